@@ -1,0 +1,34 @@
+package pdumode
+
+import "fmt"
+
+// reader walks a TPDU and keeps the first error, with its field and offset.
+type reader struct {
+	data []byte
+	at   int
+	err  error
+}
+
+func (r *reader) fail(field, problem string) {
+	if r.err == nil {
+		r.err = fmt.Errorf("%s at octet %d: %s", field, r.at+1, problem)
+	}
+}
+
+// octets returns the next n octets, or zeros after an error.
+func (r *reader) octets(field string, n int) []byte {
+	if r.at+n > len(r.data) {
+		r.fail(field, "the TPDU ends too soon")
+	}
+	if r.err != nil {
+		return make([]byte, n)
+	}
+	r.at += n
+	return r.data[r.at-n : r.at : r.at]
+}
+
+func (r *reader) octet(field string) byte { return r.octets(field, 1)[0] }
+
+func (r *reader) timestamp(field string) Timestamp {
+	return Timestamp(r.octets(field, len(Timestamp{})))
+}
