@@ -1,0 +1,196 @@
+package atparser
+
+import (
+	"encoding/hex"
+	"fmt"
+	"strconv"
+	"strings"
+)
+
+// extendedPrefixes start an extended command: V.250's own, then those of vendors.
+const extendedPrefixes = "+$^*#%!"
+
+// Parse splits a command line, without its "AT" and its terminator, into
+// commands. One mistake anywhere spoils the whole line.
+func Parse(line []byte) ([]Command, error) {
+	p := parser{line: line}
+	var commands []Command
+	for p.err == nil && p.peek() != endOfLine {
+		switch c := p.peek(); {
+		case c == ';':
+			p.at++
+		case strings.IndexByte(extendedPrefixes, c) >= 0:
+			commands = append(commands, p.extended())
+		default:
+			commands = append(commands, p.basic())
+		}
+	}
+	if p.err != nil {
+		return nil, p.err
+	}
+	return commands, nil
+}
+
+const endOfLine = 0
+
+type parser struct {
+	line []byte
+	at   int
+	err  error
+}
+
+func (p *parser) fail(expected string) {
+	if p.err == nil {
+		p.err = fmt.Errorf("expected %s at column %d", expected, len("AT")+p.at+1)
+	}
+}
+
+// peek skips spaces and control characters and returns the next byte in upper case.
+func (p *parser) peek() byte {
+	for ; p.at < len(p.line); p.at++ {
+		if c := p.line[p.at]; c > ' ' {
+			return upper(c)
+		}
+	}
+	return endOfLine
+}
+
+func (p *parser) accept(c byte) bool {
+	if p.peek() != c {
+		return false
+	}
+	p.at++
+	return true
+}
+
+func upper(c byte) byte {
+	if 'a' <= c && c <= 'z' {
+		return c - 'a' + 'A'
+	}
+	return c
+}
+
+func isLetter(c byte) bool { return 'A' <= c && c <= 'Z' }
+func isDigit(c byte) bool  { return '0' <= c && c <= '9' }
+
+// basic reads a command of V.250 5.3.
+func (p *parser) basic() Command {
+	var command Command
+	if p.accept('&') {
+		command.Name = "&"
+	}
+	if !isLetter(p.peek()) {
+		p.fail("a command")
+		return command
+	}
+	command.Name += string(p.peek())
+	p.at++
+	switch command.Name {
+	case "D": // the dial string is the rest of the line
+		p.at = len(p.line)
+	case "S":
+		register := p.number()
+		command.Name += strconv.Itoa(register.Value)
+		switch {
+		case register.Kind == Number && p.accept('?'):
+			command.Form = Read
+		case register.Kind == Number && p.accept('='):
+			command.Form, command.Params = Set, []Param{p.number()}
+		default:
+			p.fail("a register number, then ? or =")
+		}
+	default:
+		if value := p.number(); value.Kind == Number {
+			command.Params = []Param{value}
+		}
+	}
+	return command
+}
+
+// extended reads a command of V.250 5.4.
+func (p *parser) extended() Command {
+	name := []byte{p.peek()}
+	for p.at++; isLetter(p.peek()) || isDigit(p.peek()); p.at++ {
+		name = append(name, p.peek())
+	}
+	command := Command{Name: string(name)}
+	switch {
+	case p.accept('?'):
+		command.Form = Read
+	case !p.accept('='):
+	case p.accept('?'):
+		command.Form = Test
+	default:
+		command.Form = Set
+		for more := true; more; more = p.accept(',') {
+			command.Params = append(command.Params, p.param())
+		}
+	}
+	if !p.accept(';') && p.peek() != endOfLine {
+		p.fail("; or the end of the line")
+	}
+	return command
+}
+
+func (p *parser) param() Param {
+	if p.accept('"') {
+		return p.quoted()
+	}
+	return p.number()
+}
+
+// number reads digits that stand together: "1 2" is never twelve (V.250 5.2.1).
+func (p *parser) number() Param {
+	if !isDigit(p.peek()) {
+		return Param{}
+	}
+	start := p.at
+	for p.at < len(p.line) && isDigit(p.line[p.at]) {
+		p.at++
+	}
+	digits := string(p.line[start:p.at])
+	value, err := strconv.ParseInt(digits, 10, 32)
+	if err != nil {
+		value = -1
+	}
+	return Param{Number, digits, int(value)}
+}
+
+// quoted reads a string constant after its opening quote (V.250 5.4.2.2).
+func (p *parser) quoted() Param {
+	var text []byte
+	for p.at < len(p.line) {
+		c := p.line[p.at]
+		p.at++
+		switch c {
+		case '"':
+			return Param{Kind: String, Text: string(text)}
+		case 0:
+		case '\\':
+			escaped, err := hex.DecodeString(string(p.line[p.at:min(p.at+2, len(p.line))]))
+			if err != nil || len(escaped) != 1 {
+				p.fail(`two hex digits after \`)
+				return Param{}
+			}
+			text = append(text, escaped[0])
+			p.at += 2
+		default:
+			text = append(text, c)
+		}
+	}
+	p.fail("a closing quote")
+	return Param{}
+}
+
+// Quote writes text as a string constant that cannot end early or start a line.
+func Quote(text []byte) string {
+	quoted := []byte{'"'}
+	for _, c := range text {
+		if c < ' ' || c == '"' || c == '\\' {
+			quoted = fmt.Appendf(quoted, `\%02X`, c)
+		} else {
+			quoted = append(quoted, c)
+		}
+	}
+	return string(append(quoted, '"'))
+}

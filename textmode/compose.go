@@ -1,0 +1,131 @@
+package textmode
+
+import (
+	"bytes"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"time"
+
+	"qmitty/charset"
+	"qmitty/pdumode"
+)
+
+// Draft is a typed body, laid out as the user data of one or more messages.
+type Draft struct {
+	Parts []pdumode.UserData
+	// Dropped counts the characters that the GSM alphabet lacks.
+	Dropped int
+
+	params Params
+}
+
+// Compose reads a body by the rules of 07.05 3.5.1. One that is too long for a
+// message is split into at most maxParts, tied together by reference.
+func Compose(body []byte, set charset.Set, params Params, maxParts int, reference uint8) (Draft, error) {
+	draft := Draft{params: params}
+	if params.First&pdumode.HasHeader != 0 {
+		data, err := withOwnHeader(body, params.DCS.Coding())
+		draft.Parts = []pdumode.UserData{data}
+		return draft, err
+	}
+	payload, err := draft.payload(body, set)
+	if err != nil {
+		return draft, err
+	}
+	if params.DCS.Compressed() {
+		maxParts = 1
+	}
+	draft.Parts = pdumode.Split(draft.params.DCS.Coding(), nil, payload, reference)
+	if len(draft.Parts) > maxParts {
+		return draft, fmt.Errorf("the text needs %d messages, and the limit is %d", len(draft.Parts), maxParts)
+	}
+	return draft, nil
+}
+
+// payload converts the body, and moves to UCS2 where UTF-8 text needs that.
+func (d *Draft) payload(body []byte, set charset.Set) (payload []byte, err error) {
+	coding := d.params.DCS.Coding()
+	switch {
+	case set == charset.UTF8 && coding != pdumode.Octets:
+		text, _, err := set.Decode(body)
+		if narrowest, septets := pdumode.EncodeText(text); narrowest == pdumode.Septets && coding == pdumode.Septets {
+			return septets, err
+		}
+		d.params.DCS = d.params.DCS.AsUCS2()
+		return charset.EncodeUCS2(text), err
+	case coding == pdumode.Septets:
+		if set == charset.HEX || set == charset.UCS2 {
+			body = joinLines(body)
+		}
+		payload, d.Dropped, err = set.ToGSM(body)
+		return payload, err
+	}
+	payload, err = ParseOctets(body)
+	if err == nil && coding == pdumode.UCS2 && len(payload)%2 != 0 {
+		err = errors.New("UCS2 text needs four hex digits a character")
+	}
+	return payload, err
+}
+
+// withOwnHeader reads user data whose header the terminal has written itself.
+func withOwnHeader(body []byte, coding pdumode.Coding) (pdumode.UserData, error) {
+	octets, err := ParseOctets(body)
+	data := pdumode.UserData{Coding: coding, HasHeader: true, Length: len(octets), Octets: octets}
+	switch {
+	case err != nil:
+		return data, err
+	case len(octets) > pdumode.MaxUserData:
+		return data, errors.New("user data with a header takes at most 140 octets")
+	case data.Header() == nil:
+		return data, errors.New("<fo> announces a header that the body does not hold")
+	}
+	if coding == pdumode.Septets {
+		data.Length = len(octets) * 8 / 7
+		// Seven spare bits cannot be told from a last "@": take them as spare.
+		if len(octets)%7 == 0 && bytes.HasSuffix(data.Payload(), []byte{0}) {
+			data.Length--
+		}
+	}
+	return data, nil
+}
+
+func joinLines(body []byte) []byte {
+	return bytes.Join(bytes.FieldsFunc(body, func(r rune) bool { return r == '\r' || r == '\n' }), nil)
+}
+
+// ParseOctets reads a body of hex digits, which may run over several lines.
+func ParseOctets(body []byte) ([]byte, error) {
+	octets, err := hex.AppendDecode(nil, joinLines(body))
+	if err != nil {
+		return nil, errors.New("the body is not pairs of hex digits")
+	}
+	return octets, nil
+}
+
+// Submit returns one part as an SMS-SUBMIT, whatever type <fo> names: the
+// example in 07.05 3.5.7 sends with 32.
+func (d Draft) Submit(part int, to pdumode.Address, reference pdumode.Reference) pdumode.Submit {
+	p := d.params
+	return pdumode.Submit{
+		First: p.First&^p.First.Type() | pdumode.TypeSubmit, Reference: reference, To: to,
+		Protocol: p.Protocol, DCS: p.DCS, Validity: p.Period.Value, Data: d.Parts[part],
+	}
+}
+
+// Deliver returns the first part as an SMS-DELIVER, stamped with <vp> where
+// that is a time (07.05 3.3.2) and with now otherwise.
+func (d Draft) Deliver(from pdumode.Address, now time.Time) pdumode.Deliver {
+	p := d.params
+	m := pdumode.Deliver{
+		First: p.First, From: from, Protocol: p.Protocol, DCS: p.DCS,
+		Time: pdumode.NewTimestamp(now), Data: d.Parts[0],
+	}
+	if p.First.Type() != pdumode.TypeDeliver {
+		m.First = p.First&(pdumode.ReportRequest|pdumode.ReplyPath) | pdumode.NoMoreMessages
+	}
+	if p.Period.Format == pdumode.AbsoluteValidity {
+		m.Time = pdumode.Timestamp(p.Period.Value)
+	}
+	return m
+}
