@@ -1,0 +1,84 @@
+package qmi
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// This file holds every system call for AF_QIPCRTR, which x/sys has no address type for.
+
+// OpenQRTR reaches the services of a node on the Qualcomm IPC router.
+func OpenQRTR(node uint32) (io.ReadWriteCloser, error) { return openQRTR(node, newQRTRSocket) }
+
+// sockaddrQRTR is the kernel's struct sockaddr_qrtr.
+type sockaddrQRTR struct {
+	family uint16
+	_      uint16
+	qrtrAddress
+}
+
+type kernelSocket struct {
+	*os.File
+	node uint32
+}
+
+func newQRTRSocket() (qrtrSocket, error) {
+	fd, err := unix.Socket(unix.AF_QIPCRTR, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return nil, fmt.Errorf("%w: this kernel has no QRTR (%w); load the qrtr module", ErrUnusable, err)
+	}
+	var own sockaddrQRTR
+	size := uint32(unsafe.Sizeof(own))
+	_, _, errno := unix.Syscall(unix.SYS_GETSOCKNAME, uintptr(fd), uintptr(unsafe.Pointer(&own)), uintptr(unsafe.Pointer(&size)))
+	if errno != 0 {
+		_ = unix.Close(fd)
+		return nil, fmt.Errorf("asking for the local QRTR node: %w", errno)
+	}
+	return kernelSocket{os.NewFile(uintptr(fd), "qrtr"), own.node}, nil
+}
+
+func (s kernelSocket) localNode() uint32 { return s.node }
+
+func (s kernelSocket) send(datagram []byte, to qrtrAddress) error {
+	raw, err := s.SyscallConn()
+	if err != nil {
+		return err
+	}
+	peer := sockaddrQRTR{family: unix.AF_QIPCRTR, qrtrAddress: to}
+	var errno unix.Errno
+	err = raw.Write(func(fd uintptr) bool {
+		_, _, errno = unix.Syscall6(unix.SYS_SENDTO, fd, uintptr(unsafe.Pointer(&datagram[0])), uintptr(len(datagram)),
+			0, uintptr(unsafe.Pointer(&peer)), unsafe.Sizeof(peer))
+		return errno != unix.EAGAIN
+	})
+	if err == nil && errno != 0 {
+		err = errno
+	}
+	return err
+}
+
+func (s kernelSocket) receive(buffer []byte) (int, qrtrAddress, error) {
+	raw, err := s.SyscallConn()
+	if err != nil {
+		return 0, qrtrAddress{}, err
+	}
+	var (
+		peer  sockaddrQRTR
+		n     uintptr
+		errno unix.Errno
+	)
+	err = raw.Read(func(fd uintptr) bool {
+		size := uint32(unsafe.Sizeof(peer))
+		n, _, errno = unix.Syscall6(unix.SYS_RECVFROM, fd, uintptr(unsafe.Pointer(&buffer[0])), uintptr(len(buffer)),
+			0, uintptr(unsafe.Pointer(&peer)), uintptr(unsafe.Pointer(&size)))
+		return errno != unix.EAGAIN
+	})
+	if err == nil && errno != 0 {
+		err = errno
+	}
+	return int(n), peer.qrtrAddress, err
+}
