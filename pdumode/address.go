@@ -39,9 +39,9 @@ const (
 
 // Address is a phone number or a sender's name.
 type Address struct {
-	Type AddressType
+	Type AddressType `json:"type"`
 	// Value holds the digits, without a plus sign, or the name.
-	Value string
+	Value string `json:"value"`
 }
 
 // ParseAddress checks an address as people write it. A type of zero means

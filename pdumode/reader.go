@@ -4,9 +4,10 @@ import "fmt"
 
 // reader walks a TPDU and keeps the first error, with its field and offset.
 type reader struct {
-	data []byte
-	at   int
-	err  error
+	data       []byte
+	at         int
+	err        error
+	userDataAt int
 }
 
 func (r *reader) fail(field, problem string) {

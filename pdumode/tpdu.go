@@ -1,6 +1,6 @@
 package pdumode
 
-import "errors"
+import "cmp"
 
 // Message is a decoded TPDU: a [Deliver], [Submit], [StatusReport] or [Command].
 type Message interface {
@@ -80,25 +80,31 @@ type Command struct {
 // Decode reads a TPDU, ignoring whatever follows its last field. The direction
 // only tells a status report from a command. The result shares memory with tpdu.
 func Decode(tpdu []byte, direction Direction) (Message, error) {
-	if len(tpdu) == 0 {
-		return nil, errors.New("the TPDU is empty")
+	r := &reader{data: tpdu}
+	if message := r.message(direction); r.err == nil {
+		return message, nil
 	}
-	r := &reader{data: tpdu, at: 1}
-	var message Message
-	switch first := FirstOctet(tpdu[0]); {
+	return nil, r.err
+}
+
+// Heading returns a TPDU's fields up to and including TP-UDL, or as many as can be read.
+func Heading(tpdu []byte, direction Direction) []byte {
+	r := &reader{data: tpdu}
+	r.message(direction)
+	return tpdu[:cmp.Or(r.userDataAt, r.at)]
+}
+
+func (r *reader) message(direction Direction) Message {
+	switch first := FirstOctet(r.octet("TP-MTI")); {
 	case first.Type() == TypeSubmit:
-		message = r.submit(first)
+		return r.submit(first)
 	case first.Type() == TypeCommand && direction == FromMobile:
-		message = r.command(first)
+		return r.command(first)
 	case first.Type() == TypeStatusReport:
-		message = r.statusReport(first)
+		return r.statusReport(first)
 	default: // the reserved type reads as a delivery too (23.040 9.2.3.1)
-		message = r.deliver(first)
+		return r.deliver(first)
 	}
-	if r.err != nil {
-		return nil, r.err
-	}
-	return message, nil
 }
 
 func (r *reader) deliver(first FirstOctet) Deliver {

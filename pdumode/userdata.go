@@ -145,6 +145,7 @@ func (u UserData) Text() string {
 
 func (r *reader) userData(first FirstOctet, dcs DCS) UserData {
 	u := UserData{Coding: dcs.Coding(), HasHeader: first&HasHeader != 0, Length: int(r.octet("TP-UDL"))}
+	r.userDataAt = r.at
 	size := u.Length
 	if u.Coding == Septets {
 		size = (u.Length*7 + 7) / 8

@@ -1,0 +1,124 @@
+package cdma
+
+import "time"
+
+// Type is the type of a teleservice message (4.5.1).
+type Type uint8
+
+// The types.
+const (
+	Deliver Type = iota + 1
+	Submit
+	Cancellation
+	DeliveryAck
+	UserAck
+)
+
+// Bearer is the bearer data of 4.5. A nil field is an absent subparameter.
+type Bearer struct {
+	Identifier     *Identifier
+	UserData       *UserData
+	ResponseCode   *uint8
+	Sent           *Time
+	ValidUntil     *Time
+	ValidFor       *uint8
+	DeferUntil     *Time
+	DeferFor       *uint8
+	Priority       *uint8
+	Privacy        *uint8
+	Reply          *ReplyOption
+	MessageCount   *BCD
+	Alert          *uint8
+	Language       *uint8
+	CallBack       *CallBack
+	Display        *uint8
+	MultipleCoding *Segments
+	Status         *Status
+}
+
+func (b *Bearer) records() []record {
+	return []record{
+		optional(0, &b.Identifier), optional(1, &b.UserData), number(2, 8, &b.ResponseCode), optional(3, &b.Sent),
+		optional(4, &b.ValidUntil), number(5, 8, &b.ValidFor), optional(6, &b.DeferUntil), number(7, 8, &b.DeferFor),
+		number(8, 2, &b.Priority), number(9, 2, &b.Privacy), optional(10, &b.Reply), number(11, 8, &b.MessageCount),
+		number(12, 2, &b.Alert), number(13, 8, &b.Language), optional(14, &b.CallBack), number(15, 2, &b.Display),
+		optional(16, &b.MultipleCoding), optional(20, &b.Status),
+	}
+}
+
+// MessageID tells a sender's messages apart. Its low octet serves as TP-MR.
+type MessageID uint16
+
+// Identifier is the subparameter of 4.5.1, with the header indicator of later revisions.
+type Identifier struct {
+	Type      Type
+	ID        MessageID
+	HasHeader bool
+}
+
+func (i *Identifier) read(r *bitReader) {
+	*i = Identifier{Type(r.small(4)), MessageID(r.bits(16)), r.flag()}
+}
+
+func (i *Identifier) write(w *bitWriter) {
+	w.small(4, uint8(i.Type))
+	w.bits(16, uint16(i.ID))
+	w.flag(i.HasHeader)
+}
+
+// BCD is a number of two decimal digits.
+type BCD uint8
+
+func newBCD(n int) BCD { return BCD(n/10%10<<4 | n%10) }
+
+// Int returns the number.
+func (b BCD) Int() int { return int(b>>4)*10 + int(b&0xF) }
+
+// Time is a moment in UTC: year, month, day, hour, minute and second (4.5.4).
+type Time [6]BCD
+
+func newTime(t time.Time) *Time {
+	t = t.UTC()
+	return &Time{newBCD(t.Year()), newBCD(int(t.Month())), newBCD(t.Day()), newBCD(t.Hour()), newBCD(t.Minute()), newBCD(t.Second())}
+}
+
+// UTC returns the moment, which lies in 1996 to 2095.
+func (t *Time) UTC() time.Time {
+	return time.Date(1996+(t[0].Int()+4)%100, time.Month(t[1].Int()), t[2].Int(), t[3].Int(), t[4].Int(), t[5].Int(), 0, time.UTC)
+}
+
+func (t *Time) read(r *bitReader) {
+	for i := range t {
+		t[i] = BCD(r.small(8))
+	}
+}
+
+func (t *Time) write(w *bitWriter) {
+	for _, field := range t {
+		w.small(8, uint8(field))
+	}
+}
+
+// ReplyOption is the subparameter of 4.5.11, with the two flags of later revisions.
+type ReplyOption struct{ UserAck, DeliveryAck, ReadAck, Report bool }
+
+func (o *ReplyOption) read(r *bitReader) { *o = ReplyOption{r.flag(), r.flag(), r.flag(), r.flag()} }
+
+func (o *ReplyOption) write(w *bitWriter) {
+	for _, flag := range []bool{o.UserAck, o.DeliveryAck, o.ReadAck, o.Report} {
+		w.flag(flag)
+	}
+}
+
+// Status is the Message Status subparameter of later revisions.
+type Status struct {
+	Class ErrorClass
+	Code  uint8
+}
+
+func (s *Status) read(r *bitReader) { *s = Status{ErrorClass(r.small(2)), r.small(6)} }
+
+func (s *Status) write(w *bitWriter) {
+	w.small(2, uint8(s.Class))
+	w.small(6, s.Code)
+}

@@ -1,0 +1,80 @@
+package cdma
+
+import (
+	"strings"
+
+	"qmitty/pdumode"
+)
+
+const (
+	lastCategory = 0x1F // of table 3.4.3.2-1
+	firstAlert   = 0x1000
+)
+
+// alertChannels are the 23.041 message identifiers for the emergency alert
+// categories: presidential, extreme, severe, child abduction and test.
+var alertChannels = [...]pdumode.Channel{4370, 4371, 4373, 4379, 4380}
+
+func channelOf(category uint16) pdumode.Channel {
+	if alert := int(category) - firstAlert; alert >= 0 && alert < len(alertChannels) {
+		return alertChannels[alert]
+	}
+	return pdumode.Channel(category)
+}
+
+// Categories returns the service categories whose channels are wanted.
+func Categories(wanted func(pdumode.Channel) bool) (categories []uint16) {
+	for category := uint16(0); int(category) < firstAlert+len(alertChannels); category++ {
+		if (category <= lastCategory || category >= firstAlert) && wanted(channelOf(category)) {
+			categories = append(categories, category)
+		}
+	}
+	return categories
+}
+
+// IsBroadcast reports whether a transport layer message is a broadcast.
+func IsBroadcast(octets []byte) bool { return len(octets) > 0 && Kind(octets[0]) == Broadcast }
+
+// ToPages translates a broadcast. One that cannot be decoded comes out whole, as 8-bit data.
+func ToPages(octets []byte) ([]pdumode.Page, error) {
+	m, err := Decode(octets)
+	var serial, category uint16
+	if m.Category != nil {
+		category = *m.Category
+	}
+	body := content{coding: pdumode.Octets, payload: octets}
+	if err == nil && m.Bearer != nil {
+		if m.Bearer.Identifier != nil {
+			serial = uint16(m.Bearer.Identifier.ID)
+		}
+		if decoded, err := m.Bearer.content(); err == nil {
+			if text, isAlert := alertText(decoded); isAlert && category >= firstAlert {
+				decoded = text
+			}
+			body, _ = m.annotate(decoded, "")
+		}
+	}
+	return pdumode.NewPages(serial, channelOf(category), body.coding, body.payload)
+}
+
+// alertText finds the text among the records of an emergency alert (TIA-1149),
+// which follow a version octet. It is record 0: an encoding, then characters.
+func alertText(body content) (text content, found bool) {
+	if body.coding != pdumode.Octets || len(body.payload) == 0 || body.payload[0] != 0 {
+		return text, false
+	}
+	err := readRecords(body.payload[1:], []record{{id: 0, read: func(r *bitReader) {
+		u := UserData{Encoding: Encoding(r.small(5))}
+		u.Chars = r.run(r.left()/8, 8)
+		spare := r.left()
+		u.Chars = append(u.Chars, r.small(spare)<<(8-spare))
+		u.Count = uint8(min((8*len(u.Chars)-8+spare)/u.width(), 255))
+		var err error
+		text, err = u.content(false)
+		found = err == nil
+	}}})
+	if found && text.coding != pdumode.Octets { // spare bits can add up to a NUL
+		text = textContent(nil, strings.TrimRight(text.text(), "\x00"))
+	}
+	return text, found && err == nil
+}
