@@ -1,0 +1,39 @@
+package qmibackend
+
+import (
+	"qmitty/qmibackend/wms"
+)
+
+// Ack is the network's wait for an answer to one transferred message. It is
+// void once the modem that brought the message has gone.
+type Ack struct {
+	session  *session
+	transfer wms.Transfer
+	ims      wms.IMS
+}
+
+// The causes for refusing a message that callers need by name (23.040 9.2.3.22).
+const (
+	MemoryExceeded wms.TPCause = 0xD3
+	Unspecified    wms.TPCause = 0xFF
+)
+
+// Accept tells the network that the message is ours now.
+func (a *Ack) Accept() error { return a.session.wms.Ack(a.transfer, nil, a.ims) }
+
+// Refuse tells the network that we have not taken the message.
+func (a *Ack) Refuse(cause wms.TPCause) error {
+	const (
+		simFull, lastUnsupported            = 0xD0, 0xBF
+		rpMemoryExceeded, rpProtocolError   = 22, 111
+		cdmaShortage, cdmaOther, cdmaCoding = 0x23, 0x27, 0x60
+	)
+	refusal := wms.Refusal{RP: rpProtocolError, TP: cause, CDMA: cdmaOther}
+	switch {
+	case cause == MemoryExceeded || cause == simFull:
+		refusal.RP, refusal.CDMA = rpMemoryExceeded, cdmaShortage
+	case cause <= lastUnsupported: // a protocol, coding or type that another try will not mend
+		refusal.CDMA, refusal.Permanent = cdmaCoding, true
+	}
+	return a.session.wms.Ack(a.transfer, &refusal, a.ims)
+}

@@ -1,0 +1,73 @@
+package qmibackend
+
+import (
+	"qmitty/pdumode"
+	"qmitty/qmibackend/wms"
+)
+
+// maxEvents bounds the events that wait to be handled. A network delivers about
+// one message a second, and a full store is a few hundred.
+const maxEvents = 4096
+
+// Event is something that the modem announces: one of the types below.
+type Event interface{ event() }
+
+// Resync says that the modem has come, or come back, or has another SIM: its
+// settings need making and its stores need listing.
+type Resync struct{}
+
+// Stored is a new message in one of the modem's stores. [Backend.Locate] says where.
+type Stored struct {
+	place wms.Stored
+	ims   wms.IMS
+}
+
+// Transferred is a new message that the modem does not keep.
+type Transferred struct {
+	Content
+	// Ack answers the network. It is nil where the firmware has done that already.
+	Ack *Ack
+}
+
+// Broadcast is a cell broadcast page.
+type Broadcast struct {
+	Page pdumode.Page
+	// Warning marks an earthquake or tsunami warning, which no filter holds back.
+	Warning bool
+}
+
+// MemoryFull says that the modem had no room for a message.
+type MemoryFull struct{ Storage wms.Storage }
+
+// SMSCChanged says that the service centre's address has changed.
+type SMSCChanged struct{}
+
+// Voicemail says whether voice messages are waiting.
+type Voicemail struct{ Waiting bool }
+
+// NetworkChanged says that registration, with the network or with IMS, may have changed.
+type NetworkChanged struct{}
+
+func (Resync) event()         {}
+func (Stored) event()         {}
+func (Transferred) event()    {}
+func (Broadcast) event()      {}
+func (MemoryFull) event()     {}
+func (SMSCChanged) event()    {}
+func (Voicemail) event()      {}
+func (NetworkChanged) event() {}
+
+// emit never blocks: the responses that the reader of events waits for come
+// through the goroutine that calls it.
+func (b *Backend) emit(event Event) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.ended {
+		return
+	}
+	select {
+	case b.events <- event:
+	default:
+		b.config.Log.Error().Type("event", event).Msg("the modem floods us with indications; dropped one")
+	}
+}

@@ -1,0 +1,152 @@
+package qmibackend
+
+import (
+	"errors"
+
+	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/wms"
+)
+
+const (
+	// assumedSlots is for firmware that lists a store but will not tell its size.
+	assumedSlots = 255
+	// maxSlots bounds what we believe of a size: a list of more does not fit a frame.
+	maxSlots = 10000
+)
+
+// ErrNoSlot is the error for an index beyond a store's end.
+var ErrNoSlot = errors.New("the store has no such index")
+
+// Slot is a place in one of the modem's stores. Indexes start at zero, and
+// CDMA's slots follow the 3GPP ones.
+type Slot struct {
+	Storage wms.Storage
+	Index   int
+	ims     wms.IMS
+}
+
+// layout lists the banks that make up a store, in index order.
+type layout []sizedBank
+
+type sizedBank struct {
+	wms.Bank
+	size int
+}
+
+func (l layout) size() (total int) {
+	for _, bank := range l {
+		total += bank.size
+	}
+	return total
+}
+
+func (l layout) place(index int) (wms.Bank, wms.Index, error) {
+	for _, bank := range l {
+		if index >= 0 && index < bank.size {
+			return bank.Bank, wms.Index(index), nil
+		}
+		index -= bank.size
+	}
+	return wms.Bank{}, 0, ErrNoSlot
+}
+
+func (l layout) slot(of wms.Bank, index wms.Index) (Slot, error) {
+	first := 0
+	for _, bank := range l {
+		if bank.Bank == of && index < wms.Index(bank.size) {
+			return Slot{Storage: of.Storage, Index: first + int(index)}, nil
+		}
+		first += bank.size
+	}
+	return Slot{}, ErrNoSlot
+}
+
+// layout measures a store once, and again after the SIM or the readiness changes.
+func (s *session) layout(storage wms.Storage) (layout, error) {
+	s.mu.Lock()
+	banks, known := s.layouts[storage]
+	s.mu.Unlock()
+	if known {
+		return banks, nil
+	}
+	for i, mode := range s.modes {
+		bank := wms.Bank{Storage: storage, Mode: mode}
+		size, err := s.measure(bank)
+		switch {
+		case err == nil:
+			banks = append(banks, sizedBank{bank, size})
+		case !s.lacks(err, i):
+			return nil, err
+		}
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.layouts[storage] = banks
+	return banks, nil
+}
+
+// lacks reports whether a refusal means that the nth bank does not exist, as
+// against not yet. Leaving out the first would renumber those behind it.
+func (s *session) lacks(err error, nth int) bool {
+	switch {
+	case !qmi.Refused(err) || qmi.Is(err, qmi.ErrInvalidClientID):
+		return false
+	case nth > 0 || qmi.Unsupported(err) || qmi.Is(err, qmi.ErrInvalidArgument):
+		return true
+	case len(s.modes) == 1:
+		return false
+	}
+	ready, _ := s.wms.Ready()
+	return ready == wms.ReadyCDMA
+}
+
+// measure lists the bank too: firmware may give the size of one that it will not list.
+func (s *session) measure(bank wms.Bank) (int, error) {
+	entries, err := s.wms.List(bank)
+	if err != nil {
+		return 0, err
+	}
+	size, err := s.wms.Capacity(bank)
+	if qmi.Unsupported(err) {
+		size, err = assumedSlots, nil
+	}
+	for _, entry := range entries { // should firmware count from one, its last slot still shows
+		size = max(size, uint32(entry.Index)+1)
+	}
+	return int(min(size, maxSlots)), err
+}
+
+func (s *session) forgetLayouts() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	clear(s.layouts)
+}
+
+func (s *session) resync() {
+	s.forgetLayouts()
+	s.backend.emit(Resync{})
+}
+
+// slot numbers a place that the modem has named. If it is not in the store as
+// we know it, the store has grown.
+func (s *session) slot(bank wms.Bank, index wms.Index) (slot Slot, err error) {
+	for range 2 {
+		var banks layout
+		if banks, err = s.layout(bank.Storage); err != nil {
+			break
+		}
+		if slot, err = banks.slot(bank, index); err == nil {
+			break
+		}
+		s.forgetLayouts()
+	}
+	return slot, err
+}
+
+func (s *session) place(slot Slot) (wms.Bank, wms.Index, error) {
+	banks, err := s.layout(slot.Storage)
+	if err != nil {
+		return wms.Bank{}, 0, err
+	}
+	return banks.place(slot.Index)
+}

@@ -1,0 +1,91 @@
+package qmibackend
+
+import (
+	"fmt"
+
+	"qmitty/qmibackend/dms"
+	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/uim"
+	"qmitty/qmibackend/wms"
+)
+
+// SIMError is a failure that the state of the SIM accounts for.
+type SIMError struct {
+	State uim.State
+	Err   error
+}
+
+func (e *SIMError) Error() string { return fmt.Sprintf("%v; the SIM is %s", e.Err, e.State) }
+func (e *SIMError) Unwrap() error { return e.Err }
+
+func (s *session) explain(err error) error {
+	if !qmi.Is(err, qmi.ErrDeviceNotReady, qmi.ErrUIMUninitialized, qmi.ErrNoSIM,
+		qmi.ErrPINRestricted, qmi.ErrPUKRestricted, qmi.ErrPINBlocked, qmi.ErrPINAlwaysBlocked) {
+		return err
+	}
+	state, _ := s.simState()
+	return &SIMError{state, err}
+}
+
+// simState asks the UIM service or, on firmware from before that, DMS.
+func (s *session) simState() (uim.State, error) {
+	state, _, err := s.uim.State()
+	if !qmi.Unsupported(err) {
+		return state, err
+	}
+	status, err := s.dms.PINStatus()
+	if qmi.Is(err, qmi.ErrInternal, qmi.ErrUIMUninitialized, qmi.ErrNoSIM) {
+		return uim.Absent, nil
+	}
+	return map[dms.PINStatus]uim.State{
+		dms.PINNeeded: uim.NeedsPIN, dms.PINVerified: uim.Ready, dms.PINDisabled: uim.Ready,
+		dms.PUKNeeded: uim.NeedsPUK, dms.PINBlockedForGood: uim.Failed,
+	}[status], err
+}
+
+// SIM returns the state of the SIM. A CDMA modem that works without one counts as ready.
+func (b *Backend) SIM() (uim.State, error) {
+	return ask(b, func(s *session) (uim.State, error) {
+		state, err := s.simState()
+		if (state == uim.Absent || qmi.Unsupported(err)) && s.outgoingMode() == wms.ModeCDMA {
+			return uim.Ready, nil
+		}
+		return state, err
+	})
+}
+
+// Unlock presents the PIN or, with a PUK, sets it anew. It is tried once: the
+// choice of service is made beforehand, so that no try is ever spent twice.
+func (b *Backend) Unlock(puk, pin string) error {
+	return b.do(func(s *session) error {
+		_, slot, err := s.uim.State()
+		if qmi.Unsupported(err) {
+			err = s.dms.Unlock(puk, pin)
+		} else if err == nil {
+			err = s.uim.Unlock(slot, puk, pin)
+		}
+		if err == nil {
+			s.resync()
+		}
+		return err
+	})
+}
+
+// IMSI returns the subscriber's identity.
+func (b *Backend) IMSI() (string, error) { return b.simFile(uim.Client.IMSI, dms.GetIMSI) }
+
+// ICCID returns the SIM's serial number.
+func (b *Backend) ICCID() (string, error) { return b.simFile(uim.Client.ICCID, dms.GetICCID) }
+
+func (b *Backend) simFile(read func(uim.Client) (string, error), older qmi.MessageID) (string, error) {
+	return ask(b, func(s *session) (string, error) {
+		digits, err := read(s.uim)
+		if qmi.Unsupported(err) {
+			digits, err = s.dms.Text(older)
+		}
+		if qmi.Refused(err) && !qmi.Unsupported(err) {
+			err = fmt.Errorf("%w: %w", qmi.ErrUIMUninitialized, err)
+		}
+		return digits, err
+	})
+}

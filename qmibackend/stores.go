@@ -1,0 +1,139 @@
+package qmibackend
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"qmitty/pdumode"
+	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/wms"
+)
+
+// ErrEmpty is the error for a slot that holds no message.
+var ErrEmpty = errors.New("the slot is empty")
+
+// Entry is one line of a store's listing.
+type Entry struct {
+	Slot Slot
+	Tag  wms.Tag
+}
+
+// Capacity returns how many messages a store holds: zero if the modem lacks it.
+func (b *Backend) Capacity(storage wms.Storage) (int, error) {
+	return ask(b, func(s *session) (int, error) {
+		banks, err := s.layout(storage)
+		return banks.size(), err
+	})
+}
+
+// List returns the messages of a store in index order.
+func (b *Backend) List(storage wms.Storage) ([]Entry, error) {
+	return ask(b, func(s *session) (entries []Entry, err error) {
+		banks, err := s.layout(storage)
+		if err != nil {
+			return nil, err
+		}
+		for _, bank := range banks {
+			listed, err := s.wms.List(bank.Bank)
+			if err != nil {
+				return nil, err
+			}
+			for _, entry := range listed {
+				if slot, err := s.slot(bank.Bank, entry.Index); err == nil && entry.Tag <= wms.Unsent {
+					entries = append(entries, Entry{slot, entry.Tag})
+				}
+			}
+		}
+		slices.SortFunc(entries, func(a, b Entry) int { return a.Slot.Index - b.Slot.Index })
+		return entries, nil
+	})
+}
+
+// Locate says where a new message is.
+func (b *Backend) Locate(stored Stored) (Slot, error) {
+	return ask(b, func(s *session) (Slot, error) {
+		slot, err := s.slot(stored.place.Bank, stored.place.Index)
+		slot.ims = stored.ims
+		return slot, err
+	})
+}
+
+// at runs a request on a slot.
+func (b *Backend) at(slot Slot, request func(*session, wms.Bank, wms.Index) error) error {
+	return b.do(func(s *session) error {
+		bank, index, err := s.place(slot)
+		if err == nil {
+			err = request(s, bank, index)
+		}
+		if qmi.Is(err, qmi.ErrNoEntry) {
+			return ErrEmpty
+		}
+		return err
+	})
+}
+
+// Read returns a stored message, and leaves its tag as it is.
+func (b *Backend) Read(slot Slot) (content Content, tag wms.Tag, err error) {
+	err = b.at(slot, func(s *session, bank wms.Bank, index wms.Index) (err error) {
+		var raw wms.Raw
+		if tag, raw, err = s.wms.Read(bank, index, slot.ims); err != nil {
+			return err
+		}
+		if tag > wms.Unsent {
+			return qmi.ErrTPDUType
+		}
+		content = translate(raw, undated)
+		if tag == wms.Unread && s.readingMarks(bank, index) {
+			return s.wms.SetTag(bank, index, tag)
+		}
+		return nil
+	})
+	return content, tag, err
+}
+
+// readingMarks learns, from the first unread message that a session reads,
+// whether this firmware marks what it is asked for. If it did so unnoticed,
+// our own look at a new message would hide it from "REC UNREAD".
+func (s *session) readingMarks(bank wms.Bank, index wms.Index) bool {
+	s.learnMarking.Do(func() {
+		entries, _ := s.wms.List(bank)
+		s.marks = slices.Contains(entries, wms.Entry{Index: index, Tag: wms.Read})
+	})
+	return s.marks
+}
+
+// SetTag changes the state of a stored message.
+func (b *Backend) SetTag(slot Slot, tag wms.Tag) error {
+	return b.at(slot, func(s *session, bank wms.Bank, index wms.Index) error { return s.wms.SetTag(bank, index, tag) })
+}
+
+// Delete removes a stored message.
+func (b *Backend) Delete(slot Slot) error {
+	return b.at(slot, func(s *session, bank wms.Bank, index wms.Index) error { return s.wms.Delete(bank, index) })
+}
+
+// Write stores a message: as it is where the store has 3GPP slots, and
+// translated where it has only CDMA ones.
+func (b *Backend) Write(storage wms.Storage, pdu pdumode.PDU, tag wms.Tag) (Slot, error) {
+	return ask(b, func(s *session) (Slot, error) {
+		banks, err := s.layout(storage)
+		if err != nil {
+			return Slot{}, err
+		}
+		if len(banks) == 0 {
+			return Slot{}, fmt.Errorf("%w: it has no such store", ErrUnsupported)
+		}
+		raw := wms.Raw{Format: wms.Format3GPP, Data: pdu}
+		if banks[0].Mode == wms.ModeCDMA {
+			if raw, err = toCDMA(pdu, pdumode.Direction(tag.Outgoing()), storedID); err != nil {
+				return Slot{}, err
+			}
+		}
+		index, err := s.wms.Write(storage, raw, tag)
+		if err != nil {
+			return Slot{}, err
+		}
+		return s.slot(banks[0].Bank, index)
+	})
+}

@@ -1,0 +1,73 @@
+package qmibackend
+
+import (
+	"fmt"
+	"strings"
+
+	"qmitty/qmibackend/dms"
+	"qmitty/qmibackend/nas"
+	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/uim"
+	"qmitty/qmibackend/wms"
+)
+
+var messageNames = map[qmi.Service]map[qmi.MessageID]string{
+	qmi.CTL: {
+		qmi.GetVersionInfo: "GetVersionInfo", qmi.AllocateClient: "AllocateClient", qmi.ReleaseClient: "ReleaseClient",
+		qmi.ClientRevoked: "ClientRevoked", qmi.ClientIDInvalid: "ClientIDInvalid", qmi.Sync: "Sync",
+	},
+	qmi.WMS: {
+		wms.EventReport: "EventReport", wms.RawSend: "RawSend", wms.RawWrite: "RawWrite",
+		wms.RawRead: "RawRead", wms.ModifyTag: "ModifyTag", wms.Delete: "Delete",
+		wms.GetMessageProtocol: "GetMessageProtocol", wms.ListMessages: "ListMessages", wms.SetRoutes: "SetRoutes",
+		wms.GetRoutes: "GetRoutes", wms.GetSMSCAddress: "GetSMSCAddress", wms.SetSMSCAddress: "SetSMSCAddress",
+		wms.GetStoreMaxSize: "GetStoreMaxSize", wms.SendAck: "SendAck", wms.SetRetryPeriod: "SetRetryPeriod",
+		wms.SetRetryInterval: "SetRetryInterval", wms.SetBroadcastActivation: "SetBroadcastActivation", wms.SetBroadcastConfig: "SetBroadcastConfig",
+		wms.GetBroadcastConfig: "GetBroadcastConfig", wms.MemoryFullInd: "MemoryFullInd", wms.GetDomainPref: "GetDomainPref",
+		wms.SetDomainPref: "SetDomainPref", wms.GetMessageWaiting: "GetMessageWaiting", wms.MessageWaitingInd: "MessageWaitingInd",
+		wms.SMSCAddressInd: "SMSCAddressInd", wms.IndicationRegister: "IndicationRegister", wms.GetTransportLayerInfo: "GetTransportLayerInfo",
+		wms.GetTransportRegInfo: "GetTransportRegInfo", wms.TransportRegInfoInd: "TransportRegInfoInd", wms.BindSubscription: "BindSubscription",
+		wms.GetIndicationRegister: "GetIndicationRegister", wms.GetServiceReadyStatus: "GetServiceReadyStatus", wms.ServiceReadyInd: "ServiceReadyInd",
+	},
+	qmi.DMS: {
+		dms.GetManufacturer: "GetManufacturer", dms.GetModel: "GetModel", dms.GetRevision: "GetRevision",
+		dms.GetMSISDN: "GetMSISDN", dms.GetIDs: "GetIDs", dms.VerifyPIN: "VerifyPIN",
+		dms.UnblockPIN: "UnblockPIN", dms.GetPINStatus: "GetPINStatus", dms.GetOperatingMode: "GetOperatingMode",
+		dms.SetOperatingMode: "SetOperatingMode", dms.GetICCID: "GetICCID", dms.GetIMSI: "GetIMSI",
+		dms.BindSubscription: "BindSubscription",
+	},
+	qmi.NAS: {
+		nas.RegisterIndications: "RegisterIndications", nas.GetSignalStrength: "GetSignalStrength", nas.ServingSystem: "ServingSystem",
+		nas.BindSubscription: "BindSubscription", nas.GetSystemInfo: "GetSystemInfo", nas.SystemInfoInd: "SystemInfoInd",
+		nas.GetSignalInfo: "GetSignalInfo",
+	},
+	qmi.UIM: {
+		uim.ReadTransparent: "ReadTransparent", uim.VerifyPIN: "VerifyPIN", uim.UnblockPIN: "UnblockPIN",
+		uim.RegisterEvents: "RegisterEvents", uim.GetCardStatus: "GetCardStatus", uim.CardStatusInd: "CardStatusInd",
+	},
+}
+
+// trace logs a message with its TLVs, except those that may hold a PIN.
+func (b *Backend) trace(m qmi.Message) {
+	line := b.config.Log.Trace()
+	if !line.Enabled() {
+		return
+	}
+	name, known := messageNames[m.Service][m.ID]
+	if !known {
+		name = fmt.Sprintf("0x%04X", uint16(m.ID))
+	}
+	var tlvs []string
+	for _, tlv := range m.TLVs {
+		tlvs = append(tlvs, fmt.Sprintf("%02X=%X", uint8(tlv.Type), tlv.Value))
+	}
+	if m.Kind == qmi.Request && strings.HasSuffix(name, "PIN") {
+		tlvs = []string{"hidden"}
+	}
+	if m.Kind == qmi.Response {
+		line = line.AnErr("result", m.TLVs.Err())
+	}
+	arrow := [...]string{qmi.Request: "->", qmi.Response: "<-", qmi.Indication: "<!"}[m.Kind]
+	line.Uint8("client", uint8(m.Client)).Uint16("transaction", m.Transaction).Str("tlvs", strings.Join(tlvs, " ")).
+		Msgf("QMI %s %s %s", arrow, m.Service, name)
+}
