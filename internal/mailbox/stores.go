@@ -1,0 +1,295 @@
+package mailbox
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"sync"
+
+	"qmitty/cms"
+	"qmitty/pdumode"
+	"qmitty/qmibackend"
+	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/wms"
+)
+
+// AnyTag selects every message.
+var AnyTag = []wms.Tag{wms.Unread, wms.Read, wms.Unsent, wms.Sent}
+
+// entries lists a store's messages that have one of the tags, in index order.
+func (m *Mailbox) entries(store Store, tags []wms.Tag) (v view, entries []entry, err error) {
+	if v, err = m.view(store); err != nil {
+		return v, nil, err
+	}
+	for _, part := range v.parts {
+		if storage, inModem := storages[part]; inModem {
+			listed, err := m.Modem.List(storage)
+			if err != nil {
+				return v, nil, err
+			}
+			for _, e := range listed {
+				entries = append(entries, entry{placeOf(e.Slot), e.Tag})
+			}
+		}
+		entries = append(entries, v.shelf.entries(part)...)
+	}
+	entries = slices.DeleteFunc(entries, func(e entry) bool { return !slices.Contains(tags, e.tag) })
+	slices.SortFunc(entries, func(a, b entry) int { return v.locate(a.place).Index - v.locate(b.place).Index })
+	return v, entries, nil
+}
+
+// Occupied returns where a store has messages with one of the tags, and its size.
+func (m *Mailbox) Occupied(store Store, tags []wms.Tag) (locations []Location, total int, err error) {
+	v, entries, err := m.entries(store, tags)
+	if err != nil {
+		return nil, 0, err
+	}
+	for _, e := range entries {
+		locations = append(locations, v.locate(e.place))
+	}
+	return locations, v.total(), nil
+}
+
+// each runs count requests, a window of them at a time, and stops at the first error.
+func (m *Mailbox) each(count int, request func(i int) error) (first error) {
+	var (
+		workers sync.WaitGroup
+		mu      sync.Mutex
+		next    int
+	)
+	take := func(err error) (int, bool) {
+		mu.Lock()
+		defer mu.Unlock()
+		first = cmp.Or(first, err)
+		next++
+		return next - 1, next <= count && first == nil
+	}
+	for range min(count, max(m.config.Window, 1)) {
+		workers.Go(func() {
+			for i, ok := take(nil); ok; {
+				i, ok = take(request(i))
+			}
+		})
+	}
+	workers.Wait()
+	return first
+}
+
+// fetch reads a place. If its message needs several PDUs it returns the first,
+// and the places that it has just given the others.
+func (m *Mailbox) fetch(at place) (Message, []held, error) {
+	if at.shelved {
+		message, err := m.shelves[at.store].get(at)
+		return message, nil, err
+	}
+	content, tag, err := m.Modem.Read(at.slot())
+	if err != nil {
+		return Message{}, nil, err
+	}
+	return m.unfold(at, content, tag)
+}
+
+func (m *Mailbox) unfold(at place, content qmibackend.Content, tag wms.Tag) (first Message, spilled []held, err error) {
+	first = Message{Tag: tag, PDU: content.Parts[0]}
+	if len(content.Parts) > 1 {
+		spilled, err = m.shelves[at.store].spill(at, first, content.Parts[1:])
+	}
+	return first, spilled, err
+}
+
+// unreadable reports whether a failure is that of one message, and not of the modem.
+func unreadable(err error) bool {
+	_, noSIM := errors.AsType[*qmibackend.SIMError](err)
+	return errors.Is(err, cms.MemoryFull) || qmi.Refused(err) && !noSIM && !qmi.Is(err, qmi.ErrInvalidClientID)
+}
+
+// List returns a store's messages that have one of the tags, in index order.
+// It marks none of them.
+func (m *Mailbox) List(store Store, tags []wms.Tag) ([]Item, error) {
+	v, entries, err := m.entries(store, tags)
+	if err != nil {
+		return nil, err
+	}
+	found := make([][]held, len(entries))
+	err = m.each(len(entries), func(i int) error {
+		message, spilled, err := m.fetch(entries[i].place)
+		switch {
+		case err == nil:
+			found[i] = append(spilled, held{entries[i].place, message})
+		case unreadable(err):
+			m.config.Log.Warn().Err(err).Int("index", v.locate(entries[i].place).Index).Msg("left an unreadable message out of a listing")
+		case !errors.Is(err, qmibackend.ErrEmpty): // one deleted meanwhile is no failure
+			return err
+		}
+		m.dispatchAll(spilled)
+		return nil
+	})
+	var items []Item
+	for _, h := range slices.Concat(found...) {
+		items = append(items, Item{v.locate(h.place), h.Message})
+	}
+	slices.SortFunc(items, func(a, b Item) int { return a.Index - b.Index })
+	return items, err
+}
+
+// Read returns one message without marking it. An empty slot gives [qmibackend.ErrEmpty].
+func (m *Mailbox) Read(location Location) (Item, error) {
+	at, err := m.place(location)
+	if err != nil {
+		return Item{}, err
+	}
+	message, spilled, err := m.fetch(at)
+	m.dispatchAll(spilled)
+	return Item{location, message}, err
+}
+
+// MarkRead marks those of the items that are unread. A failure is only logged:
+// the client has the messages, and seeing one twice is no loss.
+func (m *Mailbox) MarkRead(items ...Item) {
+	m.retag(slices.DeleteFunc(slices.Clone(items), func(item Item) bool { return item.Tag != wms.Unread }), wms.Read)
+}
+
+// MarkSent marks a stored message as sent.
+func (m *Mailbox) MarkSent(item Item) { m.retag([]Item{item}, wms.Sent) }
+
+// retag takes items of one store.
+func (m *Mailbox) retag(items []Item, tag wms.Tag) {
+	if len(items) == 0 {
+		return
+	}
+	v, err := m.view(items[0].Store)
+	if err == nil {
+		var places []place
+		for _, item := range items {
+			if at, err := v.place(item.Index); err == nil {
+				places = append(places, at)
+			}
+		}
+		err = cmp.Or(v.shelf.setTags(places, tag), m.eachSlot(places, func(slot qmibackend.Slot) error { return m.Modem.SetTag(slot, tag) }))
+	}
+	if err != nil {
+		m.config.Log.Warn().Err(err).Msg("could not change a message's status")
+	}
+	m.post(StoresChanged)
+}
+
+// eachSlot runs a request on those of the places that are in the modem and not empty.
+func (m *Mailbox) eachSlot(places []place, request func(qmibackend.Slot) error) error {
+	return m.each(len(places), func(i int) error {
+		if places[i].shelved {
+			return nil
+		}
+		if err := request(places[i].slot()); !errors.Is(err, qmibackend.ErrEmpty) {
+			return err
+		}
+		return nil
+	})
+}
+
+// Write stores a client's message.
+func (m *Mailbox) Write(store Store, pdu pdumode.PDU, tag wms.Tag) (Location, error) {
+	v, err := m.view(store)
+	if err != nil {
+		return Location{}, err
+	}
+	defer m.post(StoresChanged)
+	for _, part := range v.parts {
+		var h held
+		if h, err = m.put(part, Message{Tag: tag, PDU: pdu}); err == nil {
+			return v.locate(h.place), nil
+		} else if cms.Of(err) != cms.MemoryFull {
+			break
+		}
+	}
+	return Location{}, err
+}
+
+// put writes a message to a store proper, and not to its overflow.
+func (m *Mailbox) put(store Store, message Message) (held, error) {
+	storage, inModem := storages[store]
+	if !inModem {
+		at, err := m.shelves[store].add(store, message, ownSlots, false)
+		return held{at, message}, err
+	}
+	m.filing.Lock()
+	defer m.filing.Unlock()
+	slot, err := m.Modem.Write(storage, message.PDU, message.Tag)
+	if err != nil {
+		return held{}, err
+	}
+	// A store may pad or translate, so only reading tells what it now holds.
+	h := held{placeOf(slot), message}
+	if stored, _, err := m.fetch(h.place); err == nil {
+		h.Message = stored
+	}
+	m.known[h.place] = h.fingerprint()
+	return h, nil
+}
+
+// Delete removes one message. An empty slot gives [qmibackend.ErrEmpty].
+func (m *Mailbox) Delete(location Location) error {
+	at, err := m.place(location)
+	if err != nil {
+		return err
+	}
+	m.filing.Lock()
+	defer m.filing.Unlock()
+	return m.remove(at)
+}
+
+// remove needs the filing lock.
+func (m *Mailbox) remove(at place) error {
+	if !at.shelved {
+		if err := m.Modem.Delete(at.slot()); err != nil {
+			return err
+		}
+	}
+	return m.removed(m.shelves[at.store], []place{at})
+}
+
+func (m *Mailbox) removed(s *shelf, places []place) error {
+	for _, at := range places {
+		delete(m.known, at)
+	}
+	defer m.post(StoresChanged)
+	return s.remove(places)
+}
+
+// DeleteTagged removes a store's messages that have one of the tags. It goes by
+// index, so that one arriving meanwhile is spared.
+func (m *Mailbox) DeleteTagged(store Store, tags []wms.Tag) error {
+	m.filing.Lock()
+	defer m.filing.Unlock()
+	v, entries, err := m.entries(store, tags)
+	var places []place
+	for _, e := range entries {
+		places = append(places, e.place)
+	}
+	if err = cmp.Or(err, m.eachSlot(places, m.Modem.Delete)); err != nil {
+		return err
+	}
+	return m.removed(v.shelf, places)
+}
+
+// DeleteItem removes a message if it is still where it was. If another has
+// taken its slot, the result is [qmibackend.ErrEmpty].
+func (m *Mailbox) DeleteItem(item Item) error {
+	at, err := m.place(item.Location)
+	if err != nil {
+		return err
+	}
+	return m.discard(held{at, item.Message})
+}
+
+func (m *Mailbox) discard(h held) error {
+	m.filing.Lock()
+	defer m.filing.Unlock()
+	there, _, err := m.fetch(h.place)
+	if err != nil {
+		return err
+	}
+	if !there.Same(h.Message) {
+		return qmibackend.ErrEmpty
+	}
+	return m.remove(h.place)
+}
