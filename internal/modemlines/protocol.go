@@ -1,0 +1,103 @@
+// Package modemlines gives a pty the modem lines that the kernel refuses it.
+//
+// [Run] starts a program under a seccomp filter that hands the modem-line and
+// BREAK ioctls to us. Where the descriptor is one of qmitty's ports, the daemon
+// that [Serve]s that port answers; everything else goes on to the kernel.
+package modemlines
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"net"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"qmitty/internal/claim"
+	"qmitty/internal/tty"
+)
+
+// Request is one ioctl. Set and Clear are TIOCM bits; the answer is all of them.
+type Request struct {
+	Set, Clear int
+	Break      bool
+}
+
+const (
+	requestSize = 5
+	patience    = 2 * time.Second
+)
+
+// address names the abstract socket for a pty, so that a descriptor is enough to find it.
+func address(node *unix.Stat_t) *net.UnixAddr {
+	return &net.UnixAddr{Name: fmt.Sprintf("@qmitty-lines-%d-%d", node.Dev, node.Rdev), Net: "unixpacket"}
+}
+
+// Serve answers requests for a pty until stop is called. A request must bring a
+// descriptor of that pty, so only those who can open the port can work its lines.
+func Serve(path string, answer func(Request) int) (stop func(), err error) {
+	var node unix.Stat_t
+	if err := unix.Stat(path, &node); err != nil {
+		return func() {}, err
+	}
+	listener, err := net.ListenUnix("unixpacket", address(&node))
+	if err != nil {
+		return func() {}, err
+	}
+	go claim.Accept(listener, func(conn *net.UnixConn) {
+		defer conn.Close()
+		if request, ok := readRequest(conn, &node); ok {
+			_, _ = conn.Write(binary.BigEndian.AppendUint16(nil, uint16(answer(request))))
+		}
+	})
+	return func() { _ = listener.Close() }, nil
+}
+
+func readRequest(conn *net.UnixConn, node *unix.Stat_t) (request Request, proven bool) {
+	_ = conn.SetDeadline(time.Now().Add(patience))
+	data, control := make([]byte, requestSize), make([]byte, unix.CmsgSpace(4))
+	n, controlLength, _, _, _ := conn.ReadMsgUnix(data, control)
+	messages, _ := unix.ParseSocketControlMessage(control[:max(controlLength, 0)])
+	for _, message := range messages {
+		fds, _ := unix.ParseUnixRights(&message)
+		for _, fd := range fds {
+			var shown unix.Stat_t
+			_, notOpen := unix.IoctlGetTermios(fd, unix.TCGETS) // anyone can get an O_PATH descriptor
+			proven = notOpen == nil && unix.Fstat(fd, &shown) == nil && shown.Dev == node.Dev && shown.Rdev == node.Rdev
+			_ = unix.Close(fd)
+		}
+	}
+	request = Request{int(binary.BigEndian.Uint16(data)), int(binary.BigEndian.Uint16(data[2:])), data[4] != 0}
+	return request, proven && n == requestSize
+}
+
+// daemonOf connects to the daemon that serves the pty behind fd, if one does.
+func daemonOf(fd int) (*net.UnixConn, error) {
+	var node unix.Stat_t
+	if err := unix.Fstat(fd, &node); err != nil {
+		return nil, err
+	}
+	conn, err := net.DialUnix("unixpacket", nil, address(&node))
+	if err != nil {
+		return nil, err
+	}
+	// Anyone can listen on an abstract name, and is about to be handed the descriptor.
+	if owner, err := tty.PeerUser(conn); err != nil || owner != node.Uid {
+		_ = conn.Close()
+		return nil, errors.New("the listener does not own the pty")
+	}
+	return conn, conn.SetDeadline(time.Now().Add(patience))
+}
+
+func ask(daemon *net.UnixConn, fd int, request Request) (lines int, err error) {
+	data := binary.BigEndian.AppendUint16(nil, uint16(request.Set))
+	data = append(binary.BigEndian.AppendUint16(data, uint16(request.Clear)), 0)
+	if request.Break {
+		data[4] = 1
+	}
+	if _, _, err = daemon.WriteMsgUnix(data, unix.UnixRights(fd), nil); err == nil {
+		_, err = daemon.Read(data)
+	}
+	return int(binary.BigEndian.Uint16(data)), err
+}

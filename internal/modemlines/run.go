@@ -1,0 +1,98 @@
+package modemlines
+
+import (
+	"os"
+	"os/exec"
+	"os/signal"
+	"runtime"
+	"syscall"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"qmitty/internal/tty"
+)
+
+// forwarded are the signals that are passed on to the program.
+var forwarded = []os.Signal{
+	unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2, unix.SIGALRM, unix.SIGWINCH,
+}
+
+// Run runs a program under the filter and returns how it ended. If it leaves
+// processes behind, as a daemon does, heir is started in the background to go
+// on answering them, with the listener as descriptor 3.
+func Run(program []string, heir *exec.Cmd) (syscall.WaitStatus, error) {
+	command := exec.Command(program[0], program[1:]...)
+	command.Stdin, command.Stdout, command.Stderr = os.Stdin, os.Stdout, os.Stderr
+	signals := make(chan os.Signal, len(forwarded))
+	for _, s := range forwarded {
+		if !signal.Ignored(s) { // what nohup ignores, the program inherits
+			signal.Notify(signals, s)
+		}
+	}
+	listener, err := startFiltered(command)
+	if err != nil {
+		return 0, err
+	}
+	go forward(signals, command.Process)
+	exited, err := unix.PidfdOpen(command.Process.Pid, 0)
+	for err == nil && waitForCall(listener, exited) {
+		answerCall(listener)
+	}
+	_ = command.Wait() // the state says it all
+	if tty.Poll(listener, 0)&unix.POLLHUP == 0 {
+		heir.ExtraFiles = []*os.File{os.NewFile(uintptr(listener), "seccomp")}
+		heir.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
+		err = heir.Start()
+	}
+	return command.ProcessState.Sys().(syscall.WaitStatus), err
+}
+
+// startFiltered starts the program from a thread of its own, which alone takes
+// the filter and ends with its goroutine.
+func startFiltered(command *exec.Cmd) (listener int, err error) {
+	runtime.LockOSThread() // keeps that goroutine off the main thread, which cannot end
+	defer runtime.UnlockOSThread()
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		runtime.LockOSThread()
+		if listener, err = installFilter(); err == nil {
+			err = command.Start()
+		}
+	}()
+	<-done
+	return listener, err
+}
+
+func forward(signals <-chan os.Signal, program *os.Process) {
+	for s := range signals {
+		if fromKeyboard := s == unix.SIGINT || s == unix.SIGQUIT || s == unix.SIGWINCH; !fromKeyboard || !inForeground() {
+			_ = program.Signal(s)
+		}
+	}
+}
+
+// inForeground reports whether the terminal sends its signals to the program too.
+func inForeground() bool {
+	terminal, err := os.Open("/dev/tty")
+	if err != nil {
+		return false
+	}
+	defer terminal.Close()
+	group, err := unix.IoctlGetUint32(int(terminal.Fd()), unix.TIOCGPGRP)
+	return err == nil && int(group) == unix.Getpgrp()
+}
+
+// DieOf ends this process by a signal, as the program ended, but without a
+// core file of its own. Go's handler is taken out first: for some signals it
+// would print a stack trace, and for others do nothing.
+func DieOf(s syscall.Signal) {
+	_ = unix.Setrlimit(unix.RLIMIT_CORE, &unix.Rlimit{})
+	var byDefault [8]uint64                     // a zero struct sigaction on every architecture
+	for _, maskSize := range []uintptr{8, 16} { // MIPS has twice the signals
+		_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(s), uintptr(unsafe.Pointer(&byDefault)), 0, maskSize, 0, 0)
+	}
+	runtime.LockOSThread()
+	_ = unix.Tgkill(unix.Getpid(), unix.Gettid(), s)
+}

@@ -1,0 +1,108 @@
+package modemlines
+
+import (
+	"encoding/binary"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// Supervise answers the calls on a filter's listener until no process is left under it.
+func Supervise(listener int) {
+	for waitForCall(listener, -1) {
+		answerCall(listener)
+	}
+}
+
+// waitForCall returns false when the filter has no users left, or when stop,
+// which may be -1, can be read.
+func waitForCall(listener, stop int) bool {
+	for {
+		fds := []unix.PollFd{{Fd: int32(listener), Events: unix.POLLIN}, {Fd: int32(stop), Events: unix.POLLIN}}
+		if _, err := unix.Poll(fds, -1); err != unix.EINTR {
+			return fds[0].Revents&unix.POLLIN != 0 && fds[1].Revents == 0
+		}
+	}
+}
+
+func answerCall(listener int) {
+	var call notification
+	if listenerIoctl(listener, unix.SECCOMP_IOCTL_NOTIF_RECV, &call) != nil {
+		return // the caller was interrupted meanwhile
+	}
+	reply := response{id: call.id}
+	ours, err := emulate(listener, call)
+	if !ours {
+		reply.flags = unix.SECCOMP_USER_NOTIF_FLAG_CONTINUE
+	} else if err != nil {
+		reply.errno = -int32(unix.EIO)
+	}
+	_ = listenerIoctl(listener, unix.SECCOMP_IOCTL_NOTIF_SEND, &reply)
+}
+
+// emulate carries out an ioctl if it is on one of qmitty's ports.
+func emulate(listener int, call notification) (ours bool, err error) {
+	request, argument := uint32(call.args[1]), call.args[2]
+	if request == unix.TCSBRK && uint32(argument) != 0 { // tcdrain
+		return false, nil
+	}
+	fd, err := borrow(int(call.thread), int(int32(call.args[0])))
+	if err != nil {
+		return false, err
+	}
+	defer unix.Close(fd)
+	daemon, err := daemonOf(fd)
+	if err != nil {
+		return false, err
+	}
+	defer daemon.Close()
+	if request == unix.TIOCSBRK || request == unix.TCSBRK || request == unix.TCSBRKP {
+		_, err = ask(daemon, fd, Request{Break: true})
+		return true, err
+	}
+	memory, err := os.OpenFile(fmt.Sprintf("/proc/%d/mem", call.thread), os.O_RDWR, 0)
+	if err != nil {
+		return true, err
+	}
+	defer memory.Close()
+	word := make([]byte, 4)
+	// Only a call that is still waiting proves that the thread id has not been reused.
+	if err = listenerIoctl(listener, unix.SECCOMP_IOCTL_NOTIF_ID_VALID, &call.id); err == nil {
+		_, err = memory.ReadAt(word, int64(argument))
+	}
+	if err != nil {
+		return true, err
+	}
+	bits := int(binary.NativeEndian.Uint32(word))
+	lines, err := ask(daemon, fd, map[uint32]Request{
+		unix.TIOCMSET: {Set: bits, Clear: ^bits}, unix.TIOCMBIS: {Set: bits}, unix.TIOCMBIC: {Clear: bits},
+	}[request])
+	if err == nil && request == unix.TIOCMGET {
+		_, err = memory.WriteAt(binary.NativeEndian.AppendUint32(nil, uint32(lines)), int64(argument))
+	}
+	return true, err
+}
+
+// borrow copies a descriptor out of the process that a thread belongs to, if it is a pty.
+func borrow(thread, fd int) (int, error) {
+	// Closing the copy of any other device could disturb it.
+	if target, _ := os.Readlink(fmt.Sprintf("/proc/%d/fd/%d", thread, fd)); !strings.HasPrefix(target, "/dev/pts/") {
+		return -1, unix.ENOTTY
+	}
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", thread))
+	if err != nil {
+		return -1, err
+	}
+	_, rest, _ := strings.Cut(string(status), "\nTgid:\t")
+	digits, _, _ := strings.Cut(rest, "\n")
+	pid, _ := strconv.Atoi(digits)
+	process, err := unix.PidfdOpen(pid, 0)
+	if err != nil {
+		return -1, err
+	}
+	defer unix.Close(process)
+	return unix.PidfdGetfd(process, fd, 0)
+}

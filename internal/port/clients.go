@@ -1,0 +1,75 @@
+package port
+
+import (
+	"encoding/binary"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"golang.org/x/sys/unix"
+)
+
+// clientCount follows the opens and closes of a device node with inotify.
+//
+// inotify merges equal neighbours in its queue. Watching the node's folder as
+// well puts another event between any two, which makes the count right except
+// when two processes act in the same instant.
+type clientCount struct {
+	file  *os.File
+	fd    int
+	watch int32
+	// open is the number of clients, and ownOpens that of our own opens still to be reported.
+	open, ownOpens int
+	buffer         [1024]byte
+}
+
+func countClients(node string) (*clientCount, error) {
+	fd, err := unix.InotifyInit1(unix.IN_NONBLOCK | unix.IN_CLOEXEC)
+	if err != nil {
+		return nil, fmt.Errorf("cannot watch the pty (%w); raise fs.inotify.max_user_instances", err)
+	}
+	c := &clientCount{file: os.NewFile(uintptr(fd), "inotify"), fd: fd}
+	watch, err := unix.InotifyAddWatch(fd, node, unix.IN_OPEN|unix.IN_CLOSE)
+	if c.watch = int32(watch); err == nil {
+		_, err = unix.InotifyAddWatch(fd, filepath.Dir(node), unix.IN_OPEN|unix.IN_CLOSE)
+	}
+	if err != nil {
+		_ = c.file.Close()
+		return nil, fmt.Errorf("cannot watch the pty (%w); raise fs.inotify.max_user_watches", err)
+	}
+	return c, nil
+}
+
+// update reads the events so far. left says that the count fell to zero, if only
+// for a moment, and doubtful that a close has left it above zero.
+func (c *clientCount) update() (left, doubtful bool) {
+	for {
+		n, err := unix.Read(c.fd, c.buffer[:])
+		if err != nil && err != unix.EINTR {
+			return left, doubtful
+		}
+		for events := c.buffer[:max(n, 0)]; len(events) >= unix.SizeofInotifyEvent; {
+			watch, mask := int32(binary.NativeEndian.Uint32(events)), binary.NativeEndian.Uint32(events[4:])
+			events = events[unix.SizeofInotifyEvent+binary.NativeEndian.Uint32(events[12:]):]
+			switch {
+			case mask&unix.IN_Q_OVERFLOW != 0:
+				doubtful = true
+			case watch != c.watch:
+			case mask&unix.IN_OPEN != 0 && c.ownOpens > 0:
+				c.ownOpens--
+			case mask&unix.IN_OPEN != 0:
+				c.open++
+			case mask&unix.IN_CLOSE != 0:
+				c.open = max(c.open-1, 0)
+				left, doubtful = left || c.open == 0, c.open > 0
+			}
+		}
+	}
+}
+
+// correct takes the kernel's word for whether anyone is there.
+func (c *clientCount) correct(nobody bool) {
+	if c.open = max(c.open, 1); nobody {
+		c.open = 0
+	}
+}

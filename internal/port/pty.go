@@ -1,0 +1,238 @@
+package port
+
+import (
+	"cmp"
+	"os"
+	"runtime"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+	"golang.org/x/sys/unix"
+
+	"qmitty/internal/claim"
+	"qmitty/internal/modemlines"
+	"qmitty/internal/tty"
+)
+
+// maxParting bounds what is read in one go from a client that has closed: more
+// than a pty holds.
+const maxParting = 64 << 10
+
+// ptyPort keeps the slave open itself. That is the only way for a daemon that
+// is not root to undo a client's TIOCEXCL, and to see what is still unread.
+type ptyPort struct {
+	*Port
+	node  string
+	slave int // guarded by mu; -1 if a client has shut us out
+
+	// pumping keeps input, and the news of who has the port open, in order.
+	pumping sync.Mutex
+	clients *clientCount
+	lines   int // the client's DTR and RTS, as TIOCM bits
+	buffer  [1 + readSize]byte
+}
+
+const linesAtOpen = unix.TIOCM_DTR | unix.TIOCM_RTS
+
+// OpenPty makes a pty and, once it works, a link to it.
+func OpenPty(link *claim.Claim, access claim.Access, log zerolog.Logger) (*Port, error) {
+	master, slave, err := tty.OpenPty()
+	if err != nil {
+		return nil, err
+	}
+	p := &ptyPort{Port: newPort(link.Path(), log), node: slave.Name(), lines: linesAtOpen}
+	p.progress = p.readProgress
+	p.slave, err = unix.FcntlInt(slave.Fd(), unix.F_DUPFD_CLOEXEC, 0)
+	_ = slave.Close()
+	stop := p.sendTo(master, 2*time.Second)
+	// In packet mode the master learns when a client flushes its input unread.
+	err = cmp.Or(err, access.Apply(p.node), unix.IoctlSetPointerInt(p.fd, unix.TIOCPKT, 1))
+	if err == nil {
+		p.clients, err = countClients(p.node)
+	}
+	if err != nil {
+		stop()
+		_, _ = master.Close(), unix.Close(p.slave)
+		return nil, err
+	}
+	stopLines, err := modemlines.Serve(p.node, p.modemLines)
+	if err != nil {
+		p.log.Warn().Err(err).Msg("'qmitty exec' will not work with this port")
+	}
+	p.shut = func() {
+		stop()
+		stopLines()
+		p.pumping.Lock() // no pump runs after this, so the descriptors can go
+		_ = unix.Close(p.slave)
+		p.pumping.Unlock()
+		_, _ = p.clients.file.Close(), master.Close()
+	}
+	p.pumpOn(master)
+	p.pumpOn(p.clients.file)
+	if err := link.Link(p.node); err != nil {
+		p.Close()
+		return nil, err
+	}
+	return p.Port, nil
+}
+
+func (p *ptyPort) pumpOn(file *os.File) {
+	raw, _ := file.SyscallConn()
+	p.running.Go(func() {
+		_ = raw.Read(func(uintptr) bool {
+			p.pumpAll()
+			return false
+		})
+	})
+}
+
+func (p *ptyPort) pumpAll() {
+	for p.pump() {
+		runtime.Gosched() // the terminal answers before we look for more
+	}
+}
+
+// pump passes on one read of input and any change of client, and reports
+// whether there may be more.
+func (p *ptyPort) pump() bool {
+	p.pumping.Lock()
+	defer p.pumping.Unlock()
+	select {
+	case <-p.done:
+		return false
+	default:
+	}
+	// Input is read before the count, so that its writer has been counted.
+	input := p.read()
+	left := p.recount(len(input) > 0)
+	for again := left; again && p.clients.open == 0 && len(input) < maxParting; {
+		more := p.read()
+		input, again = append(input, more...), p.recount(false) || len(more) > 0
+	}
+	switch wasInUse := p.InUse(); {
+	case p.clients.open == 0 && (left || len(input) > 0):
+		p.reset(true)
+		p.emit(Input, input)
+		p.emit(Closed, nil)
+		return len(input) > 0
+	case left: // and the next has come already, so the input may be its own
+		p.reset(false)
+		p.emit(Closed, nil)
+		p.arrive()
+	case p.clients.open > 0 && !wasInUse:
+		p.arrive()
+	}
+	p.emit(Input, input)
+	return len(input) > 0
+}
+
+func (p *ptyPort) read() []byte {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for {
+		n, err := unix.Read(p.fd, p.buffer[:])
+		switch {
+		case err == unix.EINTR:
+		case n <= 0:
+			return nil
+		case p.buffer[0] == unix.TIOCPKT_DATA:
+			return slices.Clone(p.buffer[1:n])
+		case p.buffer[0]&unix.TIOCPKT_FLUSHREAD != 0:
+			p.settle(false)
+		}
+	}
+}
+
+// recount reports whether the last client has closed since it was last called.
+func (p *ptyPort) recount(sawInput bool) (left bool) {
+	left, doubtful := p.clients.update()
+	if !doubtful && (left || !sawInput || p.clients.open > 0) {
+		return left
+	}
+	return p.probe() || left
+}
+
+// probe asks the kernel whether nobody is there, which it tells only while we
+// do not hold the slave ourselves.
+func (p *ptyPort) probe() (nobody bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	exclusive, _ := unix.IoctlGetUint32(p.slave, unix.TIOCGEXCL)
+	_ = unix.IoctlSetInt(p.slave, unix.TIOCNXCL, 0)
+	if unix.Close(p.slave) == nil {
+		p.clients.open++ // for our own close
+	}
+	p.clients.update()
+	nobody = tty.Poll(p.fd, 0)&unix.POLLHUP != 0
+	p.clients.correct(nobody)
+	var err error
+	if p.slave, err = unix.Open(p.node, unix.O_RDWR|unix.O_NOCTTY|unix.O_CLOEXEC, 0); err != nil {
+		p.log.Warn().Err(err).Msg("a client has locked the port; restart qmitty if the next one cannot open it")
+		return nobody
+	}
+	p.clients.ownOpens++
+	if exclusive != 0 && !nobody {
+		_ = unix.IoctlSetInt(p.slave, unix.TIOCEXCL, 0)
+	}
+	return nobody
+}
+
+// reset clears what outlives a client. Its settings are left if the next client
+// may have made its own.
+func (p *ptyPort) reset(settings bool) {
+	p.leave()
+	p.lines = linesAtOpen
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	_ = unix.IoctlSetInt(p.slave, unix.TCFLSH, unix.TCIFLUSH)
+	if settings {
+		_ = tty.MakeRaw(p.fd)
+		_ = unix.IoctlSetInt(p.slave, unix.TCXONC, unix.TCOON)
+		_ = unix.IoctlSetInt(p.slave, unix.TIOCNXCL, 0)
+	}
+}
+
+func (p *ptyPort) readProgress() progress {
+	// Output reaches the slave's queue by way of a kernel worker, which poll
+	// waits for. A reader can empty the queue in between, hence the two counts.
+	empty := func() bool {
+		waiting, err := unix.IoctlGetUint32(p.slave, unix.TIOCINQ)
+		return err == nil && waiting == 0
+	}
+	taken := empty() && tty.Poll(p.slave, unix.POLLIN)&unix.POLLIN == 0 && empty()
+	if tty.Poll(p.fd, unix.POLLPRI)&unix.POLLPRI != 0 {
+		var status [1]byte
+		if _, err := unix.Read(p.fd, status[:]); err == nil && status[0]&unix.TIOCPKT_FLUSHREAD != 0 {
+			return discarded
+		}
+	}
+	if taken {
+		return read
+	}
+	return unread
+}
+
+// modemLines serves the ioctls that a pty refuses, for 'qmitty exec'.
+func (p *ptyPort) modemLines(request modemlines.Request) int {
+	p.pumpAll() // what the client wrote before comes first
+	p.pumping.Lock()
+	defer p.pumping.Unlock()
+	before := p.lines
+	p.lines = (p.lines&^request.Clear | request.Set) & linesAtOpen
+	switch {
+	case request.Break:
+		p.emit(Break, nil)
+	case before&^p.lines&unix.TIOCM_DTR != 0:
+		p.emit(DTROff, nil)
+	case p.lines&^before&unix.TIOCM_DTR != 0:
+		p.emit(DTROn, nil)
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.carrier {
+		return p.lines | unix.TIOCM_DSR | unix.TIOCM_CTS | unix.TIOCM_CAR
+	}
+	return p.lines | unix.TIOCM_DSR | unix.TIOCM_CTS
+}
