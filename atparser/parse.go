@@ -114,13 +114,12 @@ func (p *parser) extended() Command {
 		name = append(name, p.peek())
 	}
 	command := Command{Name: string(name)}
-	switch {
-	case p.accept('?'):
-		command.Form = Read
-	case !p.accept('='):
-	case p.accept('?'):
+	switch assigns, asks := p.accept('='), p.accept('?'); {
+	case assigns && asks:
 		command.Form = Test
-	default:
+	case asks:
+		command.Form = Read
+	case assigns:
 		command.Form = Set
 		for more := true; more; more = p.accept(',') {
 			command.Params = append(command.Params, p.param())

@@ -12,10 +12,10 @@ import (
 
 // Params are the header values that +CSMP sets.
 type Params struct {
-	First    pdumode.FirstOctet
-	Period   Period
-	Protocol pdumode.ProtocolID
-	DCS      pdumode.DCS
+	First    pdumode.FirstOctet `json:"fo"`
+	Period   Period             `json:"vp"`
+	Protocol pdumode.ProtocolID `json:"pid"`
+	DCS      pdumode.DCS        `json:"dcs"`
 }
 
 // DefaultParams returns the values of 07.05 3.1: 17,167,0,0.
@@ -30,8 +30,8 @@ func (p Params) String() string {
 
 // Period is <vp>: a validity period and the format that it is written in.
 type Period struct {
-	Format pdumode.ValidityFormat
-	Value  pdumode.Validity
+	Format pdumode.ValidityFormat `json:"format"`
+	Value  pdumode.Validity       `json:"value"`
 }
 
 // String gives the <vp> field.

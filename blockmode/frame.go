@@ -1,0 +1,96 @@
+// Package blockmode is the binary protocol of GSM 07.05 clause 2: its frames,
+// the modem's side of it, and a [Client] for the terminal's side.
+package blockmode
+
+import "encoding/binary"
+
+const (
+	nul = 0x00
+	stx = 0x02
+	etx = 0x03
+	dle = 0x10
+
+	// MaxContent is the longest content of a frame. A longer one is dropped.
+	MaxContent = 512
+)
+
+// checksum is the BCS: what the content must be added to, to give zero (2.2).
+func checksum(content []byte) (sum uint16) {
+	for _, octet := range content {
+		sum -= uint16(octet)
+	}
+	return sum
+}
+
+func appendStuffed(frame, octets []byte) []byte {
+	for _, octet := range octets {
+		if frame = append(frame, octet); octet == dle {
+			frame = append(frame, nul)
+		}
+	}
+	return frame
+}
+
+// Frame returns a message's content as it goes on the wire.
+func Frame(content []byte) []byte {
+	frame := append(appendStuffed([]byte{dle, stx}, content), dle, etx)
+	return appendStuffed(frame, binary.BigEndian.AppendUint16(nil, checksum(content)))
+}
+
+// stage is the state of the receiver's second stage (Annex B.1).
+type stage uint8
+
+const (
+	awaitingStart stage = iota
+	inContent
+	awaitingHigh
+	awaitingLow
+)
+
+// Receiver finds frames in a stream of bytes. The zero value is ready to use.
+type Receiver struct {
+	afterDLE bool
+	stage    stage
+	content  []byte
+	high     byte
+}
+
+// Feed takes one byte, and returns the content of the frame that it completes.
+// Frames with a wrong BCS are dropped in silence.
+func (r *Receiver) Feed(octet byte) (content []byte, complete bool) {
+	if !r.afterDLE {
+		if r.afterDLE = octet == dle; r.afterDLE {
+			return nil, false
+		}
+		return r.assemble(octet)
+	}
+	// A second DLE aborts, yet may begin a start marker, which always counts (2.2).
+	r.afterDLE = octet == dle
+	switch {
+	case octet == nul:
+		return r.assemble(dle)
+	case octet == stx:
+		r.stage, r.content = inContent, nil
+	case octet == etx && r.stage == inContent:
+		r.stage = awaitingHigh
+	default:
+		r.stage = awaitingStart
+	}
+	return nil, false
+}
+
+func (r *Receiver) assemble(octet byte) ([]byte, bool) {
+	switch r.stage {
+	case inContent:
+		if r.content = append(r.content, octet); len(r.content) > MaxContent {
+			r.stage = awaitingStart
+		}
+	case awaitingHigh:
+		r.stage, r.high = awaitingLow, octet
+	case awaitingLow:
+		if r.stage = awaitingStart; checksum(r.content) == uint16(r.high)<<8|uint16(octet) {
+			return r.content, true
+		}
+	}
+	return nil, false
+}

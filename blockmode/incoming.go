@@ -1,0 +1,156 @@
+package blockmode
+
+import (
+	"time"
+
+	"qmitty/cms"
+	"qmitty/internal/mailbox"
+)
+
+// settleTime follows the acknowledgement of a message that had been repeated.
+// Acknowledgements carry no number, so one for a repeat must not be taken for
+// that of the next message.
+const settleTime = time.Second
+
+// indication is an INC MESSAGE or MESSAGE ARRIVED that awaits its acknowledgement.
+type indication struct {
+	content  []byte
+	delivery *mailbox.Delivery
+	repeats  int
+}
+
+// transferWants reads the two low bits of a transfer type (2.5.2.2, 2.5.2.9).
+var transferWants = map[byte]mailbox.Want{0: mailbox.None, 1: mailbox.ForTerminal, 3: mailbox.All}
+
+func allIf(bit byte) mailbox.Want {
+	if bit != 0 {
+		return mailbox.All
+	}
+	return mailbox.None
+}
+
+// transferSMS answers TRANSFER INC SMS (2.3.3.1).
+func (mt *MT) transferSMS(elements []byte) bool {
+	want, known := transferWants[elements[0]&3]
+	if !known {
+		return false
+	}
+	if elements[0]&7 != 0 {
+		used, total, err := mt.box.Occupied(mailbox.MT, mailbox.AnyTag)
+		if err == nil && len(used) >= total {
+			err = cms.MemoryFull
+		}
+		if err != nil {
+			mt.unable(mt.causeOf(err))
+			return true
+		}
+	}
+	mt.interest.Direct[mailbox.Short], mt.interest.Direct[mailbox.Report] = want, allIf(elements[0]&4)
+	mt.listener.Claim()
+	mt.confirm(confirmSMSTransfer, mailbox.None)
+	return true
+}
+
+// transferCBS answers TRANSFER INC CBS (2.3.3.2).
+func (mt *MT) transferCBS(elements []byte) bool {
+	want, known := transferWants[elements[0]&3]
+	if known {
+		mt.interest.Direct[mailbox.Broadcast] = want
+		mt.listener.Claim()
+		mt.confirm(confirmCBSTransfer, want)
+	}
+	return known
+}
+
+// indicate answers INDICATE INC SMS (2.3.3.3).
+func (mt *MT) indicate(elements []byte) bool {
+	const onlyForTerminal, sms, cbs, reports = 1, 2, 4, 8
+	bits := elements[0]
+	if bits&7 == onlyForTerminal {
+		return false
+	}
+	notices := &mt.interest.Notices
+	notices[mailbox.Short], notices[mailbox.Broadcast], notices[mailbox.Report] = allIf(bits&sms), allIf(bits&cbs), allIf(bits&reports)
+	if bits&onlyForTerminal != 0 {
+		notices[mailbox.Short] = min(notices[mailbox.Short], mailbox.ForTerminal)
+		notices[mailbox.Broadcast] = min(notices[mailbox.Broadcast], mailbox.ForTerminal)
+	}
+	mt.confirm(confirmIndication, notices[mailbox.Broadcast])
+	return true
+}
+
+// confirm puts the interest into force. Block mode cannot choose channels, so
+// asking for broadcasts takes them all, unless some have been chosen before.
+func (mt *MT) confirm(what byte, broadcasts mailbox.Want) {
+	if broadcasts != mailbox.None {
+		selection, chosen, err := mt.box.Selected()
+		if err == nil && !chosen && len(selection.Channels) == 0 {
+			err = mt.box.Select(mailbox.Selection{Exclude: true})
+		}
+		if err != nil {
+			mt.unable(mt.causeOf(err))
+			return
+		}
+	}
+	mt.listener.Want(mt.interest)
+	mt.send(requestConfirmed.with(what))
+}
+
+// Wake receives when [MT.Announce] may have something to do.
+func (mt *MT) Wake() <-chan struct{} { return mt.listener.Wake() }
+
+// Announce passes arrivals on, until one needs an acknowledgement.
+func (mt *MT) Announce() {
+	for mt.unacked == nil && !mt.settling && !mt.ended {
+		arrival, found := mt.listener.Next(mailbox.ME)
+		if !found {
+			return
+		}
+		content := element(0, arrival.Message).appendElement(incMessage.with(), false)
+		if arrival.Delivery == nil {
+			content = element(mt.references.assign(arrival.Item), arrival.Message).appendElement(messageArrived.with(), true)
+		}
+		mt.send(content)
+		if arrival.Page == nil {
+			mt.unacked = &indication{content: content, delivery: arrival.Delivery}
+			mt.timer.Reset(repeatAfter)
+		} else if arrival.Delivery != nil {
+			_ = arrival.Delivery.Confirm() // a broadcast has nobody to answer
+		}
+	}
+}
+
+// acknowledged takes ACKNOWLEDGE MESSAGE. WMS has no room for its SM-Deliver-Ack.
+func (mt *MT) acknowledged([]byte) bool {
+	if mt.unacked == nil {
+		return true
+	}
+	mt.timer.Stop()
+	if mt.unacked.delivery != nil {
+		_ = mt.unacked.delivery.Confirm() // it logs, and the terminal expects no answer
+	}
+	if mt.settling = mt.unacked.repeats > 0; mt.settling {
+		mt.timer.Reset(settleTime)
+	}
+	mt.unacked = nil
+	return true
+}
+
+// Timer receives when [MT.Expire] is due.
+func (mt *MT) Timer() <-chan time.Time { return mt.timer.C }
+
+// Expire repeats an indication that has had no acknowledgement, or gives up.
+func (mt *MT) Expire() {
+	switch {
+	case mt.unacked == nil:
+		mt.settling = false
+	case mt.unacked.repeats < maxRepeats:
+		mt.unacked.repeats++
+		mt.send(mt.unacked.content)
+		mt.timer.Reset(repeatAfter)
+	default:
+		mt.log.Warn().Msg("the terminal does not acknowledge messages; leaving block mode")
+		mt.send(modeEnded.with(byte(OtherError)))
+		mt.ended = true
+	}
+}

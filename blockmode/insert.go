@@ -1,0 +1,129 @@
+package blockmode
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"slices"
+
+	"qmitty/cms"
+	"qmitty/internal/mailbox"
+	"qmitty/pdumode"
+	"qmitty/qmibackend/wms"
+)
+
+// insertion is an INSERT SMS whose send is under way.
+type insertion struct {
+	elements  []byte
+	reference Reference
+}
+
+// Sent receives, when a send has ended, the function that tells the terminal.
+func (mt *MT) Sent() <-chan func() { return mt.sent }
+
+// insert answers INSERT SMS (2.3.4).
+func (mt *MT) insert(elements []byte) bool {
+	const maxAddress = 11
+	what, pdu := InsertType(elements[0])&(Store|Send), pdumode.PDU(slices.Clone(elements[1:]))
+	tpdu := pdu.TPDU()
+	switch {
+	case what == 0 || pdu[0] > maxAddress || len(tpdu) < 2 || len(tpdu) > pdumode.MaxTPDU:
+		return false
+	case mt.insertion != nil && bytes.Equal(mt.insertion.elements, elements): // our confirmation was lost
+		mt.confirmSend()
+		return true
+	case mt.insertion != nil:
+		mt.unable(Busy)
+		return true
+	}
+	tag := wms.Unsent
+	if pdumode.FirstOctet(tpdu[0]).Type() == pdumode.TypeDeliver {
+		if _, err := pdumode.Decode(tpdu, pdumode.ToMobile); err == nil && what == Store {
+			tag = wms.Read
+		} else { // the type, like the reference, is the modem's to fill in
+			tpdu[0] |= byte(pdumode.TypeSubmit)
+		}
+	}
+	var stored mailbox.Item
+	var reference Reference
+	if what&Store != 0 {
+		var err error
+		if stored, reference, err = mt.store(pdu, tag); err != nil {
+			mt.send(mt.failure(err))
+			return true
+		}
+	}
+	if what == Store {
+		mt.send(insertComplete.with(byte(reference)))
+		return true
+	}
+	mt.insertion = &insertion{elements, reference}
+	mt.confirmSend()
+	pdu = slices.Clone(pdu)
+	pdu.TPDU()[1], mt.nextMR = mt.nextMR, mt.nextMR+1
+	go mt.submit(pdu, stored, reference)
+	return true
+}
+
+func (mt *MT) confirmSend() {
+	mt.send(requestConfirmed.with(confirmSend, referenceElement, byte(mt.insertion.reference)))
+}
+
+func (mt *MT) store(pdu pdumode.PDU, tag wms.Tag) (item mailbox.Item, reference Reference, err error) {
+	if err := mt.references.refresh(); err != nil {
+		return item, 0, err
+	}
+	if mt.references.free() == 0 {
+		return item, 0, cms.MemoryFull
+	}
+	for _, store := range []mailbox.Store{mt.box.DefaultStore(), mailbox.SM} {
+		location, writeErr := mt.box.Write(store, pdu, tag)
+		if writeErr == nil {
+			if item, err = mt.box.Read(location); err != nil {
+				return item, 0, err
+			}
+			return item, mt.references.assign(item), nil
+		}
+		if err = cmp.Or(err, writeErr); cms.Of(err) != cms.MemoryFull {
+			break
+		}
+	}
+	return item, 0, err
+}
+
+// submit runs beside the port's goroutine, and finishes even if the mode ends.
+func (mt *MT) submit(pdu pdumode.PDU, stored mailbox.Item, reference Reference) {
+	mr, err := mt.box.Send(mt.ctx, false, pdu)
+	switch {
+	case reference == 0:
+	case err == nil:
+		mt.box.MarkSent(stored)
+	default:
+		_ = mt.box.DeleteItem(stored) // one that stays shows as not sent, which is true
+	}
+	mt.sent <- func() {
+		if mt.insertion = nil; err != nil {
+			mt.send(append(mt.failure(err), referenceElement, byte(reference)))
+		} else {
+			mt.send(insertComplete.with(byte(reference), byte(mr)))
+		}
+	}
+}
+
+// failure builds INSERT SMS FAILURE up to its reference.
+func (mt *MT) failure(err error) []byte {
+	const transferRejected, firstTPCause, firstOwnCode = 21, 128, 256
+	cause, code := mt.causeOf(err), cms.Of(err)
+	refusal, refused := errors.AsType[*wms.SendError](err)
+	if !refused || code >= firstOwnCode {
+		return insertFailure.with(byte(cause))
+	}
+	if code >= firstTPCause {
+		code = cmp.Or(cms.RPCause(refusal), transferRejected)
+	}
+	reply := insertFailure.with(byte(TransferFailed), byte(code))
+	if refusal.TP != 0 { // the element has two octets for TP-FCS's one (figure 2.5.16)
+		reply = append(reply, tpFailureElement, 2, byte(refusal.TP), 0)
+	}
+	return reply
+}

@@ -1,0 +1,112 @@
+package blockmode
+
+import (
+	"context"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"qmitty/cms"
+	"qmitty/internal/mailbox"
+)
+
+// MT is the modem's side of the protocol, from +CESP until the mode ends. It
+// belongs to the goroutine that owns the port, which feeds it and waits on its
+// three channels. It is exported for qmitty's terminal alone.
+type MT struct {
+	ctx      context.Context
+	box      *mailbox.Mailbox
+	listener *mailbox.Listener
+	send     func(content []byte)
+	log      zerolog.Logger
+
+	references references
+	pointer    Reference // the last message transferred (2.3.2.2)
+	interest   mailbox.Interest
+	ended      bool
+
+	// One transaction may be open in each direction.
+	insertion *insertion
+	sent      chan func()
+	nextMR    uint8
+	unacked   *indication
+	timer     *time.Timer
+	settling  bool
+}
+
+// Enter numbers the stored messages and begins the mode. send takes the content of a frame.
+func Enter(ctx context.Context, box *mailbox.Mailbox, send func(content []byte), log zerolog.Logger) (*MT, error) {
+	mt := &MT{ctx: ctx, box: box, send: send, log: log, references: references{box: box}, sent: make(chan func(), 1)}
+	if err := mt.references.refresh(); err != nil {
+		return nil, err
+	}
+	mt.listener, mt.timer = box.Listen(), time.NewTimer(repeatAfter)
+	mt.timer.Stop()
+	return mt, nil
+}
+
+// Ended reports whether either side has ended the mode. Then call [MT.Close].
+func (mt *MT) Ended() bool { return mt.ended }
+
+// Close stops all transfers, and stores a message that was not acknowledged.
+func (mt *MT) Close() {
+	mt.timer.Stop()
+	mt.listener.Close()
+	if mt.unacked != nil && mt.unacked.delivery != nil {
+		mt.unacked.delivery.Retry()
+	}
+}
+
+// Handle takes the content of one frame from the terminal.
+func (mt *MT) Handle(content []byte) {
+	if len(content) > 0 {
+		// Elements beyond those expected are ignored (2.4).
+		command, known := commands[messageType(content[0])]
+		if known && len(content) > command.elements && command.run(mt, content[1:]) {
+			return
+		}
+	}
+	mt.unable(NotUnderstood)
+}
+
+func (mt *MT) unable(cause Cause) { mt.send(unableToProcess.with(byte(cause))) }
+
+// commands gives each command the octets that it needs, and a function that
+// reports whether it understood them.
+var commands = map[messageType]struct {
+	elements int
+	run      func(*MT, []byte) bool
+}{
+	listRequest:     {1, (*MT).list},
+	getMessage:      {1, func(mt *MT, e []byte) bool { return mt.get(Reference(e[0])) }},
+	getFirstMessage: {0, func(mt *MT, _ []byte) bool { return mt.getAfter(0) }},
+	getNextMessage:  {0, func(mt *MT, _ []byte) bool { return mt.getAfter(mt.pointer) }},
+	transferIncSMS:  {1, (*MT).transferSMS},
+	indicateIncSMS:  {1, (*MT).indicate},
+	transferIncCBS:  {1, (*MT).transferCBS},
+	insertSMS:       {2, (*MT).insert},
+	deleteMessage:   {1, (*MT).delete},
+	terminalUnable:  {0, func(*MT, []byte) bool { return true }}, // no answer, and no early repeat (2.2)
+	endMode:         {0, func(mt *MT, _ []byte) bool { mt.ended = true; return true }},
+	acknowledge:     {0, (*MT).acknowledged},
+}
+
+// causeOf logs a failure and returns its cause.
+func (mt *MT) causeOf(err error) Cause {
+	if gone(err) {
+		return NoSuchMessage
+	}
+	code := cms.Of(err)
+	mt.log.Warn().Err(err).Str("advice", code.Advice()).Msg("a block mode command failed")
+	switch code {
+	case cms.MemoryFull:
+		return NoMemory
+	case cms.NoNetwork:
+		return NoAirInterface
+	case cms.SIMBusy:
+		return Busy
+	case cms.InvalidPDU:
+		return NotUnderstood
+	}
+	return OtherError
+}

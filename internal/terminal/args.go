@@ -1,0 +1,111 @@
+package terminal
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+
+	"qmitty/atparser"
+	"qmitty/charset"
+	"qmitty/cms"
+	"qmitty/pdumode"
+)
+
+// required, as the default of a number, makes it an error to leave it out.
+const required = math.MinInt32
+
+// args hands out a command's parameters in order and keeps the first mistake.
+// Take them all, then check [args.end] before changing anything.
+type args struct {
+	params []atparser.Param
+	taken  int
+	// wrong is what a parameter of the wrong type or value earns.
+	wrong error
+	err   error
+}
+
+func (a *args) fail(why string) {
+	a.err = cmp.Or(a.err, fmt.Errorf("%w: parameter %d %s", a.wrong, a.taken, why))
+}
+
+func (a *args) next() (param atparser.Param) {
+	if a.taken < len(a.params) {
+		param = a.params[a.taken]
+	}
+	a.taken++
+	return param
+}
+
+// has reports whether the next parameter is given.
+func (a *args) has() bool {
+	return a.taken < len(a.params) && a.params[a.taken].Kind != atparser.Omitted
+}
+
+func (a *args) missing() {
+	a.err = cmp.Or(a.err, fmt.Errorf("%w: parameter %d is missing", errSyntax, a.taken))
+}
+
+func (a *args) number(lowest, highest, otherwise int) int {
+	switch param := a.next(); {
+	case param.Kind == atparser.Omitted && otherwise == required:
+		a.missing()
+	case param.Kind == atparser.Omitted:
+		return otherwise
+	case param.Kind != atparser.Number || param.Value < lowest || param.Value > highest:
+		a.fail(fmt.Sprintf("must be a number from %d to %d", lowest, highest))
+	default:
+		return param.Value
+	}
+	return lowest
+}
+
+// index takes any number. One too great to hold is -1, which no store has.
+func (a *args) index() int { return a.number(-1, math.MaxInt32, required) }
+
+func (a *args) octet(otherwise int) uint8 { return uint8(a.number(0, 255, otherwise)) }
+
+func (a *args) text() string {
+	param := a.next()
+	if param.Kind == atparser.Omitted {
+		a.missing()
+	} else if param.Kind != atparser.String {
+		a.fail("must be in quotes")
+	}
+	return param.Text
+}
+
+// textOr takes a string that may be left out.
+func (a *args) textOr(otherwise string) string {
+	if a.has() {
+		return a.text()
+	}
+	a.next()
+	return otherwise
+}
+
+// address takes a phone number in the terminal's character set, and its type.
+// Where it may be left out, it is then empty.
+func (a *args) address(set charset.Set, optional bool) pdumode.Address {
+	if !optional && !a.has() {
+		a.next()
+		a.missing()
+		return pdumode.Address{}
+	}
+	text, dropped, err := set.Decode([]byte(a.textOr("")))
+	address, parseErr := pdumode.ParseAddress(text, pdumode.AddressType(a.octet(0)))
+	if err = cmp.Or(err, parseErr); err == nil && (dropped > 0 || address.Value == "" && !optional) {
+		err = errors.New("the address is empty, or not in the character set of +CSCS")
+	}
+	if err != nil {
+		a.err = cmp.Or(a.err, fmt.Errorf("%w: %w", cms.InvalidText, err))
+	}
+	return address
+}
+
+func (a *args) end() error {
+	if a.taken < len(a.params) {
+		return cmp.Or(a.err, fmt.Errorf("%w: too many parameters", errSyntax))
+	}
+	return a.err
+}

@@ -1,0 +1,73 @@
+package terminal
+
+import (
+	"fmt"
+	"slices"
+)
+
+var rates = []int{0, 300, 600, 1200, 2400, 4800, 9600, 14400, 19200, 28800, 38400, 57600, 115200, 230400, 460800, 921600}
+
+func call(*Terminal, *args) error { return errNoCarrier }
+
+func (t *Terminal) load(a *args, settings Settings) error {
+	a.number(0, 0, 0)
+	if err := a.end(); err != nil {
+		return err
+	}
+	t.settings = settings
+	t.apply()
+	t.baseline()
+	return nil
+}
+
+func (t *Terminal) reset(a *args) error        { return t.load(a, t.Profiles.port(t.Port.Name())) }
+func (t *Terminal) factoryReset(a *args) error { return t.load(a, factorySettings()) }
+
+func (t *Terminal) saveSettings(a *args) error {
+	a.number(0, 0, 0)
+	if err := a.end(); err != nil {
+		return err
+	}
+	return t.Profiles.change(func(saved *savedProfiles) { saved.Ports[t.Port.Name()] = t.settings })
+}
+
+func (t *Terminal) viewSettings(a *args) error {
+	a.number(0, 0, 0)
+	if err := a.end(); err != nil {
+		return err
+	}
+	s := t.settings
+	t.inform(
+		fmt.Sprintf("E%d H%d L%d M%d Q%d V%d X%d &C%d &D%d", s.Echo, s.Hook, s.Loudness, s.Speaker, s.Quiet, s.Verbose, s.Progress, s.DCDMode, s.DTRMode),
+		fmt.Sprintf("S0=%d S3=%d S4=%d S5=%d S7=%d", s.AutoAnswer, s.S3, s.S4, s.S5, s.CarrierFor),
+		fmt.Sprintf(`+IFC=%s;+IPR=%d;+CMEE=%d;+CSCS="%s"`, joinNumbers(s.Flow[:]...), s.Rate, s.Errors, s.Charset),
+		fmt.Sprintf("+CMGF=%d;+CSMS=%d;+CSDH=%d;+CSMP=%s;+CNMI=%s", s.Format, s.Service, s.Details, s.Params, s.Notices),
+	)
+	return nil
+}
+
+func (t *Terminal) setFlow(a *args) error {
+	flow := [2]int{a.number(0, 2, t.settings.Flow[0]), a.number(0, 2, t.settings.Flow[1])}
+	if err := a.end(); err != nil {
+		return err
+	}
+	t.settings.Flow = flow
+	return nil
+}
+
+func (t *Terminal) readFlow(*args) error { return t.answer("%s", joinNumbers(t.settings.Flow[:]...)) }
+
+func (t *Terminal) setRate(a *args) error {
+	rate := a.index()
+	if !slices.Contains(rates, rate) {
+		a.fail("is no rate")
+	}
+	if err := a.end(); err != nil {
+		return err
+	}
+	t.settings.Rate = rate
+	return nil
+}
+
+func (t *Terminal) readRate(*args) error  { return t.answer("%d", t.settings.Rate) }
+func (t *Terminal) listRates(*args) error { return t.answer("(),(%s)", joinNumbers(rates...)) }

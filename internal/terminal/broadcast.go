@@ -1,0 +1,70 @@
+package terminal
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"qmitty/internal/mailbox"
+	"qmitty/qmibackend/wms"
+)
+
+// setBroadcasts is +CSCB.
+func (t *Terminal) setBroadcasts(a *args) error {
+	selection := mailbox.Selection{Exclude: a.number(0, 1, 0) == 1, Channels: a.ranges(16), Schemes: a.ranges(8)}
+	if err := a.end(); err != nil {
+		return err
+	}
+	return t.Mailbox.Select(selection)
+}
+
+func (t *Terminal) readBroadcasts(*args) error {
+	selection, _, err := t.Mailbox.Selected()
+	if err != nil {
+		return err
+	}
+	return t.answer("%s", describe(selection))
+}
+
+// ranges takes a list such as "0,1,320-478" of numbers with that many bits.
+func (a *args) ranges(bits int) (ranges []wms.Range) {
+	list := strings.ReplaceAll(a.textOr(""), ", ", ",")
+	if list == "" {
+		return nil
+	}
+	for item := range strings.SplitSeq(list, ",") {
+		from, to, isRange := strings.Cut(item, "-")
+		if !isRange {
+			to = from
+		}
+		first, firstErr := strconv.ParseUint(from, 10, bits)
+		last, lastErr := strconv.ParseUint(to, 10, bits)
+		if firstErr != nil || lastErr != nil || first > last {
+			a.fail("is not a list of numbers and ranges")
+		}
+		ranges = append(ranges, wms.Range{First: uint16(first), Last: uint16(last)})
+	}
+	return ranges
+}
+
+func describe(selection mailbox.Selection) string {
+	list := func(ranges []wms.Range) string {
+		var items []string
+		for _, r := range ranges {
+			if r.First == r.Last {
+				items = append(items, fmt.Sprint(r.First))
+			} else {
+				items = append(items, fmt.Sprintf("%d-%d", r.First, r.Last))
+			}
+		}
+		return strings.Join(items, ",")
+	}
+	return fmt.Sprintf(`%d,"%s","%s"`, bit(selection.Exclude), list(selection.Channels), list(selection.Schemes))
+}
+
+func bit(set bool) int {
+	if set {
+		return 1
+	}
+	return 0
+}

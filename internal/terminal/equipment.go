@@ -1,0 +1,185 @@
+package terminal
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"qmitty/cms"
+	"qmitty/pdumode"
+	"qmitty/qmibackend"
+	"qmitty/qmibackend/nas"
+	"qmitty/qmibackend/uim"
+	"qmitty/qmibackend/wms"
+)
+
+// identity makes a command that shows one string of the modem's.
+func identity(lead string, get func(*qmibackend.Backend) (string, error)) command {
+	return command{test: exists, equipment: true, execute: func(t *Terminal, _ *args) error {
+		text, err := get(t.modem)
+		if err == nil {
+			t.inform(lead + text)
+		}
+		return err
+	}}
+}
+
+// identify is ATI. It names qmitty even without a modem.
+func (t *Terminal) identify(a *args) error {
+	a.number(0, 9, 0)
+	if err := a.end(); err != nil {
+		return err
+	}
+	var lines []string
+	for _, get := range []func() (string, error){t.modem.Manufacturer, t.modem.Model, t.modem.Revision} {
+		if text, _ := get(); text != "" {
+			lines = append(lines, text)
+		}
+	}
+	t.inform(append(lines, "qmitty "+t.Version)...)
+	return nil
+}
+
+// ownNumber is +CNUM.
+func (t *Terminal) ownNumber(*args) error {
+	number, err := t.modem.OwnNumber()
+	if address, invalid := pdumode.ParseAddress(number, 0); invalid == nil && number != "" {
+		return t.answer(",%s", t.view().Address(address))
+	}
+	return err
+}
+
+// readPIN is +CPIN?.
+func (t *Terminal) readPIN(*args) error {
+	state, err := t.modem.SIM()
+	if err != nil {
+		return err
+	}
+	if code, ok := map[uim.State]string{uim.Ready: "READY", uim.NeedsPIN: "SIM PIN", uim.NeedsPUK: "SIM PUK"}[state]; ok {
+		return t.answer("%s", code)
+	}
+	return wrongState(state)
+}
+
+func wrongState(state uim.State) error {
+	if state == uim.Ready {
+		return fmt.Errorf("%w: the SIM asks for no PIN", cms.NotAllowed)
+	}
+	return &qmibackend.SIMError{State: state, Err: errors.New("not now")}
+}
+
+// code takes 4 to 8 digits, in quotes or not.
+func (a *args) code() string {
+	digits := a.next().Text
+	if len(digits) < 4 || len(digits) > 8 || strings.Trim(digits, "0123456789") != "" {
+		a.fail("must be 4 to 8 digits")
+	}
+	return digits
+}
+
+// enterPIN is +CPIN=. What cannot be right never reaches the SIM, so it costs no try.
+func (t *Terminal) enterPIN(a *args) error {
+	puk, pin, wanted := "", a.code(), uim.NeedsPIN
+	if a.has() {
+		puk, pin, wanted = pin, a.code(), uim.NeedsPUK
+	}
+	if err := a.end(); err != nil {
+		return err
+	}
+	state, err := t.modem.SIM()
+	if err != nil {
+		return err
+	}
+	if state != wanted {
+		return wrongState(state)
+	}
+	return t.modem.Unlock(puk, pin)
+}
+
+// setFunction is +CFUN. WMS modems have one way to be off, so 0 and 4 do the same.
+func (t *Terminal) setFunction(a *args) error {
+	level, restart := a.number(0, 4, 1), a.number(0, 1, 0) == 1
+	if level == 2 || level == 3 || restart && level != 1 {
+		a.fail("is not supported")
+	}
+	if err := a.end(); err != nil {
+		return err
+	}
+	if restart {
+		return t.modem.Restart()
+	}
+	if level != 1 {
+		t.radioOffLevel = level
+	}
+	return t.modem.SetOnline(level == 1)
+}
+
+func (t *Terminal) readFunction(*args) error {
+	online, err := t.modem.Online()
+	switch {
+	case err != nil:
+		return err
+	case online:
+		return t.answer("1")
+	}
+	return t.answer("%d", t.radioOffLevel)
+}
+
+// activity is +CPAS: ready, or unavailable.
+func (t *Terminal) activity(*args) error { return t.answer("%d", bit(!t.modem.Status().Connected)) }
+
+// signalQuality is +CSQ.
+func (t *Terminal) signalQuality(*args) error {
+	dBm, err := t.modem.Signal()
+	switch {
+	case err != nil:
+		return err
+	case dBm == 0:
+		return t.answer("99,99")
+	}
+	return t.answer("%d,99", min(max((dBm+113)/2, 0), 31))
+}
+
+// setOperatorFormat is +COPS=3. Choosing a network is left to whoever manages the modem.
+func (t *Terminal) setOperatorFormat(a *args) error {
+	const formatOnly = 3
+	if mode := a.number(0, 4, required); a.err == nil && mode != formatOnly {
+		return fmt.Errorf("%w: qmitty does not select networks", cms.NotSupported)
+	}
+	return assign(2, func(s *Settings) *int { return &s.OperatorFormat })(t, a)
+}
+
+func (t *Terminal) readOperator(*args) error {
+	const numeric = 2
+	n, err := t.modem.Network()
+	switch {
+	case err != nil:
+		return err
+	case n.Registration != nas.Registered || cmp.Or(n.Name, n.Operator) == "":
+		return t.answer("0")
+	case t.settings.OperatorFormat == numeric || n.Name == "":
+		return t.answer(`0,%d,"%s"%s`, numeric, n.Operator, accessTechnology[n.Radio])
+	}
+	return t.answer("0,%d,%s%s", t.settings.OperatorFormat, t.view().Quote(n.Name), accessTechnology[n.Radio])
+}
+
+// domains are in the order of +CGSMS's values.
+var domains = []wms.Domain{wms.PacketOnly, wms.CircuitOnly, wms.PreferPacket, wms.PreferCircuit}
+
+func (t *Terminal) setDomain(a *args) error {
+	domain := domains[a.number(0, len(domains)-1, required)]
+	if err := a.end(); err != nil {
+		return err
+	}
+	return t.modem.SetDomain(domain)
+}
+
+func (t *Terminal) readDomain(*args) error {
+	domain, err := t.modem.Domain()
+	if err != nil {
+		return err
+	}
+	return t.answer("%d", slices.Index(domains, domain))
+}

@@ -1,0 +1,68 @@
+package terminal
+
+import (
+	"slices"
+
+	"github.com/rs/zerolog"
+
+	"qmitty/atparser"
+)
+
+// Observer sees a port's dialogue, less the echo and less any PIN.
+type Observer interface {
+	// Typed gets a command line or a body, with the character that ended it.
+	Typed(input []byte)
+	// Withheld stands for input that may hold a PIN, or was too long to keep.
+	Withheld()
+	Shown(output string, unsolicited bool)
+	// Block gets the content of a block mode frame.
+	Block(content []byte, fromClient bool)
+}
+
+func (t *Terminal) observeTyped(prefix string, typed []byte, ending byte) {
+	if len(t.Observers) > 0 && atparser.HasSecret(typed) {
+		t.observeWithheld()
+		return
+	}
+	for _, o := range t.Observers {
+		o.Typed(slices.Concat([]byte(prefix), typed, []byte{ending}))
+	}
+}
+
+// observeBody leaves a CR only where a prompt followed it.
+func (t *Terminal) observeBody(ending byte) {
+	body := t.prompt.reader.Body()
+	if !t.textMode() {
+		body = trimPDU(body)
+	}
+	t.observeTyped("", body, ending)
+}
+
+func (t *Terminal) observeWithheld() {
+	for _, o := range t.Observers {
+		o.Withheld()
+	}
+}
+
+func (t *Terminal) observeShown(output string, unsolicited bool) {
+	for _, o := range t.Observers {
+		o.Shown(output, unsolicited)
+	}
+}
+
+func (t *Terminal) observeBlock(content []byte, fromClient bool) {
+	for _, o := range t.Observers {
+		o.Block(content, fromClient)
+	}
+}
+
+// tracer writes the dialogue to the log.
+type tracer struct{ log zerolog.Logger }
+
+func (t tracer) Typed(input []byte)          { t.log.Trace().Msgf("AT  -> %q", input) }
+func (t tracer) Withheld()                   { t.log.Trace().Msg("AT  -> (withheld)") }
+func (t tracer) Shown(output string, _ bool) { t.log.Trace().Msgf("AT  <- %q", output) }
+
+func (t tracer) Block(content []byte, fromClient bool) {
+	t.log.Trace().Msgf("BLK %s % X", map[bool]string{true: "->", false: "<-"}[fromClient], content)
+}

@@ -1,0 +1,173 @@
+package terminal
+
+import (
+	"bytes"
+	"fmt"
+	"time"
+
+	"qmitty/cms"
+	"qmitty/internal/mailbox"
+	"qmitty/pdumode"
+	"qmitty/qmibackend/wms"
+	"qmitty/textmode"
+)
+
+// maxParts bounds the messages that one typed text becomes.
+const maxParts = 10
+
+// trimPDU drops what line-minded tools put around a line of hex digits.
+func trimPDU(body []byte) []byte { return bytes.Trim(body, "\r\n\x00") }
+
+// askPDU prompts for a PDU of the length that the command gave.
+func (t *Terminal) askPDU(a *args, length int, then func(pdumode.PDU) error) error {
+	if err := a.end(); err != nil {
+		return err
+	}
+	return t.ask(func(body []byte) error {
+		pdu, err := pdumode.ParseHex(trimPDU(body), length)
+		if err != nil {
+			return fmt.Errorf("%w: %w", cms.InvalidPDU, err)
+		}
+		return then(pdu)
+	})
+}
+
+func (a *args) pduLength() int { return a.number(1, pdumode.MaxTPDU, required) }
+
+// askText prompts for a text that may become so many messages.
+func (t *Terminal) askText(a *args, parts int, then func(textmode.Draft) error) error {
+	if err := a.end(); err != nil {
+		return err
+	}
+	return t.ask(func(body []byte) error {
+		t.concatenation++
+		draft, err := textmode.Compose(body, t.settings.Charset, t.settings.Params, parts, t.concatenation)
+		if err != nil {
+			return fmt.Errorf("%w: %w", cms.InvalidText, err)
+		}
+		t.logDropped(draft.Dropped)
+		return then(draft)
+	})
+}
+
+// nextReference matters only on firmware that does not put in its own.
+func (t *Terminal) nextReference() pdumode.Reference {
+	t.reference++
+	return t.reference
+}
+
+// sendMessage is +CMGS.
+func (t *Terminal) sendMessage(a *args) error {
+	if !t.textMode() {
+		return t.askPDU(a, a.pduLength(), func(pdu pdumode.PDU) error { return t.send(pdu) })
+	}
+	to, parts := a.address(t.settings.Charset, false), maxParts
+	if t.Strict {
+		parts = 1
+	}
+	return t.askText(a, parts, func(draft textmode.Draft) error {
+		pdus := make([]pdumode.PDU, len(draft.Parts))
+		for part := range pdus {
+			pdus[part] = pdumode.NewPDU(pdumode.Address{}, draft.Submit(part, to, t.nextReference()).Encode())
+		}
+		return t.send(pdus...)
+	})
+}
+
+// sendCommand is +CMGC.
+func (t *Terminal) sendCommand(a *args) error {
+	if !t.textMode() {
+		return t.sendMessage(a)
+	}
+	command := pdumode.Command{
+		First: pdumode.FirstOctet(a.octet(int(pdumode.TypeCommand))), Type: pdumode.CommandType(a.octet(0)),
+		Protocol: pdumode.ProtocolID(a.octet(0)), Subject: pdumode.Reference(a.octet(0)), To: a.address(t.settings.Charset, true),
+	}
+	if err := a.end(); err != nil {
+		return err
+	}
+	if command.First.Type() != pdumode.TypeCommand {
+		return fmt.Errorf("%w: <fo> is not that of a command", cms.InvalidText)
+	}
+	return t.ask(func(body []byte) (err error) {
+		if command.Data, err = textmode.ParseOctets(body); err != nil || len(command.Data) > pdumode.MaxCommandData {
+			return fmt.Errorf("%w: command data is at most %d octets, in hex", cms.InvalidText, pdumode.MaxCommandData)
+		}
+		command.Reference = t.nextReference()
+		return t.send(pdumode.NewPDU(pdumode.Address{}, command.Encode()))
+	})
+}
+
+// sendStored is +CMSS.
+func (t *Terminal) sendStored(a *args) error {
+	var to *pdumode.Address
+	index := a.index()
+	if a.has() {
+		to = new(a.address(t.settings.Charset, false))
+	}
+	if err := a.end(); err != nil {
+		return err
+	}
+	return t.sent(t.Mailbox.SendStored(t.ctx, t.more() != 0, mailbox.Location{Store: t.store(forWriting), Index: index}, to))
+}
+
+func (t *Terminal) send(parts ...pdumode.PDU) error {
+	return t.sent(t.Mailbox.Send(t.ctx, t.more() != 0, parts...))
+}
+
+func (t *Terminal) sent(reference pdumode.Reference, err error) error {
+	if t.linkUntil = time.Now().Add(wms.LinkTime); err != nil {
+		return err
+	}
+	return t.answer("%d", reference)
+}
+
+// more returns +CMMS, whose value 1 lapses with the link (07.05 3.5.6).
+func (t *Terminal) more() int {
+	if t.settings.More == 1 && !t.linkUntil.IsZero() && time.Now().After(t.linkUntil) {
+		t.settings.More = 0
+	}
+	return t.settings.More
+}
+
+func (t *Terminal) setMore(a *args) error {
+	err := assign(2, func(s *Settings) *int { return &s.More })(t, a)
+	if err == nil {
+		t.linkUntil = time.Time{}
+	}
+	return err
+}
+
+func (t *Terminal) readMore(*args) error { return t.answer("%d", t.more()) }
+
+// writeMessage is +CMGW.
+func (t *Terminal) writeMessage(a *args) error {
+	if !t.textMode() {
+		length, stated := a.pduLength(), a.has()
+		tag := statTags[t.stat(a, statAll-1, statUnsent)]
+		return t.askPDU(a, length, func(pdu pdumode.PDU) error {
+			if !stated && pdumode.FirstOctet(pdu.TPDU()[0]).Type() == pdumode.TypeDeliver {
+				tag = wms.Unread
+			}
+			return t.write(pdu, tag)
+		})
+	}
+	address := a.address(t.settings.Charset, true)
+	tag := statTags[t.stat(a, statAll-1, statUnsent)]
+	return t.askText(a, 1, func(draft textmode.Draft) error {
+		var message pdumode.Message = draft.Deliver(address, t.Now())
+		if tag.Outgoing() {
+			message = draft.Submit(0, address, 0)
+		}
+		smsc, _ := t.modem.SMSC() // without one, the modem's is used when the message is sent
+		return t.write(pdumode.NewPDU(smsc, message.Encode()), tag)
+	})
+}
+
+func (t *Terminal) write(pdu pdumode.PDU, tag wms.Tag) error {
+	location, err := t.Mailbox.Write(t.store(forWriting), pdu, tag)
+	if err != nil {
+		return err
+	}
+	return t.answer("%d", location.Index)
+}

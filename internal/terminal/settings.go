@@ -1,0 +1,122 @@
+package terminal
+
+import (
+	"fmt"
+	"slices"
+
+	"qmitty/charset"
+	"qmitty/internal/mailbox"
+	"qmitty/textmode"
+)
+
+// Settings are what &W saves and Z restores. The numbers are the values of
+// their commands, which the JSON names give.
+type Settings struct {
+	Echo    int `json:"E"`
+	Quiet   int `json:"Q"`
+	Verbose int `json:"V"`
+	S3      int `json:"S3"`
+	S4      int `json:"S4"`
+	S5      int `json:"S5"`
+	DCDMode int `json:"&C"`
+	DTRMode int `json:"&D"`
+
+	// These mean nothing to a modem that makes no calls. They are kept to be read back.
+	Progress   int    `json:"X"`
+	Hook       int    `json:"H"`
+	Loudness   int    `json:"L"`
+	Speaker    int    `json:"M"`
+	AutoAnswer int    `json:"S0"`
+	CarrierFor int    `json:"S7"`
+	Rate       int    `json:"+IPR"`
+	Flow       [2]int `json:"+IFC"`
+
+	Errors  int             `json:"+CMEE"`
+	Format  int             `json:"+CMGF"`
+	Service int             `json:"+CSMS"`
+	Details int             `json:"+CSDH"`
+	More    int             `json:"+CMMS"`
+	Charset charset.Set     `json:"+CSCS"`
+	Params  textmode.Params `json:"+CSMP"`
+	Notices Notices         `json:"+CNMI"`
+	// Stores are for reading, writing and arrivals. An empty one is the modem's default.
+	Stores [3]mailbox.Store `json:"+CPMS"`
+
+	CircuitNotices int    `json:"+CREG"`
+	PacketNotices  int    `json:"+CGREG"`
+	LTENotices     int    `json:"+CEREG"`
+	IMSNotices     int    `json:"+CIREG"`
+	OperatorFormat int    `json:"+COPS"`
+	Events         [5]int `json:"+CMER"`
+}
+
+// Notices are the parameters of +CNMI.
+type Notices struct {
+	Mode       int `json:"mode"`
+	Messages   int `json:"mt"`
+	Broadcasts int `json:"bm"`
+	Reports    int `json:"ds"`
+	Buffer     int `json:"bfr"`
+}
+
+// The three parameters of +CPMS.
+const (
+	forReading = iota
+	forWriting
+	forArrivals
+)
+
+func factorySettings() Settings {
+	return Settings{
+		Echo: 1, Verbose: 1, S3: '\r', S4: '\n', S5: '\b', DCDMode: 1, DTRMode: 2,
+		Progress: 4, CarrierFor: 60, Rate: 115200, Flow: [2]int{2, 2},
+		Errors: 1, Charset: charset.IRA, Params: textmode.DefaultParams(),
+	}
+}
+
+// check is for settings from a file.
+func (s Settings) check() error {
+	if !slices.Contains(charset.Sets(), s.Charset) {
+		return fmt.Errorf("there is no character set %q", s.Charset)
+	}
+	for role, store := range s.Stores {
+		if store != "" && !slices.Contains(storesFor(role), store) {
+			return fmt.Errorf("store %q cannot be <mem%d>", store, role+1)
+		}
+	}
+	return nil
+}
+
+func storesFor(role int) []mailbox.Store {
+	if role == forReading {
+		return mailbox.Stores
+	}
+	return mailbox.Writable
+}
+
+func (t *Terminal) textMode() bool { return t.settings.Format == 1 }
+
+func (t *Terminal) store(role int) mailbox.Store {
+	if t.settings.Stores[role] == "" {
+		return t.Mailbox.DefaultStore()
+	}
+	return t.settings.Stores[role]
+}
+
+func (t *Terminal) view() textmode.View {
+	view := textmode.View{Charset: t.settings.Charset, Details: t.settings.Details != 0}
+	if !t.Strict {
+		view.Guard = t.passesForResult
+	}
+	return view
+}
+
+// apply tells the mailbox and the port what the settings and the client's presence mean for them.
+func (t *Terminal) apply() {
+	if memory := t.settings.Stores[forArrivals]; memory != t.memory {
+		t.memory = memory
+		t.Mailbox.SetMemory(memory)
+	}
+	t.listener.Want(t.interest())
+	t.signal()
+}

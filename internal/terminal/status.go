@@ -1,0 +1,182 @@
+package terminal
+
+import (
+	"fmt"
+	"strings"
+
+	"qmitty/internal/mailbox"
+	"qmitty/qmibackend/nas"
+	"qmitty/qmibackend/wms"
+)
+
+// registration is one of the commands that tell, and announce, where the modem is registered.
+type registration struct {
+	notice string
+	level  func(*Settings) *int
+	// status returns the fields after <n>, with the details if level 2 asks for them.
+	status func(t *Terminal, details bool) (string, error)
+}
+
+var (
+	circuitRegistration = registration{"+CREG", func(s *Settings) *int { return &s.CircuitNotices },
+		networkStatus(func(nas.Network) bool { return true })}
+	packetRegistration = registration{"+CGREG", func(s *Settings) *int { return &s.PacketNotices },
+		networkStatus(func(n nas.Network) bool { return n.Packet })}
+	lteRegistration = registration{"+CEREG", func(s *Settings) *int { return &s.LTENotices },
+		networkStatus(func(n nas.Network) bool { return n.Radio >= nas.LTE })}
+	imsRegistration = registration{"+CIREGU", func(s *Settings) *int { return &s.IMSNotices }, imsStatus}
+
+	registrations = []registration{circuitRegistration, packetRegistration, lteRegistration, imsRegistration}
+)
+
+func (r registration) command() command {
+	set := assign(2, r.level)
+	return command{
+		set: func(t *Terminal, a *args) error {
+			defer t.baseline()
+			return set(t, a)
+		},
+		read: func(t *Terminal, _ *args) error {
+			level := *r.level(&t.settings)
+			status, err := r.status(t, level == 2)
+			if err != nil {
+				return err
+			}
+			return t.answer("%d,%s", level, status)
+		},
+		test:      lists("(0-2)"),
+		equipment: true,
+	}
+}
+
+// accessTechnology gives the <AcT> field of 27.007, which CDMA has no value for.
+var accessTechnology = map[nas.Radio]string{nas.GSM: ",0", nas.UMTS: ",2", nas.LTE: ",7", nas.NR: ",11"}
+
+func networkStatus(inDomain func(nas.Network) bool) func(*Terminal, bool) (string, error) {
+	return func(t *Terminal, details bool) (string, error) {
+		n, err := t.modem.Network()
+		status := fmt.Sprint(uint8(n.Registration)) // NAS numbers them as 27.007 does
+		switch {
+		case n.Registration != nas.Registered:
+			return status, err
+		case !inDomain(n):
+			return "0", err
+		case n.Roaming:
+			status = "5"
+		}
+		if details {
+			status += fmt.Sprintf(`,"%04X","%08X"%s`, n.Area, n.Cell, accessTechnology[n.Radio])
+		}
+		return status, err
+	}
+}
+
+func imsStatus(t *Terminal, details bool) (string, error) {
+	registered, err := t.modem.IMSRegistered()
+	if registered && details {
+		return "1,4", err // of the IMS services we know only of SMS
+	}
+	return fmt.Sprint(bit(registered)), err
+}
+
+var indicatorNames = []string{"service", "roam", "message", "smsfull", "voicemail"}
+
+func (t *Terminal) indicators() ([]int, error) {
+	network, err := t.modem.Network()
+	// A store that cannot be listed, as without a SIM, has nothing to indicate.
+	unread, _, _ := t.Mailbox.Occupied(mailbox.MT, []wms.Tag{wms.Unread})
+	used, total, _ := t.Mailbox.Occupied(t.store(forArrivals), mailbox.AnyTag)
+	service, voicemail := network.Registration == nas.Registered, t.Mailbox.VoicemailWaiting()
+	return []int{
+		bit(service), bit(service && network.Roaming), bit(len(unread) > 0 || voicemail), bit(total > 0 && len(used) >= total), bit(voicemail),
+	}, err
+}
+
+// readIndicators is +CIND.
+func (t *Terminal) readIndicators(*args) error {
+	values, err := t.indicators()
+	if err != nil {
+		return err
+	}
+	return t.answer("%s", joinNumbers(values...))
+}
+
+func (t *Terminal) listIndicators(*args) error {
+	return t.answer(`("%s",(0,1))`, strings.Join(indicatorNames, `",(0,1)),("`))
+}
+
+// setEvents is +CMER. There is no keypad and no display.
+func (t *Terminal) setEvents(a *args) error {
+	events := t.settings.Events
+	for i, highest := range [...]int{3, 0, 0, 2, 1} {
+		events[i] = a.number(0, highest, events[i])
+	}
+	if err := a.end(); err != nil {
+		return err
+	}
+	t.settings.Events = events
+	t.apply()
+	t.baseline()
+	return nil
+}
+
+func (t *Terminal) readEvents(*args) error {
+	return t.answer("%s", joinNumbers(t.settings.Events[:]...))
+}
+
+func (t *Terminal) wantsIndicators() bool {
+	const mode, indicators = 0, 3
+	return t.settings.Events[mode] != 0 && t.settings.Events[indicators] != 0
+}
+
+func (t *Terminal) watched() (changes mailbox.Change) {
+	if t.wantsIndicators() {
+		return mailbox.NetworkChanged | mailbox.StoresChanged
+	}
+	for _, r := range registrations {
+		if *r.level(&t.settings) != 0 {
+			changes = mailbox.NetworkChanged
+		}
+	}
+	return changes
+}
+
+// statusNotices returns those of the status notices asked for that differ from
+// the last ones. Without a modem, everything reads as off.
+func (t *Terminal) statusNotices() (notices []string) {
+	compare := func(lead, value string) {
+		if last, known := t.reported[lead]; known && last != value {
+			notices = append(notices, lead+value)
+		}
+		t.reported[lead] = value
+	}
+	for _, r := range registrations {
+		if level := *r.level(&t.settings); level != 0 {
+			status, _ := r.status(t, level == 2)
+			compare(r.notice+": ", status)
+		}
+	}
+	if t.wantsIndicators() {
+		values, _ := t.indicators()
+		for i, value := range values {
+			compare(fmt.Sprintf("+CIEV: %d,", i+1), fmt.Sprint(value))
+		}
+	}
+	return notices
+}
+
+// baseline notes how things stand, so that only changes are announced.
+func (t *Terminal) baseline() {
+	clear(t.reported)
+	t.statusNotices()
+}
+
+func (t *Terminal) reportChanges() {
+	if t.changes == 0 {
+		return
+	}
+	t.changes = 0
+	for _, notice := range t.statusNotices() {
+		t.unsolicited(notice)
+	}
+}

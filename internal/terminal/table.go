@@ -1,0 +1,194 @@
+package terminal
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"qmitty/atparser"
+	"qmitty/cms"
+	"qmitty/qmibackend"
+)
+
+type handler func(*Terminal, *args) error
+
+// command has a handler for each form that it takes.
+type command struct {
+	execute, set, read, test handler
+	// message says that a bad parameter is 304 or 305, not ERROR.
+	message bool
+	// equipment says that a failure is a +CME ERROR, not a +CMS ERROR.
+	equipment bool
+}
+
+var commands map[string]command
+
+// The table is filled here because +CLAC, which is in it, reads it.
+func init() {
+	commands = map[string]command{
+		// V.250
+		"A":     {execute: call},
+		"D":     {execute: call},
+		"E":     basic(1, func(s *Settings) *int { return &s.Echo }),
+		"H":     basic(1, func(s *Settings) *int { return &s.Hook }),
+		"I":     {execute: (*Terminal).identify, equipment: true},
+		"L":     basic(3, func(s *Settings) *int { return &s.Loudness }),
+		"M":     basic(2, func(s *Settings) *int { return &s.Speaker }),
+		"Q":     basic(1, func(s *Settings) *int { return &s.Quiet }),
+		"V":     basic(1, func(s *Settings) *int { return &s.Verbose }),
+		"X":     basic(4, func(s *Settings) *int { return &s.Progress }),
+		"Z":     {execute: (*Terminal).reset},
+		"&C":    basic(1, func(s *Settings) *int { return &s.DCDMode }),
+		"&D":    basic(2, func(s *Settings) *int { return &s.DTRMode }),
+		"&F":    {execute: (*Terminal).factoryReset},
+		"&V":    {execute: (*Terminal).viewSettings},
+		"&W":    {execute: (*Terminal).saveSettings, equipment: true},
+		"S0":    register(255, func(s *Settings) *int { return &s.AutoAnswer }),
+		"S3":    register(127, func(s *Settings) *int { return &s.S3 }),
+		"S4":    register(127, func(s *Settings) *int { return &s.S4 }),
+		"S5":    register(127, func(s *Settings) *int { return &s.S5 }),
+		"S7":    register(255, func(s *Settings) *int { return &s.CarrierFor }),
+		"+GCAP": {execute: lists("+CGSM"), test: exists},
+		"+GMI":  identity("", (*qmibackend.Backend).Manufacturer),
+		"+GMM":  identity("", (*qmibackend.Backend).Model),
+		"+GMR":  identity("", (*qmibackend.Backend).Revision),
+		"+GSN":  identity("", (*qmibackend.Backend).SerialNumber),
+		"+IFC":  {set: (*Terminal).setFlow, read: (*Terminal).readFlow, test: lists("(0-2),(0-2)")},
+		"+IPR":  {set: (*Terminal).setRate, read: (*Terminal).readRate, test: (*Terminal).listRates},
+
+		// 07.05
+		"+CESP": {execute: (*Terminal).enterBlock, test: exists},
+		"+CMGC": {set: (*Terminal).sendCommand, test: exists, message: true},
+		"+CMGD": {set: (*Terminal).deleteMessages, test: (*Terminal).listIndexes},
+		"+CMGF": choice(1, func(s *Settings) *int { return &s.Format }),
+		"+CMGL": {execute: (*Terminal).listMessages, set: (*Terminal).listMessages, test: (*Terminal).listStats, message: true},
+		"+CMGR": {set: (*Terminal).readMessage, test: exists},
+		"+CMGS": {set: (*Terminal).sendMessage, test: exists, message: true},
+		"+CMGW": {execute: (*Terminal).writeMessage, set: (*Terminal).writeMessage, test: exists, message: true},
+		"+CMMS": {set: (*Terminal).setMore, read: (*Terminal).readMore, test: lists("(0-2)")},
+		"+CMSS": {set: (*Terminal).sendStored, test: exists},
+		"+CNMA": {execute: (*Terminal).acknowledge, set: (*Terminal).acknowledge, test: (*Terminal).listAcks},
+		"+CNMI": {set: (*Terminal).setNotices, read: (*Terminal).readNotices, test: lists("(0-3),(0-3),(0-3),(0-2),(0,1)")},
+		"+CPMS": {set: (*Terminal).setStores, read: (*Terminal).readStores, test: (*Terminal).listStores},
+		"+CRES": {execute: (*Terminal).restoreProfile, set: (*Terminal).restoreProfile, test: lists("(0-3)")},
+		"+CSAS": {execute: (*Terminal).saveProfile, set: (*Terminal).saveProfile, test: lists("(0-3)")},
+		"+CSCA": {set: (*Terminal).setSMSC, read: (*Terminal).readSMSC, test: exists, message: true},
+		"+CSCB": {set: (*Terminal).setBroadcasts, read: (*Terminal).readBroadcasts, test: lists("(0,1)")},
+		"+CSDH": choice(1, func(s *Settings) *int { return &s.Details }),
+		"+CSMP": {set: (*Terminal).setParams, read: (*Terminal).readParams, test: exists},
+		"+CSMS": {set: (*Terminal).setService, read: (*Terminal).readService, test: lists("(0,1)")},
+
+		// 27.007
+		"+CCID":  identity("+CCID: ", (*qmibackend.Backend).ICCID),
+		"+CEREG": lteRegistration.command(),
+		"+CFUN":  {set: (*Terminal).setFunction, read: (*Terminal).readFunction, test: lists("(0,1,4),(0,1)"), equipment: true},
+		"+CGMI":  identity("", (*qmibackend.Backend).Manufacturer),
+		"+CGMM":  identity("", (*qmibackend.Backend).Model),
+		"+CGMR":  identity("", (*qmibackend.Backend).Revision),
+		"+CGREG": packetRegistration.command(),
+		"+CGSMS": {set: (*Terminal).setDomain, read: (*Terminal).readDomain, test: lists("(0-3)"), equipment: true},
+		"+CGSN":  identity("", (*qmibackend.Backend).SerialNumber),
+		"+CIMI":  identity("", (*qmibackend.Backend).IMSI),
+		"+CIND":  {read: (*Terminal).readIndicators, test: (*Terminal).listIndicators, equipment: true},
+		"+CIREG": imsRegistration.command(),
+		"+CLAC":  {execute: (*Terminal).listCommands, test: exists},
+		"+CMEE":  choice(2, func(s *Settings) *int { return &s.Errors }),
+		"+CMER":  {set: (*Terminal).setEvents, read: (*Terminal).readEvents, test: lists("(0-3),(0),(0),(0-2),(0,1)")},
+		"+CNUM":  {execute: (*Terminal).ownNumber, test: exists, equipment: true},
+		"+COPS":  {set: (*Terminal).setOperatorFormat, read: (*Terminal).readOperator, equipment: true},
+		"+CPAS":  {execute: (*Terminal).activity, test: lists("(0,1)")},
+		"+CPIN":  {set: (*Terminal).enterPIN, read: (*Terminal).readPIN, test: exists, equipment: true},
+		"+CREG":  circuitRegistration.command(),
+		"+CSCS":  {set: (*Terminal).setCharset, read: (*Terminal).readCharset, test: (*Terminal).listCharsets},
+		"+CSQ":   {execute: (*Terminal).signalQuality, test: lists("(0-31,99),(99)"), equipment: true},
+	}
+}
+
+func (t *Terminal) run(c atparser.Command) error {
+	entry := commands[c.Name]
+	run := [...]handler{
+		atparser.Execute: entry.execute, atparser.Set: entry.set, atparser.Read: entry.read, atparser.Test: entry.test,
+	}[c.Form]
+	if run == nil {
+		return fmt.Errorf("%w: no such command, or not in that form", errSyntax)
+	}
+	a := args{params: c.Params, wrong: errSyntax}
+	if entry.message {
+		a.wrong = cms.InvalidPDU
+	} else if c.Name[0] == '+' {
+		t.flush() // the echo does not wait for the modem
+	}
+	return run(t, &a)
+}
+
+func (t *Terminal) listCommands(*args) error {
+	names := slices.Sorted(maps.Keys(commands))
+	t.inform(strings.Split("AT"+strings.Join(names, " AT"), " ")...)
+	return nil
+}
+
+// exists is the test form of a command that has no values to list.
+func exists(*Terminal, *args) error { return nil }
+
+func lists(values string) handler {
+	return func(t *Terminal, _ *args) error { return t.answer("%s", values) }
+}
+
+// assign sets a number from 0 to highest. Left out, it is 0.
+func assign(highest int, field func(*Settings) *int) handler {
+	return func(t *Terminal, a *args) error {
+		value := a.number(0, highest, 0)
+		if err := a.end(); err != nil {
+			return err
+		}
+		*field(&t.settings) = value
+		t.apply()
+		return nil
+	}
+}
+
+func basic(highest int, field func(*Settings) *int) command {
+	return command{execute: assign(highest, field)}
+}
+
+func register(highest int, field func(*Settings) *int) command {
+	set := assign(highest, field)
+	return command{
+		set: func(t *Terminal, a *args) error {
+			if !a.has() { // taking "S3=" for zero would leave no way to end a line
+				return fmt.Errorf("%w: the value is missing", errSyntax)
+			}
+			return set(t, a)
+		},
+		read: func(t *Terminal, _ *args) error {
+			t.inform(fmt.Sprintf("%03d", *field(&t.settings)))
+			return nil
+		},
+	}
+}
+
+func choice(highest int, field func(*Settings) *int) command {
+	values := fmt.Sprintf("(0-%d)", highest)
+	if highest == 1 {
+		values = "(0,1)"
+	}
+	return command{
+		set:  assign(highest, field),
+		read: func(t *Terminal, _ *args) error { return t.answer("%d", *field(&t.settings)) },
+		test: lists(values),
+	}
+}
+
+// quotedList writes names as the compound value of a test command.
+func quotedList[Name ~string](names []Name) string {
+	var quoted []string
+	for _, name := range names {
+		quoted = append(quoted, `"`+string(name)+`"`)
+	}
+	return "(" + strings.Join(quoted, ",") + ")"
+}
+
+func joinNumbers(numbers ...int) string {
+	return strings.ReplaceAll(strings.Trim(fmt.Sprint(numbers), "[]"), " ", ",")
+}
