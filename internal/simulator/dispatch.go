@@ -1,0 +1,212 @@
+package simulator
+
+import (
+	"maps"
+	"slices"
+
+	"qmitty/qmibackend/qmi"
+)
+
+// maxClients is how many clients one service gives out.
+const maxClients = 16
+
+type clientKey struct {
+	service qmi.Service
+	id      qmi.ClientID
+}
+
+// client holds what one client has asked to be told.
+type client struct {
+	messages bool
+	// subscribed is by the type of the TLV that switched an indication on.
+	subscribed map[qmi.TLVType]bool
+}
+
+// request is a message from the host. Its TLVs are read through need and want.
+type request struct {
+	qmi.Message
+	client *client
+	taken  []*qmi.Fields
+	// later says that the handler will respond by itself.
+	later bool
+}
+
+// need returns a TLV that must be there, and whole.
+func (r *request) need(t qmi.TLVType) *qmi.Fields {
+	r.taken = append(r.taken, r.TLVs.Get(t))
+	return r.taken[len(r.taken)-1]
+}
+
+// want returns a TLV that must be whole if it is there.
+func (r *request) want(t qmi.TLVType) *qmi.Fields {
+	if f := r.TLVs.Get(t); !f.Present() {
+		return f
+	}
+	return r.need(t)
+}
+
+// check reports what is wrong with the TLVs that have been read.
+func (r *request) check() qmi.Error {
+	for _, f := range r.taken {
+		if !f.Present() {
+			return qmi.ErrMissingArgument
+		} else if f.Err() != nil {
+			return qmi.ErrMalformedMessage
+		}
+	}
+	return 0
+}
+
+// A handler returns the TLVs of its response, and an error or zero.
+type handler func(*Modem, *request) (qmi.TLVs, qmi.Error)
+
+func answer(tlvs ...qmi.TLV) (qmi.TLVs, qmi.Error) { return tlvs, 0 }
+
+// accept is for settings that change nothing in the simulation.
+func accept(_ *Modem, r *request) (qmi.TLVs, qmi.Error) {
+	r.need(0x01).U8()
+	return nil, r.check()
+}
+
+// subscribe records indication switches.
+func subscribe(_ *Modem, r *request) (qmi.TLVs, qmi.Error) {
+	for _, tlv := range r.TLVs {
+		r.client.subscribed[tlv.Type] = r.need(tlv.Type).Bool()
+	}
+	return nil, r.check()
+}
+
+// recent is for messages that old firmware lacks.
+func recent(h handler) handler {
+	return func(m *Modem, r *request) (qmi.TLVs, qmi.Error) {
+		if m.old {
+			return nil, qmi.ErrInvalidCommand
+		}
+		return h(m, r)
+	}
+}
+
+func handlersOf(service qmi.Service) map[qmi.MessageID]handler {
+	switch service {
+	case qmi.CTL:
+		return ctlHandlers
+	case qmi.WMS:
+		return wmsHandlers
+	case qmi.DMS:
+		return dmsHandlers
+	case qmi.NAS:
+		return nasHandlers
+	}
+	return uimHandlers
+}
+
+func (m *Modem) handle(message qmi.Message) {
+	r := &request{Message: message, client: m.clients[clientKey{message.Service, message.Client}]}
+	var tlvs qmi.TLVs
+	var failure qmi.Error
+	switch run := handlersOf(r.Service)[r.ID]; {
+	case r.Service != qmi.CTL && r.client == nil:
+		failure = qmi.ErrInvalidClientID
+	case run == nil:
+		failure = qmi.ErrInvalidCommand
+	default:
+		tlvs, failure = run(m, r)
+	}
+	if !r.later {
+		m.respond(r, tlvs, failure)
+	}
+	m.deliverNext()
+}
+
+func (m *Modem) respond(r *request, tlvs qmi.TLVs, failure qmi.Error) {
+	response := r.Message
+	response.Kind, response.TLVs = qmi.Response, append(qmi.TLVs{qmi.Result(failure)}, tlvs...)
+	m.emit(response)
+}
+
+// indicate tells the clients of a service that wants picks, and reports whether there were any.
+func (m *Modem) indicate(service qmi.Service, id qmi.MessageID, wants func(*client) bool, tlvs ...qmi.TLV) (heard bool) {
+	for key, c := range m.clients {
+		if key.service == service && wants(c) {
+			m.emit(qmi.Message{Service: service, Client: key.id, Kind: qmi.Indication, ID: id, TLVs: tlvs})
+			heard = true
+		}
+	}
+	return heard
+}
+
+func everyone(*client) bool        { return true }
+func wantsMessages(c *client) bool { return c.messages }
+
+func subscribedTo(t qmi.TLVType) func(*client) bool {
+	return func(c *client) bool { return c.subscribed[t] }
+}
+
+func (m *Modem) services() map[qmi.Service]qmi.Version {
+	if m.old {
+		return map[qmi.Service]qmi.Version{qmi.CTL: {Major: 1, Minor: 4}, qmi.DMS: {Major: 1, Minor: 3}, qmi.NAS: {Major: 1, Minor: 4}, qmi.WMS: {Major: 1, Minor: 2}}
+	}
+	return map[qmi.Service]qmi.Version{
+		qmi.CTL: {Major: 1, Minor: 5}, qmi.DMS: {Major: 1, Minor: 14}, qmi.NAS: {Major: 1, Minor: 25},
+		qmi.WMS: {Major: 1, Minor: 24}, qmi.UIM: {Major: 1, Minor: 36},
+	}
+}
+
+var ctlHandlers = map[qmi.MessageID]handler{
+	qmi.GetVersionInfo: func(m *Modem, _ *request) (qmi.TLVs, qmi.Error) {
+		services := m.services()
+		list := qmi.NewTLV(0x01, byte(len(services)))
+		for _, service := range slices.Sorted(maps.Keys(services)) {
+			list = list.U8(byte(service)).U16(services[service].Major).U16(services[service].Minor)
+		}
+		return answer(list)
+	},
+	qmi.AllocateClient: (*Modem).allocate,
+	qmi.ReleaseClient: func(m *Modem, r *request) (qmi.TLVs, qmi.Error) {
+		named := r.need(0x01)
+		key := clientKey{qmi.Service(named.U8()), qmi.ClientID(named.U8())}
+		if m.clients[key] == nil {
+			return nil, qmi.ErrInvalidClientID
+		}
+		m.drop(key)
+		return answer(qmi.NewTLV(0x01, byte(key.service), byte(key.id)))
+	},
+	qmi.Sync: func(m *Modem, _ *request) (qmi.TLVs, qmi.Error) {
+		for key := range m.clients {
+			m.drop(key)
+		}
+		return answer()
+	},
+}
+
+func (m *Modem) allocate(r *request) (qmi.TLVs, qmi.Error) {
+	const invalidServiceType = 31
+	key := clientKey{service: qmi.Service(r.need(0x01).U8())}
+	if _, offered := m.services()[key.service]; !offered || key.service == qmi.CTL {
+		return nil, invalidServiceType
+	}
+	if m.countClients()[key.service.String()] >= maxClients {
+		return nil, qmi.ErrClientIDsExhausted
+	}
+	for key.id == 0 || m.clients[key] != nil {
+		m.lastClient = m.lastClient%(qmi.EveryClient-1) + 1
+		key.id = m.lastClient
+	}
+	m.clients[key] = &client{subscribed: map[qmi.TLVType]bool{}}
+	return answer(qmi.NewTLV(0x01, byte(key.service), byte(key.id)))
+}
+
+func (m *Modem) drop(key clientKey) {
+	if m.clients[key].messages {
+		m.recall()
+	}
+	delete(m.clients, key)
+}
+
+func (m *Modem) countClients() map[string]int {
+	counts := map[string]int{}
+	for key := range m.clients {
+		counts[key.service.String()]++
+	}
+	return counts
+}

@@ -1,0 +1,173 @@
+// Package simulator is a Qualcomm modem with a small network behind it. It sits
+// below the QMI bytes: hosts reach it through a pipe or a pty, never through a
+// Go interface, so that other people's QMI programs can check it.
+package simulator
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"qmitty/qmibackend/dms"
+	"qmitty/qmibackend/nas"
+	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/wms"
+)
+
+// The simulated subscriber. The numbers are from a range kept for fiction.
+const (
+	OwnNumber  = "+12025550100"
+	smscNumber = "+12025550199"
+	pin        = "1234"
+	puk        = "12345678"
+)
+
+// personality is a firmware's set of protocols and quirks.
+type personality struct {
+	modes []wms.Mode
+	// noSendID leaves the id out of a send's response.
+	noSendID bool
+	// routesIgnored accepts any routes and stores everything all the same.
+	routesIgnored bool
+	// old has no UIM service, no newer NAS messages and no later WMS ones.
+	old bool
+	// refusesCDMA claims both protocols and fails every CDMA request. It also
+	// starts with class 0 on transfer-and-ack. An EG25 does both.
+	refusesCDMA bool
+	// readingMarks marks a message as read when it is read.
+	readingMarks bool
+	noNV         bool
+}
+
+var (
+	only3GPP      = []wms.Mode{wms.Mode3GPP}
+	bothProtocols = []wms.Mode{wms.Mode3GPP, wms.ModeCDMA}
+	personalities = map[string]personality{
+		"standard":       {modes: only3GPP},
+		"no-send-id":     {modes: only3GPP, noSendID: true},
+		"routes-ignored": {modes: only3GPP, routesIgnored: true},
+		"no-uim":         {modes: only3GPP, old: true},
+		"no-nv":          {modes: only3GPP, noNV: true},
+		"reading-marks":  {modes: only3GPP, readingMarks: true},
+		"cdma-refused":   {modes: bothProtocols, refusesCDMA: true},
+		"cdma":           {modes: []wms.Mode{wms.ModeCDMA}},
+		"dual":           {modes: bothProtocols},
+	}
+)
+
+// Personalities names the firmwares that can be simulated.
+func Personalities() []string { return slices.Sorted(maps.Keys(personalities)) }
+
+func (p personality) has(mode wms.Mode) bool { return slices.Contains(p.modes, mode) }
+
+// Config says what to simulate. The zero value is the standard modem in real time.
+type Config struct {
+	Personality string
+	// Clock, unless zero, is the time that the network stamps on everything.
+	Clock time.Time
+	// Seed starts the references of the long messages that the network makes.
+	Seed uint16
+	// Quiet makes the network deliver only what it is told to: no messages to
+	// the modem's own number, and no status reports.
+	Quiet bool
+	// AckWait is how long the network waits for an ack, and RetryWait how long
+	// before it tries a refused message again.
+	AckWait, RetryWait time.Duration
+	// OnSent and OnAccepted, if set, see each message that the network takes, and
+	// the text of each that it believes delivered. They must not call the modem.
+	OnSent     func(Sent)
+	OnAccepted func(text string)
+}
+
+// Modem is the simulated modem. One lock guards all of it.
+type Modem struct {
+	config Config
+	personality
+
+	mu sync.Mutex
+	// The link to the host.
+	host      *host
+	unplugged bool
+	hung      bool                // it neither hears nor speaks
+	plug      func(in bool) error // makes the device node come and go, if there is one
+	latency   time.Duration
+
+	// What a restart clears.
+	clients    map[clientKey]*client
+	lastClient qmi.ClientID
+	routes     [wms.ClassCDMA + 1]wms.Route
+	reports    bool // status reports are transferred
+	broadcasts map[wms.Mode]*reception
+	mode       dms.OperatingMode
+	boots      int
+
+	// What it does not.
+	banks     map[wms.Bank][]*slot
+	card      card
+	smsc      string
+	domain    wms.Domain
+	voicemail uint8
+	network   network
+}
+
+// New returns a modem that is switched on and registered.
+func New(config Config) (*Modem, error) {
+	p, known := personalities[cmp.Or(config.Personality, "standard")]
+	if !known {
+		return nil, fmt.Errorf("there is no personality %q; choose from %s", config.Personality, strings.Join(Personalities(), ", "))
+	}
+	config.AckWait, config.RetryWait = cmp.Or(config.AckWait, 20*time.Second), cmp.Or(config.RetryWait, 10*time.Second)
+	m := &Modem{
+		config: config, personality: p, banks: map[wms.Bank][]*slot{}, card: newCard(0), smsc: smscNumber,
+		network: network{covered: true, radio: nas.LTE, serial: config.Seed},
+	}
+	for _, mode := range p.modes {
+		m.banks[wms.Bank{Storage: wms.SIM, Mode: mode}] = make([]*slot, simSlots)
+		if !p.noNV {
+			m.banks[wms.Bank{Storage: wms.NV, Mode: mode}] = make([]*slot, nvSlots)
+		}
+	}
+	if !p.has(wms.Mode3GPP) {
+		m.network.radio = nas.CDMA
+	}
+	m.boot()
+	return m, nil
+}
+
+// boot forgets what the firmware keeps in memory.
+func (m *Modem) boot() {
+	m.boots++
+	m.clients, m.reports, m.mode, m.network.sending = map[clientKey]*client{}, false, dms.Online, false
+	m.broadcasts = map[wms.Mode]*reception{wms.Mode3GPP: {}, wms.ModeCDMA: {}}
+	for class := range m.routes {
+		m.routes[class] = wms.Route{Class: wms.Class(class), Storage: wms.NV, Action: wms.StoreAndNotify}
+		if class == 2 || m.noNV {
+			m.routes[class].Storage = wms.SIM
+		}
+	}
+	if m.refusesCDMA {
+		m.routes[0].Action = wms.TransferAndAck
+	}
+	m.recall()
+}
+
+// Now returns the network's time.
+func (m *Modem) Now() time.Time {
+	if m.config.Clock.IsZero() {
+		return time.Now()
+	}
+	return m.config.Clock
+}
+
+// after runs a step later, with the lock held.
+func (m *Modem) after(wait time.Duration, step func()) *time.Timer {
+	return time.AfterFunc(wait, func() {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		step()
+	})
+}

@@ -1,0 +1,176 @@
+package simulator
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+
+	"qmitty/internal/cdma"
+	"qmitty/pdumode"
+	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/wms"
+)
+
+// maxSent is how many sent messages the network remembers.
+const maxSent = 1000
+
+// Sent is a message that the network has taken.
+type Sent struct {
+	Reference pdumode.Reference `json:"reference"`
+	Format    string            `json:"format"`
+	To        string            `json:"to"`
+	Text      string            `json:"text,omitempty"`
+	// Header and Data are in hex. Data is for what is not text.
+	Header   string `json:"header,omitempty"`
+	Data     string `json:"data,omitempty"`
+	Command  bool   `json:"command,omitempty"`
+	Report   bool   `json:"report"`
+	KeepLink bool   `json:"keep_link"`
+	// Raw is the message as the host gave it, in hex.
+	Raw string `json:"raw"`
+}
+
+func (s Sent) String() string {
+	line := fmt.Sprintf("%d %s %s %q", s.Reference, s.Format, s.To, s.Text)
+	for _, part := range []struct {
+		shown bool
+		text  string
+	}{{s.Header != "", "header=" + s.Header}, {s.Data != "", "data=" + s.Data}, {s.Command, "command"}, {s.Report, "report"}, {s.KeepLink, "keep-link"}} {
+		if part.shown {
+			line += " " + part.text
+		}
+	}
+	return line + " raw=" + s.Raw
+}
+
+// outcome is how a send is to fail.
+type outcome struct {
+	failure qmi.Error
+	tlvs    qmi.TLVs
+	silent  bool
+}
+
+// linkOptions checks the optional TLVs of a send, and reports whether they keep the link.
+func (m *Modem) linkOptions(r *request, format wms.Format) (keep bool, failure qmi.Error) {
+	seconds, dedicated, followOn, overIMS := r.want(0x12), r.want(0x10).Bool(), r.want(0x11).Bool(), r.want(0x13).Bool()
+	switch timer := time.Duration(seconds.U8()) * time.Second; {
+	case timer > wms.LinkTime:
+		return false, qmi.ErrInvalidArgument
+	case r.TLVs.Get(0x16).Present() && !seconds.Present():
+		return false, qmi.ErrMissingArgument
+	case overIMS && m.network.ims == nil:
+		return false, qmi.ErrInvalidOperation
+	case format == wms.FormatCDMA:
+		return dedicated && followOn, 0
+	default:
+		return timer > 0, 0
+	}
+}
+
+func (m *Modem) canSend(raw wms.Raw, message pdumode.Message, avoidIMS bool) qmi.Error {
+	_, incoming := message.(pdumode.Deliver)
+	switch mode := raw.Format.Mode(); {
+	case incoming:
+		return qmi.ErrEncoding
+	case m.network.sending:
+		return qmi.ErrInvalidOperation
+	case mode == wms.Mode3GPP && m.card.usable() != 0:
+		return qmi.ErrDeviceNotReady
+	case !m.registered():
+		return qmi.ErrNetworkNotReady
+	case mode != m.network.radioMode() && (avoidIMS || mode != m.network.mode()):
+		return qmi.ErrNetworkUnsupported
+	case mode == wms.Mode3GPP && raw.Data[0] == 0 && m.smsc == "":
+		return qmi.ErrSMSCAddress
+	}
+	return 0
+}
+
+func (m *Modem) rawSend(r *request) (qmi.TLVs, qmi.Error) {
+	data := r.need(0x01)
+	raw := wms.Raw{Format: wms.Format(data.U8()), Data: data.Long()}
+	keepLink, badOption := m.linkOptions(r, raw.Format)
+	message, failure := m.checkRaw(raw, pdumode.FromMobile)
+	if failure = cmp.Or(r.check(), badOption, failure); failure == 0 {
+		ims := r.TLVs.Get(0x13)
+		failure = m.canSend(raw, message, ims.Present() && !ims.Bool())
+	}
+	if failure != 0 {
+		return nil, failure
+	}
+	planned, boot := m.network.nextSend, m.boots
+	r.later, m.network.sending, m.network.nextSend = true, true, outcome{}
+	finish := func() {
+		if m.boots != boot {
+			return
+		}
+		if m.network.sending = false; planned.failure == 0 {
+			if reference := m.submit(raw, message, keepLink); !m.noSendID {
+				planned.tlvs = qmi.TLVs{qmi.NewTLV(0x01).U16(uint16(reference))}
+			}
+		}
+		if !planned.silent {
+			m.respond(r, planned.tlvs, planned.failure)
+		}
+		m.deliverNext()
+	}
+	if m.network.delay == 0 {
+		finish()
+	} else {
+		m.after(m.network.delay, finish)
+	}
+	return answer()
+}
+
+// submit takes a message into the network, and returns the reference that it went with.
+func (m *Modem) submit(raw wms.Raw, message pdumode.Message, keepLink bool) pdumode.Reference {
+	sent := Sent{Format: "3gpp", KeepLink: keepLink, Raw: fmt.Sprintf("%X", raw.Data)}
+	submit, isSubmit := message.(pdumode.Submit)
+	if command, _ := message.(pdumode.Command); isSubmit {
+		sent.Reference, sent.To, sent.Text = submit.Reference, submit.To.String(), submit.Data.Text()
+		sent.Header, sent.Report = fmt.Sprintf("%X", []byte(submit.Data.Header())), submit.First&pdumode.ReportRequest != 0
+		if submit.Data.Coding == pdumode.Octets {
+			sent.Data = fmt.Sprintf("%X", submit.Data.Payload())
+		}
+	} else {
+		sent.Reference, sent.To, sent.Command, sent.Data = command.Reference, command.To.String(), true, fmt.Sprintf("%X", command.Data)
+	}
+	if raw.Format == wms.FormatCDMA {
+		sent.Format = "3gpp2"
+	} else if !m.noSendID { // the modem numbers the message, whatever the host put
+		m.network.reference++
+		sent.Reference = m.network.reference
+	}
+	m.network.sent = append(m.network.sent[max(0, len(m.network.sent)+1-maxSent):], sent)
+	if m.config.OnSent != nil {
+		m.config.OnSent(sent)
+	}
+	if !isSubmit || m.config.Quiet {
+		return sent.Reference
+	}
+	// A full queue loses these, as a network would let them expire.
+	const nationalDigits = 10
+	if len(submit.To.Value) >= nationalDigits && strings.HasSuffix(OwnNumber, submit.To.Value) {
+		_ = m.enqueue(arrival{raw: m.loopBack(raw, submit)})
+	}
+	if sent.Report {
+		_ = m.enqueue(arrival{raw: m.statusReport(raw.Format.Mode(), submit.To, sent.Reference, 0)})
+	}
+	return sent.Reference
+}
+
+// loopBack turns a message to the modem's own number into its delivery.
+func (m *Modem) loopBack(raw wms.Raw, submit pdumode.Submit) wms.Raw {
+	own, _ := pdumode.ParseAddress(OwnNumber, 0)
+	if raw.Format == wms.Format3GPP {
+		return m.raw3GPP(pdumode.Deliver{
+			First: pdumode.NoMoreMessages | submit.First&(pdumode.ReportRequest|pdumode.ReplyPath), From: own,
+			Protocol: submit.Protocol, DCS: submit.DCS, Time: pdumode.NewTimestamp(m.Now()), Data: submit.Data,
+		})
+	}
+	original, _ := cdma.Decode(raw.Data)
+	delivery, _ := cdma.FromGSM(pdumode.Deliver{From: own, Time: pdumode.NewTimestamp(m.Now())}, original.Bearer.Identifier.ID)
+	delivery.Bearer.UserData, delivery.Bearer.Identifier.HasHeader = original.Bearer.UserData, original.Bearer.Identifier.HasHeader
+	return rawCDMA(delivery)
+}
