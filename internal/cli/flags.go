@@ -1,0 +1,89 @@
+package cli
+
+import (
+	"errors"
+	"math/rand/v2"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/rs/zerolog"
+	"go.bug.st/serial"
+	"golang.org/x/sys/unix"
+
+	"qmitty/internal/options"
+	"qmitty/internal/port"
+	"qmitty/internal/simulator"
+	"qmitty/qmibackend"
+)
+
+// simDevice is the name of the simulated modem as a device.
+const simDevice = "sim"
+
+type deviceFlags struct {
+	name  string
+	proxy qmibackend.Proxy
+}
+
+func (f *deviceFlags) define(o *options.Set, modem *qmibackend.Config) {
+	f.proxy = qmibackend.ProxyAuto
+	o.Flag("device DEV", "A character device, qrtr://N, or sim. By default, the one QMI device present.", options.Text(&f.name))
+	o.Flag("proxy WHEN", "Go through qmi-proxy: auto (if it is running), always or never (auto).",
+		options.Choice(&f.proxy, qmibackend.ProxyAuto, qmibackend.ProxyAlways, qmibackend.ProxyNever))
+	o.Flag("subscription N", "Which SIM of a dual-SIM modem to use, 1 or 2 (1).", options.Named(&modem.Secondary, map[string]bool{"1": false, "2": true}))
+}
+
+type lineFlags struct {
+	baud    int
+	framing string
+}
+
+func (f *lineFlags) define(o *options.Set) {
+	*f = lineFlags{115200, "8N1"}
+	o.Flag("baud N", "Speed (115200).", options.Number(&f.baud, 50, 4000000))
+	o.Flag("framing BITS", "Data bits, parity (N, E or O) and stop bits (8N1).", options.Text(&f.framing))
+}
+
+func (f *lineFlags) mode() (serial.Mode, error) {
+	mode, err := port.ParseMode(f.baud, f.framing)
+	if err != nil {
+		return mode, usageError{err}
+	}
+	return mode, nil
+}
+
+func defineStateDir(o *options.Set, dir *string) {
+	*dir = defaultStateDir()
+	o.Flag("state-dir DIR", "The daemon's state folder ("+*dir+").", options.Text(dir))
+}
+
+func randomSeed() uint16 { return uint16(rand.Uint32()) }
+
+func defineSimulation(o *options.Set, sim *simulator.Config) {
+	names := simulator.Personalities()
+	o.Flag("personality NAME", "The firmware to imitate: "+strings.Join(names, ", ")+".", options.Choice(&sim.Personality, names...))
+	o.Flag("clock TIME", "Stop the network's clock at this time.", func(value string) (err error) {
+		if sim.Clock, err = time.Parse(time.RFC3339, value); err != nil {
+			return errors.New("it must be a time such as 2030-01-02T03:04:05Z")
+		}
+		return nil
+	})
+	o.Flag("seed N", "Start here the references that are otherwise random.", options.Number(&sim.Seed, 0, 0xFFFF))
+}
+
+func defineLogLevel(o *options.Set, level *zerolog.Level) {
+	*level = zerolog.InfoLevel
+	o.Flag("log-level NAME", "trace, debug, info, warn or error (info). Only trace shows texts and numbers.", options.Named(level, map[string]zerolog.Level{
+		"trace": zerolog.TraceLevel, "debug": zerolog.DebugLevel, "info": zerolog.InfoLevel, "warn": zerolog.WarnLevel, "error": zerolog.ErrorLevel,
+	}))
+}
+
+// newLogger is readable on a terminal, and JSON otherwise.
+func newLogger(level zerolog.Level) zerolog.Logger {
+	zerolog.TimeFieldFormat = "2006-01-02T15:04:05.000Z07:00"
+	log := zerolog.New(os.Stderr)
+	if _, err := unix.IoctlGetTermios(unix.Stderr, unix.TCGETS); err == nil {
+		log = zerolog.New(zerolog.ConsoleWriter{Out: os.Stderr, TimeFormat: "15:04:05.000"})
+	}
+	return log.Level(level).With().Timestamp().Logger()
+}

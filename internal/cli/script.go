@@ -1,0 +1,127 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/rs/zerolog"
+	"go.bug.st/serial"
+
+	"qmitty/internal/claim"
+	"qmitty/internal/control"
+	"qmitty/internal/daemon"
+	"qmitty/internal/options"
+	"qmitty/internal/script"
+	"qmitty/internal/simulator"
+	"qmitty/qmibackend"
+)
+
+// scriptClock is the time of a script's network, unless --clock gives another.
+var scriptClock = time.Date(2030, 1, 2, 3, 4, 5, 0, time.UTC)
+
+type scriptCommand struct {
+	files                []string
+	port, junit, control string
+	simulated            bool
+	timeout              time.Duration
+	line                 lineFlags
+	sim                  simulator.Config
+}
+
+func defineScript(o *options.Set) func() error {
+	c := &scriptCommand{timeout: 10 * time.Second, sim: simulator.Config{Clock: scriptClock}}
+	o.Arg("FILE...", "The scripts. Results are printed as TAP.", options.Each(&c.files))
+	o.Flag("port DEV", "Run against the modem on this serial port or pty.", options.Text(&c.port))
+	o.Switch("sim", "Run each file against a fresh daemon and simulated modem.", &c.simulated)
+	o.Flag("junit FILE", "Also write the results as JUnit XML.", options.Text(&c.junit))
+	o.Flag("timeout TIME", "How long to wait for an expected line (10s).", options.Duration(&c.timeout))
+	o.Section("With --port")
+	c.line.define(o)
+	o.Flag("control PATH", "The socket that takes the scripts' ! lines.", options.Text(&c.control))
+	o.Section("With --sim, where the clock is stopped and the seed is 0 by default")
+	defineSimulation(o, &c.sim)
+	return c.run
+}
+
+func (c *scriptCommand) run() error {
+	if c.simulated == (c.port != "") {
+		return usageError{errors.New("give either --port DEV or --sim")}
+	}
+	mode, err := c.line.mode()
+	if err != nil {
+		return err
+	}
+	var results []script.Result
+	var status exitStatus
+	fmt.Printf("TAP version 13\n1..%d\n", len(c.files))
+	for i, file := range c.files {
+		began := time.Now()
+		result := script.Result{File: file, Err: c.runFile(file, mode), Took: time.Since(began)}
+		result.WriteTAP(os.Stdout, i+1)
+		if results = append(results, result); result.Failed() {
+			status = max(status, 1)
+		} else if result.Err != nil {
+			status = 2
+		}
+	}
+	if c.junit != "" {
+		report, err := script.JUnit(results)
+		if err = cmp.Or(err, os.WriteFile(c.junit, report, 0o666)); err != nil {
+			return usageError{err}
+		}
+	}
+	return status
+}
+
+func (c *scriptCommand) runFile(file string, mode serial.Mode) error {
+	s, err := script.Load(file)
+	if err != nil {
+		return err
+	}
+	path, target := c.port, script.Target{Timeout: c.timeout}
+	target.Open = func() (io.ReadWriteCloser, error) {
+		line, err := serial.Open(path, &mode)
+		if err != nil {
+			return nil, fmt.Errorf("cannot open %s: %w", path, err)
+		}
+		return line, nil
+	}
+	if c.control != "" {
+		target.Control = control.Remote(c.control)
+	}
+	if !c.simulated {
+		return s.Run(target)
+	}
+	dir, err := os.MkdirTemp("", "qmitty-script-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir)
+	path = filepath.Join(dir, "port")
+	d, stop, err := c.startDaemon(s, dir, path)
+	if err != nil {
+		return err
+	}
+	defer stop()
+	target.Control = d.Control
+	return s.Run(target)
+}
+
+func (c *scriptCommand) startDaemon(s *script.Script, dir, link string) (*daemon.Daemon, func(), error) {
+	config := c.sim
+	config.Personality, config.Quiet = cmp.Or(s.Personality, config.Personality), s.Quiet
+	modem, err := simulator.New(config)
+	if err != nil {
+		return nil, nil, err
+	}
+	d, err := daemon.Start(daemon.Config{
+		Modem: qmibackend.Config{Seed: config.Seed}, Simulator: modem, StateDir: dir, Links: []string{link},
+		Access: claim.Private, Strict: s.Strict, Window: defaultWindow, Version: version, Log: zerolog.Nop(),
+	})
+	return d, func() { d.Stop(); modem.Close() }, err
+}

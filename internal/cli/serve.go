@@ -1,0 +1,159 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/user"
+	"slices"
+	"strconv"
+	"time"
+
+	systemd "github.com/coreos/go-systemd/v22/daemon"
+	"github.com/rs/zerolog"
+
+	"qmitty/internal/claim"
+	"qmitty/internal/daemon"
+	"qmitty/internal/options"
+	"qmitty/internal/port"
+	"qmitty/internal/script"
+	"qmitty/internal/simulator"
+	"qmitty/qmibackend"
+	"qmitty/qmibackend/wms"
+)
+
+const defaultWindow = 8
+
+type serveCommand struct {
+	daemon.Config
+	device deviceFlags
+	sim    simulator.Config
+	line   lineFlags
+	level  zerolog.Level
+	record string
+	mode   fs.FileMode
+}
+
+func defineServe(o *options.Set) func() error {
+	c := &serveCommand{Config: daemon.Config{Access: claim.Private, Window: defaultWindow, Version: version}}
+	c.device.define(o, &c.Modem)
+	defineStateDir(o, &c.StateDir)
+	defineLogLevel(o, &c.level)
+	o.Switch("shared", "Another program, such as ModemManager, uses the modem too: leave routes and acks to it.", &c.Shared)
+	o.Switch("strict", "Turn off every leniency towards clients.", &c.Strict)
+	o.Flag("record FILE", "Write the first port's dialogue to a new file, as a script.", options.Text(&c.record))
+
+	o.Section("Ports, each of which may be repeated")
+	o.Flag("link PATH", "Serve a pty behind this link. With no port named, "+defaultLink()+".", options.List(&c.Links))
+	o.Flag("socket PATH", "Serve a Unix socket.", options.List(&c.Sockets))
+	o.Flag("serial DEV", "Serve a serial device.", options.List(&c.Serials))
+	o.Section("Ptys and sockets")
+	o.Flag("group NAME", "Let this group use them.", c.setGroup)
+	o.Flag("mode OCTAL", "Their permissions (0600, or 0660 with --group).", c.setMode)
+	o.Section("Serial devices")
+	c.line.define(o)
+	o.Flag("flow KIND", "Flow control: none, rtscts or xonxoff (none).", options.Choice(&c.Serial.Flow, port.NoFlow, port.HardwareFlow, port.SoftwareFlow))
+	o.Switch("serial-dtr", "Read the terminal's DTR from DSR.", &c.Serial.WatchDTR)
+
+	o.Section("The modem")
+	o.Flag("format NAME", "The format of outgoing messages: auto, 3gpp or 3gpp2 (auto).",
+		options.Choice(&c.Modem.Format, qmibackend.FormatAuto, qmibackend.Format3GPP, qmibackend.Format3GPP2))
+	o.Flag("ims WHEN", "Send over IMS: auto, always or never (auto).",
+		options.Named(&c.Modem.IMS, map[string]wms.IMS{"auto": wms.IMSUnstated, "always": wms.IMSYes, "never": wms.IMSNo}))
+	o.Flag("retry-period TIME", "For how long the firmware retries a send, 0s to 240s.", wholeSeconds(&c.Modem.RetryPeriod, 0))
+	o.Flag("retry-interval TIME", "The pause between its tries, such as 5s.", wholeSeconds(&c.Modem.RetryInterval, time.Second))
+	o.Flag("window N", fmt.Sprintf("Requests in flight during a listing, 1 to 32 (%d).", defaultWindow), options.Number(&c.Window, 1, 32))
+	o.Section("With --device sim")
+	c.sim.Seed = randomSeed()
+	defineSimulation(o, &c.sim)
+	return c.run
+}
+
+func (c *serveCommand) setGroup(name string) error {
+	if group, err := user.LookupGroup(name); err == nil {
+		name = group.Gid
+	}
+	id, err := strconv.ParseUint(name, 10, 31)
+	if err != nil {
+		return errors.New("there is no such group")
+	}
+	c.Access = claim.Access{Mode: 0o660, Group: int(id)}
+	return nil
+}
+
+func (c *serveCommand) setMode(digits string) error {
+	mode, err := strconv.ParseUint(digits, 8, 9)
+	if c.mode = fs.FileMode(mode); err != nil || mode&0o600 != 0o600 {
+		return errors.New("it must be octal permissions that let the owner read and write, such as 0660")
+	}
+	return nil
+}
+
+func wholeSeconds(target **time.Duration, lowest time.Duration) options.Setter {
+	return func(value string) error {
+		var d time.Duration
+		if options.Duration(&d)(value) != nil || d < lowest || d > wms.MaxRetryPeriod || d%time.Second != 0 {
+			return fmt.Errorf("it must be whole seconds, %s to 240s", lowest)
+		}
+		*target = &d
+		return nil
+	}
+}
+
+// complete fills in what follows from several flags together.
+func (c *serveCommand) complete() (err error) {
+	paths := slices.Sorted(slices.Values(slices.Concat(c.Links, c.Sockets, c.Serials)))
+	if len(paths) == 0 {
+		c.Links = []string{defaultLink()}
+	} else if paths[0] == "" || len(slices.Compact(paths)) < len(paths) {
+		return usageError{errors.New("each --link, --socket and --serial needs a path of its own")}
+	}
+	if c.Serial.Mode, err = c.line.mode(); err != nil {
+		return err
+	}
+	c.Access.Mode, c.Modem.Seed, c.Log = cmp.Or(c.mode, c.Access.Mode), c.sim.Seed, newLogger(c.level)
+	if c.device.name == simDevice {
+		c.Simulator, err = simulator.New(c.sim)
+	} else {
+		c.Modem.Dial, err = qmibackend.NewDialer(c.device.name, c.device.proxy)
+	}
+	return err
+}
+
+func (c *serveCommand) run() error {
+	if err := c.complete(); err != nil {
+		return err
+	}
+	economise()
+	stopped := untilStopped()
+	if c.record != "" {
+		recorder, err := script.Record(c.record, c.Strict, c.Log)
+		if err != nil {
+			return err
+		}
+		defer recorder.Close()
+		c.Recorder = recorder
+	}
+	d, err := daemon.Start(c.Config)
+	if err != nil {
+		if c.record != "" {
+			_ = os.Remove(c.record) // it is new and holds nothing
+		}
+		return err
+	}
+	defer d.Stop()
+	_, _ = systemd.SdNotify(false, systemd.SdNotifyReady)
+	watchdog, _ := systemd.SdWatchdogEnabled(false)
+	for pulse := time.Tick(watchdog / 3); ; {
+		select {
+		case <-pulse:
+			d.Status()
+			_, _ = systemd.SdNotify(false, systemd.SdNotifyWatchdog)
+		case <-stopped.Done():
+			_, _ = systemd.SdNotify(false, systemd.SdNotifyStopping)
+			return nil
+		}
+	}
+}

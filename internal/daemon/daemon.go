@@ -1,0 +1,217 @@
+// Package daemon puts a modem, a mailbox and some ports together, and takes them apart.
+package daemon
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"qmitty/internal/claim"
+	"qmitty/internal/control"
+	"qmitty/internal/mailbox"
+	"qmitty/internal/port"
+	"qmitty/internal/simulator"
+	"qmitty/internal/state"
+	"qmitty/internal/terminal"
+	"qmitty/qmibackend"
+	"qmitty/qmibackend/qmi"
+)
+
+// startPatience is how long the ports wait for the modem at the start. A
+// client's first commands should work, but an absent modem must not hide the port.
+const startPatience = 2 * time.Second
+
+// Recorder takes down the dialogue of the first port, and the arrivals behind it.
+type Recorder interface {
+	terminal.Observer
+	Arrived(mailbox.Message)
+}
+
+// Config is all that 'qmitty serve' can be told.
+type Config struct {
+	// Modem says how to treat the modem. With Simulator set, it needs no Dial.
+	Modem     qmibackend.Config
+	Simulator *simulator.Modem
+	StateDir  string
+
+	Links, Sockets, Serials []string
+	Access                  claim.Access
+	Serial                  port.SerialConfig
+
+	Shared, Strict bool
+	Window         int
+	Recorder       Recorder
+	Version        string
+	Log            zerolog.Logger
+}
+
+// Daemon is a running qmitty.
+type Daemon struct {
+	config  Config
+	started time.Time
+	mailbox *mailbox.Mailbox
+
+	undo []func()
+
+	mu    sync.Mutex
+	ports []*port.Port
+}
+
+// Start returns once every port answers.
+func Start(config Config) (*Daemon, error) {
+	d := &Daemon{config: config, started: time.Now()}
+	if err := d.start(); err != nil {
+		d.Stop()
+		return nil, err
+	}
+	return d, nil
+}
+
+// Stop ends the clients' deliveries, then gives back the modem, then the paths.
+func (d *Daemon) Stop() {
+	for _, undo := range slices.Backward(d.undo) {
+		undo()
+	}
+}
+
+func (d *Daemon) onStop(undo func()) { d.undo = append(d.undo, undo) }
+
+func (d *Daemon) start() error {
+	c := d.config
+	// All that can be refused is asked for before the modem is touched.
+	claims := map[string]*claim.Claim{}
+	for _, path := range slices.Concat(c.Links, c.Sockets) {
+		held, err := claim.Take(path)
+		if err != nil {
+			return err
+		}
+		claims[path] = held
+		d.onStop(held.Release)
+	}
+	dir, err := state.Open(c.StateDir, c.Log)
+	if err != nil {
+		return err
+	}
+	d.onStop(func() { _ = dir.Close() })
+	profiles, err := terminal.LoadProfiles(dir)
+	if err != nil {
+		return err
+	}
+	if err := d.startMailbox(dir); err != nil {
+		return err
+	}
+	if stop, err := control.Serve(control.SocketIn(c.StateDir), d.Control); err != nil {
+		c.Log.Warn().Err(err).Msg("'qmitty ctl' will not work")
+	} else {
+		d.onStop(stop)
+	}
+	return d.startPorts(claims, profiles)
+}
+
+func (d *Daemon) startMailbox(dir *state.Dir) (err error) {
+	c := d.config
+	settings := mailbox.Config{Shared: c.Shared, Strict: c.Strict, Window: c.Window, Log: c.Log}
+	if c.Recorder != nil {
+		settings.Arrived = c.Recorder.Arrived
+	}
+	if d.mailbox, err = mailbox.Open(dir, settings); err != nil {
+		return err
+	}
+	leaseFile, lease, err := state.Load[qmibackend.Lease](dir, "clients", nil)
+	if err != nil {
+		return err
+	}
+	c.Modem.Log = c.Log
+	if c.Simulator != nil {
+		c.Modem.Dial = DialSimulator(c.Simulator)
+	} else {
+		c.Modem.Lease, c.Modem.SaveLease = lease, func(lease qmibackend.Lease) {
+			if err := leaseFile.Save(lease); err != nil {
+				c.Log.Warn().Err(err).Msg("cannot record our client ids; they stay allocated if qmitty is killed")
+			}
+		}
+	}
+	modem := qmibackend.Start(c.Modem)
+	d.mailbox.Start(modem)
+	d.onStop(d.mailbox.Close)
+	d.onStop(watchSuspend(modem.Resume))
+
+	patience, cancel := context.WithTimeout(context.Background(), startPatience)
+	defer cancel()
+	select {
+	case <-modem.Tried():
+	case <-patience.Done():
+	}
+	if status := modem.Status(); errors.Is(status.Problem, qmi.ErrUnusable) {
+		return status.Problem
+	} else if status.Connected {
+		select {
+		case <-d.mailbox.Synced():
+		case <-patience.Done():
+		}
+	}
+	return nil
+}
+
+// DialSimulator returns a [qmibackend.Config.Dial] for a modem in this process.
+func DialSimulator(modem *simulator.Modem) func() (qmibackend.Link, error) {
+	return func() (qmibackend.Link, error) {
+		link, err := modem.Dial()
+		return qmibackend.Link{ReadWriteCloser: link, Name: "sim", Node: "sim"}, err
+	}
+}
+
+func (d *Daemon) startPorts(claims map[string]*claim.Claim, profiles *terminal.Profiles) error {
+	c := d.config
+	ctx, cancel := context.WithCancel(context.Background())
+	var terminals sync.WaitGroup
+	d.onStop(func() {
+		// The ports go first: that settles each receipt by what the client has really read.
+		for _, p := range d.openPorts() {
+			p.Close()
+		}
+		cancel()
+		terminals.Wait()
+	})
+	for i, path := range slices.Concat(c.Links, c.Sockets, c.Serials) {
+		var p *port.Port
+		var err error
+		switch {
+		case i < len(c.Links):
+			p, err = port.OpenPty(claims[path], c.Access, c.Log)
+		case i < len(c.Links)+len(c.Sockets):
+			p, err = port.OpenSocket(claims[path], c.Access, c.Log)
+		default:
+			p, err = port.OpenSerial(path, c.Serial, c.Log)
+		}
+		if err != nil {
+			return err
+		}
+		d.mu.Lock()
+		d.ports = append(d.ports, p)
+		d.mu.Unlock()
+		settings := terminal.Config{
+			Port: p, Mailbox: d.mailbox, Profiles: profiles, Strict: c.Strict, Version: c.Version,
+			Seed: c.Modem.Seed + uint16(i)*64, Now: time.Now, Log: c.Log.With().Str("port", path).Logger(),
+		}
+		if c.Simulator != nil {
+			settings.Now = c.Simulator.Now
+		}
+		if i == 0 && c.Recorder != nil {
+			settings.Observers = []terminal.Observer{c.Recorder}
+		}
+		terminals.Go(func() { terminal.Run(ctx, settings) })
+		c.Log.Info().Str("port", path).Msg("serving")
+	}
+	return nil
+}
+
+func (d *Daemon) openPorts() []*port.Port {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return slices.Clone(d.ports)
+}

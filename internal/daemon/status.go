@@ -1,0 +1,91 @@
+package daemon
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"runtime"
+	"slices"
+	"strings"
+	"time"
+
+	"qmitty/internal/control"
+	"qmitty/internal/doctor"
+	"qmitty/internal/mailbox"
+)
+
+// Status is what 'qmitty ctl status' shows.
+type Status struct {
+	Version string `json:"version"`
+	Uptime  int64  `json:"uptime_seconds"`
+	Modem   struct {
+		Connected bool   `json:"connected"`
+		Device    string `json:"device"`
+		Problem   string `json:"problem,omitempty"`
+	} `json:"modem"`
+	Ports      []PortStatus   `json:"ports"`
+	Messages   mailbox.Counts `json:"messages"`
+	Goroutines int            `json:"goroutines"`
+}
+
+// PortStatus says whether a port has a client.
+type PortStatus struct {
+	Path   string `json:"path"`
+	Client bool   `json:"client"`
+}
+
+// Status takes every lock that the daemon's work passes through, so that the
+// watchdog can use it to tell that none is stuck.
+func (d *Daemon) Status() Status {
+	s := Status{
+		Version: d.config.Version, Uptime: int64(time.Since(d.started).Seconds()),
+		Messages: d.mailbox.Counts(), Goroutines: runtime.NumGoroutine(),
+	}
+	modem := d.mailbox.Modem.Status()
+	if s.Modem.Connected, s.Modem.Device = modem.Connected, modem.Device; modem.Problem != nil {
+		s.Modem.Problem = modem.Problem.Error()
+	}
+	for _, p := range d.openPorts() {
+		s.Ports = append(s.Ports, PortStatus{p.Name(), p.InUse()})
+	}
+	return s
+}
+
+func (s Status) String() string {
+	var text strings.Builder
+	fmt.Fprintf(&text, "qmitty   %s, up %s\n", s.Version, time.Duration(s.Uptime)*time.Second)
+	if s.Modem.Connected {
+		fmt.Fprintf(&text, "modem    connected: %s\n", s.Modem.Device)
+	} else {
+		fmt.Fprintf(&text, "modem    absent: %s\n", s.Modem.Problem)
+	}
+	for _, p := range s.Ports {
+		fmt.Fprintf(&text, "port     %s: %s\n", p.Path, map[bool]string{true: "a client has it open", false: "no client"}[p.Client])
+	}
+	fmt.Fprintf(&text, "sent     %d\nreceived %d\n", s.Messages.Sent, s.Messages.Received)
+	for _, code := range slices.Sorted(maps.Keys(s.Messages.Failed)) {
+		fmt.Fprintf(&text, "failed   %d with +CMS ERROR: %d (%s)\n", s.Messages.Failed[code], uint16(code), code)
+	}
+	return text.String()
+}
+
+// Control answers a request of 'qmitty ctl', or of 'qmitty doctor', which must
+// not read a device that the daemon is reading.
+func (d *Daemon) Control(words []string) (string, error) {
+	var text []byte
+	var err error
+	switch {
+	case slices.Equal(words, []string{"status", "--json"}):
+		text, err = json.Marshal(d.Status())
+	case slices.Equal(words, []string{"status"}):
+		return d.Status().String(), nil
+	case slices.Equal(words, []string{doctor.RequestName}):
+		text, err = json.Marshal(doctor.Examine(d.mailbox.Modem))
+	case d.config.Simulator == nil:
+		return "", errors.New("this daemon's modem is not the built-in simulated one; for 'qmitty sim', give its socket with --control")
+	default:
+		return control.Steer(d.config.Simulator)(words)
+	}
+	return string(text) + "\n", err
+}

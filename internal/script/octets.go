@@ -1,0 +1,43 @@
+package script
+
+import (
+	"encoding/hex"
+	"errors"
+	"strings"
+)
+
+// octetPattern is hex digits in which ?? stands for any octet and a last ... for any rest.
+type octetPattern struct {
+	octets []byte
+	known  []bool
+	open   bool
+}
+
+func (v variables) octets(text string) (p octetPattern, err error) {
+	if text, err = v.expand(text, verbatim); err != nil {
+		return p, err
+	}
+	digits, open := strings.CutSuffix(strings.Join(strings.Fields(text), ""), "...")
+	if p.octets, err = hex.DecodeString(strings.ReplaceAll(digits, "??", "00")); err != nil {
+		return p, errors.New("expected pairs of hex digits")
+	}
+	for i := range p.octets {
+		if p.known = append(p.known, digits[2*i] != '?'); (digits[2*i] == '?') != (digits[2*i+1] == '?') {
+			return p, errors.New("?? must stand for one whole octet")
+		}
+	}
+	p.open = open
+	return p, nil
+}
+
+func (p octetPattern) matches(octets []byte) bool {
+	if len(octets) < len(p.octets) || len(octets) > len(p.octets) && !p.open {
+		return false
+	}
+	for i, octet := range p.octets {
+		if p.known[i] && octet != octets[i] {
+			return false
+		}
+	}
+	return true
+}
