@@ -13,6 +13,7 @@ linters:
         - (*net.UnixConn).Close
         - (go.bug.st/serial.Port).Close
         - golang.org/x/sys/unix.Close
+        - (*qmitty/internal/state.Dir).Close
         - os.RemoveAll
         - fmt.Fprintf
 issues:

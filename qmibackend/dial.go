@@ -98,6 +98,8 @@ func (d *dialer) locate() (string, error) {
 		return found.Path == target
 	})
 	switch {
+	case at < 0 && slices.ContainsFunc(devices, func(found qmi.Device) bool { return found.Path == target }):
+		return "", fmt.Errorf("%s is plugged in elsewhere than our modem was; if it is the same one, restart qmitty", d.path)
 	case at < 0:
 		return d.path, nil
 	case devices[at].MBIM:
