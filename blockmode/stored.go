@@ -76,7 +76,7 @@ func (mt *MT) transfer(reference Reference) error {
 	if err == nil {
 		mt.pointer = reference
 		mt.send(element(reference, item.Message).appendElement(message.with(), false))
-		mt.box.MarkRead(item)
+		mt.listener.Shown(item)
 	}
 	return err
 }

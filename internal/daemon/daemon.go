@@ -177,7 +177,8 @@ func (d *Daemon) startPorts(claims map[string]*claim.Claim, profiles *terminal.P
 		cancel()
 		terminals.Wait()
 	})
-	for i, path := range slices.Concat(c.Links, c.Sockets, c.Serials) {
+	paths := slices.Concat(c.Links, c.Sockets, c.Serials)
+	for i, path := range paths {
 		var p *port.Port
 		var err error
 		switch {
@@ -205,8 +206,8 @@ func (d *Daemon) startPorts(claims map[string]*claim.Claim, profiles *terminal.P
 			settings.Observers = []terminal.Observer{c.Recorder}
 		}
 		terminals.Go(func() { terminal.Run(ctx, settings) })
-		c.Log.Info().Str("port", path).Msg("serving")
 	}
+	c.Log.Info().Strs("ports", paths).Msg("serving")
 	return nil
 }
 

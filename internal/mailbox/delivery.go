@@ -43,7 +43,9 @@ func (d *Delivery) Confirm() error {
 			return d.accept()
 		}
 		if d.stored.shelved || !d.mailbox.config.Shared {
-			if err := d.mailbox.discard(*d.stored); err != nil && !errors.Is(err, qmibackend.ErrEmpty) {
+			// A client that has read the copy knows its index, and may delete by it.
+			// Freeing the slot could make that the index of another message.
+			if err := d.mailbox.discard(*d.stored, wms.Unread); err != nil && !errors.Is(err, qmibackend.ErrEmpty) {
 				d.mailbox.config.Log.Warn().Err(err).Msg("a delivered message stays in its store")
 			}
 		}

@@ -5,6 +5,7 @@ import (
 
 	"qmitty/cms"
 	"qmitty/pdumode"
+	"qmitty/qmibackend/wms"
 )
 
 // maxWaiting bounds the arrivals that wait for one port: more than the modem's
@@ -149,10 +150,20 @@ func (l *Listener) extract(matches func(Arrival) bool) (taken []Arrival) {
 }
 
 // Clear forgets all that waits. The messages stay, or are put, in a store.
-func (l *Listener) Clear() {
+func (l *Listener) Clear() { l.drop(func(Arrival) bool { return true }) }
+
+// Shown marks as read the stored messages that this port's client has been
+// given, and spares it a direct delivery of the same ones.
+func (l *Listener) Shown(items ...Item) {
+	l.mailbox.retag(slices.DeleteFunc(slices.Clone(items), func(item Item) bool { return item.Tag != wms.Unread }), wms.Read)
+	l.drop(func(a Arrival) bool {
+		return a.Delivery != nil && slices.ContainsFunc(items, func(item Item) bool { return item.Same(a.Message) })
+	})
+}
+
+func (l *Listener) drop(matches func(Arrival) bool) {
 	l.mailbox.mu.Lock()
-	dropped := l.waiting
-	l.waiting = nil
+	dropped := l.extract(matches)
 	l.mailbox.mu.Unlock()
 	for _, a := range dropped {
 		if a.Delivery != nil {

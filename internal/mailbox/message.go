@@ -1,6 +1,7 @@
 package mailbox
 
 import (
+	"bytes"
 	"hash/fnv"
 
 	"qmitty/pdumode"
@@ -72,7 +73,7 @@ func (m Message) fingerprint() fingerprint {
 }
 
 // Same reports whether two messages differ in nothing but their tags.
-func (m Message) Same(other Message) bool { return m.fingerprint() == other.fingerprint() }
+func (m Message) Same(other Message) bool { return bytes.Equal(m.Octets(), other.Octets()) }
 
 // Item is a message in a store.
 type Item struct {

@@ -102,7 +102,7 @@ func (m *Mailbox) refile(h held) held {
 	if err != nil {
 		return h
 	}
-	if err := m.discard(h); err != nil {
+	if err := m.discard(h, AnyTag...); err != nil {
 		m.config.Log.Warn().Err(err).Msg("a message is now in two stores")
 	}
 	return moved

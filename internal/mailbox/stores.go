@@ -143,16 +143,11 @@ func (m *Mailbox) Read(location Location) (Item, error) {
 	return Item{location, message}, err
 }
 
-// MarkRead marks those of the items that are unread. A failure is only logged:
-// the client has the messages, and seeing one twice is no loss.
-func (m *Mailbox) MarkRead(items ...Item) {
-	m.retag(slices.DeleteFunc(slices.Clone(items), func(item Item) bool { return item.Tag != wms.Unread }), wms.Read)
-}
-
 // MarkSent marks a stored message as sent.
 func (m *Mailbox) MarkSent(item Item) { m.retag([]Item{item}, wms.Sent) }
 
-// retag takes items of one store.
+// retag takes items of one store. A failure is only logged: the client has had
+// its answer, and seeing a message twice is no loss.
 func (m *Mailbox) retag(items []Item, tag wms.Tag) {
 	if len(items) == 0 {
 		return
@@ -278,17 +273,18 @@ func (m *Mailbox) DeleteItem(item Item) error {
 	if err != nil {
 		return err
 	}
-	return m.discard(held{at, item.Message})
+	return m.discard(held{at, item.Message}, AnyTag...)
 }
 
-func (m *Mailbox) discard(h held) error {
+// discard removes a message if it is still in its place, with one of the tags.
+func (m *Mailbox) discard(h held, tags ...wms.Tag) error {
 	m.filing.Lock()
 	defer m.filing.Unlock()
 	there, _, err := m.fetch(h.place)
 	if err != nil {
 		return err
 	}
-	if !there.Same(h.Message) {
+	if !there.Same(h.Message) || !slices.Contains(tags, there.Tag) {
 		return qmibackend.ErrEmpty
 	}
 	return m.remove(h.place)

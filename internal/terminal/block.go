@@ -25,6 +25,18 @@ func (t *Terminal) feedBlock(c byte) {
 	}
 }
 
+// finishInsert reads the input that waits before it tells of a send's end. A
+// repeat of the INSERT SMS may be among it, and must not pass for a new one.
+func (t *Terminal) finishInsert(tell func()) {
+	session := t.block
+	for range len(t.Port.Events()) {
+		t.handle(<-t.Port.Events())
+	}
+	if t.block == session {
+		tell()
+	}
+}
+
 func (t *Terminal) tendBlock() {
 	if t.block == nil {
 		return

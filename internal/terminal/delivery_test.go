@@ -167,6 +167,26 @@ func TestADeliveredMessageDoesNotDeleteItsSuccessor(t *testing.T) {
 	})
 }
 
+func TestACopyThatTheClientHasListedKeepsItsSlot(t *testing.T) {
+	withRig(t, "routes-ignored", func(r *rig) {
+		r.ask(directAcked)
+		r.ctl("deliver", "first")
+		r.ask(listAll + "AT+CNMA;+CNMI=2,0\r")
+		r.ctl("deliver", "unseen")
+		r.want(r.ask("AT+CMGD=1\r"+listAll), "unseen")
+	})
+}
+
+func TestAClientThatListsIsNotGivenTheSameAgain(t *testing.T) {
+	withRig(t, "routes-ignored", func(r *rig) {
+		r.ask(direct + "AT")
+		r.ctl("deliver", "once")
+		if got := r.ask("+CMGL\r"); strings.Count(got, "once") != 1 {
+			r.Errorf("%q", got)
+		}
+	})
+}
+
 func TestTheRescanFindsWhatWasNotAnnounced(t *testing.T) {
 	withRig(t, "", func(r *rig) {
 		r.ask("AT+CNMI=2,1\r")

@@ -103,7 +103,7 @@ func (t *Terminal) listMessages(a *args) error {
 // client asked for and did not stay for remain unread.
 func (t *Terminal) markRead(items ...mailbox.Item) {
 	if t.flush() {
-		t.Mailbox.MarkRead(items...)
+		t.listener.Shown(items...)
 	}
 }
 

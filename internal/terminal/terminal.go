@@ -113,7 +113,7 @@ func Run(ctx context.Context, config Config) {
 		case <-repeat:
 			t.block.Expire()
 		case tell := <-sendEnd:
-			tell()
+			t.finishInsert(tell)
 		}
 		t.tendBlock()
 		t.flush()
