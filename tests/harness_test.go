@@ -27,7 +27,22 @@ const patience = 30 * time.Second
 // binary is the program under test, in a folder that any user may enter.
 var binary string
 
+// roles are the programs that the test binary can be instead, by the name in roleVariable.
+var roles = map[string]func(args []string){"responder": bareResponder, "relay": bareRelay, "soak client": soakClient}
+
+const roleVariable = "TEST_ROLE"
+
+func role(name string, args ...string) *exec.Cmd {
+	command := exec.Command(os.Args[0], args...)
+	command.Env = append(os.Environ(), roleVariable+"="+name)
+	return command
+}
+
 func TestMain(m *testing.M) {
+	if play := roles[os.Getenv(roleVariable)]; play != nil {
+		play(os.Args[1:])
+		return
+	}
 	dir, err := os.MkdirTemp("", "qmitty-bin")
 	if err == nil {
 		binary = filepath.Join(dir, "qmitty")
