@@ -1,0 +1,126 @@
+package tests
+
+import (
+	"os/exec"
+	"regexp"
+	"strconv"
+	"testing"
+)
+
+const gammuConfig = `[gammu]
+device = $PORT
+connection = at
+`
+
+const gammuSMSDConfig = gammuConfig + `
+[smsd]
+service = files
+logfile = stderr
+debuglevel = 1
+inboxpath = $DIR/inbox/
+outboxpath = $DIR/outbox/
+sentsmspath = $DIR/sent/
+errorsmspath = $DIR/error/
+commtimeout = 1
+loopsleep = 1
+receivefrequency = 1
+deliveryreport = sms
+`
+
+func gammuCommand(d *service, args ...string) *exec.Cmd {
+	d.t.Helper()
+	return appCommand(d.t, d.dir, "gammu", append([]string{"-c", appConfig(d, "gammurc", gammuConfig)}, args...)...)
+}
+
+func gammuRun(d *service, args ...string) string {
+	d.t.Helper()
+	return succeed(d.t, gammuCommand(d, args...))
+}
+
+func TestGammuSendsReceivesAndDeletes(t *testing.T) {
+	t.Parallel()
+	appFormats(t, func(t *testing.T, d *service) {
+		gammuRun(d, "sendsms", "TEXT", appPeer, "-text", "Out by gammu")
+		appAwaitSent(d, "Out by gammu")
+
+		d.ctl("deliver", "--from", "+12025550177", "In by gammu")
+		appAwaitStored(d, 1)
+		listing := gammuRun(d, "getallsms")
+		contains(t, listing, `"+12025550177"`, "\nIn by gammu\n", "UnRead", "1 SMS parts in 1 SMS sequences")
+
+		location := regexp.MustCompile(`Location (\d+),`).FindStringSubmatch(listing)
+		if location == nil {
+			t.Fatalf("no location in:\n%s", listing)
+		}
+		gammuRun(d, "deletesms", "0", location[1])
+		appAwaitStored(d, 0)
+	})
+}
+
+func TestGammuThreeParts(t *testing.T) {
+	t.Parallel()
+	d := startDaemon(t)
+	gammuRun(d, "sendsms", "TEXT", appPeer, "-len", strconv.Itoa(len(appLongText)), "-text", appLongText)
+	appAwaitLongSent(d)
+
+	d.ctl("deliver", appLongText)
+	appAwaitStored(d, 3)
+	contains(t, gammuRun(d, "geteachsms"), appLongText, "3 SMS parts in 1 SMS sequences")
+}
+
+func TestGammuUCS2(t *testing.T) {
+	t.Parallel()
+	d := startDaemon(t)
+	gammuRun(d, "sendsms", "TEXT", appPeer, "-unicode", "-text", appUnicode)
+	appAwaitSent(d, appUnicode)
+
+	d.ctl("deliver", appUnicode)
+	appAwaitStored(d, 1)
+	contains(t, gammuRun(d, "getallsms"), "Unicode", appUnicode)
+}
+
+func TestGammuDeliveryReport(t *testing.T) {
+	t.Parallel()
+	d := startDaemon(t)
+	d.ctl("reference", "77")
+	contains(t, gammuRun(d, "sendsms", "TEXT", appPeer, "-report", "-text", "Tell me"), "message reference=77")
+	appAwaitSent(d, "Tell me")
+	d.ctl("settle")
+	contains(t, gammuRun(d, "getallsms"), "SMS status report", appPeer, "Reference number     : 77", "Delivered")
+}
+
+// gammu sets TIOCEXCL and never clears it. Root can open the port regardless, so nobody here is root.
+func TestGammuRunsAgainWithoutRoot(t *testing.T) {
+	t.Parallel()
+	d := newDaemon(t)
+	d.launch(unprivileged(d.serve()))
+	for _, text := range []string{"First", "Second"} {
+		succeed(t, unprivileged(gammuCommand(d, "sendsms", "TEXT", appPeer, "-text", text)))
+	}
+	appAwaitSent(d, "First", "Second")
+}
+
+// gammuStartSMSD returns the path of the configuration, for gammu-smsd-inject.
+func gammuStartSMSD(d *service) string {
+	d.t.Helper()
+	appFolders(d, "inbox", "outbox", "sent", "error")
+	config := appConfig(d, "smsdrc", gammuSMSDConfig)
+	appStartGently(d.t, appCommand(d.t, d.dir, "gammu-smsd", "-c", config))
+	return config
+}
+
+func TestGammuSMSDSendsReceivesAndDeletes(t *testing.T) {
+	t.Parallel()
+	d := startDaemon(t)
+	d.ctl("deliver", "--from", "+12025550177", "Before the start")
+	config := gammuStartSMSD(d)
+	appAwaitFile(d, "inbox/IN*_+12025550177_*.txt", "Before the start")
+
+	succeed(t, appCommand(t, d.dir, "gammu-smsd-inject", "-c", config, "TEXT", appPeer, "-text", "Out by gammu-smsd"))
+	appAwaitSent(d, "Out by gammu-smsd")
+	appAwaitFile(d, "sent/OUT*", "Out by gammu-smsd")
+
+	d.ctl("deliver", "--from", "+12025550178", "While it runs")
+	appAwaitFile(d, "inbox/IN*_+12025550178_*.txt", "While it runs")
+	appAwaitStored(d, 0)
+}
