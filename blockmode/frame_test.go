@@ -3,6 +3,7 @@ package blockmode
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"testing"
 
 	"qmitty/internal/testkit"
@@ -53,7 +54,7 @@ func FuzzFrames(f *testing.F) {
 		for _, m := range readElements(content) {
 			m.appendElement(nil, true)
 		}
-		if got := received(append(noise, Frame(content)...)); len(got) == 0 || got[len(got)-1] != fmt.Sprintf("%X", content) {
+		if got := received(slices.Concat(noise, Frame(content))); len(got) == 0 || got[len(got)-1] != fmt.Sprintf("%X", content) {
 			t.Fatalf("after noise, received %v", got)
 		}
 	})

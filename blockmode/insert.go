@@ -38,7 +38,8 @@ func (mt *MT) insert(elements []byte) bool {
 	}
 	tag := wms.Unsent
 	if pdumode.FirstOctet(tpdu[0]).Type() == pdumode.TypeDeliver {
-		if _, err := pdumode.Decode(tpdu, pdumode.ToMobile); err == nil && what == Store {
+		// The third octet of a delivery is a type of address; that of a submission, a length.
+		if _, err := pdumode.Decode(tpdu, pdumode.ToMobile); err == nil && what == Store && tpdu[2] >= 0x80 {
 			tag = wms.Read
 		} else { // the type, like the reference, is the modem's to fill in
 			tpdu[0] |= byte(pdumode.TypeSubmit)

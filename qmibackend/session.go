@@ -35,8 +35,7 @@ type session struct {
 	modes      []wms.Mode // the protocols that the firmware has, 3GPP first
 	subscribed bool
 
-	learnMarking sync.Once
-	marks        bool
+	marking marking
 
 	mu      sync.Mutex
 	held    map[qmi.Service]qmi.ClientID

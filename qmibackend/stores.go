@@ -34,6 +34,7 @@ func (b *Backend) List(storage wms.Storage) ([]Entry, error) {
 		if err != nil {
 			return nil, err
 		}
+		defer s.holdTags()()
 		for _, bank := range banks {
 			listed, err := s.wms.List(bank.Bank)
 			if err != nil {
@@ -77,35 +78,24 @@ func (b *Backend) at(slot Slot, request func(*session, wms.Bank, wms.Index) erro
 func (b *Backend) Read(slot Slot) (content Content, tag wms.Tag, err error) {
 	err = b.at(slot, func(s *session, bank wms.Bank, index wms.Index) (err error) {
 		var raw wms.Raw
-		if tag, raw, err = s.wms.Read(bank, index, slot.ims); err != nil {
+		if tag, raw, err = s.read(bank, index, slot.ims); err != nil {
 			return err
 		}
 		if tag > wms.Unsent {
 			return qmi.ErrTPDUType
 		}
 		content = translate(raw, undated)
-		if tag == wms.Unread && s.readingMarks(bank, index) {
-			return s.wms.SetTag(bank, index, tag)
-		}
 		return nil
 	})
 	return content, tag, err
 }
 
-// readingMarks learns, from the first unread message that a session reads,
-// whether this firmware marks what it is asked for. If it did so unnoticed,
-// our own look at a new message would hide it from "REC UNREAD".
-func (s *session) readingMarks(bank wms.Bank, index wms.Index) bool {
-	s.learnMarking.Do(func() {
-		entries, _ := s.wms.List(bank)
-		s.marks = slices.Contains(entries, wms.Entry{Index: index, Tag: wms.Read})
-	})
-	return s.marks
-}
-
 // SetTag changes the state of a stored message.
 func (b *Backend) SetTag(slot Slot, tag wms.Tag) error {
-	return b.at(slot, func(s *session, bank wms.Bank, index wms.Index) error { return s.wms.SetTag(bank, index, tag) })
+	return b.at(slot, func(s *session, bank wms.Bank, index wms.Index) error {
+		defer s.holdTags()()
+		return s.wms.SetTag(bank, index, tag)
+	})
 }
 
 // Delete removes a stored message.

@@ -124,3 +124,13 @@ func TestGammuSMSDSendsReceivesAndDeletes(t *testing.T) {
 	appAwaitFile(d, "inbox/IN*_+12025550178_*.txt", "While it runs")
 	appAwaitStored(d, 0)
 }
+
+// gammu-smsd asks for +CDSI, but finds a report only by polling "SM" and "ME".
+func TestGammuSMSDDeliveryReport(t *testing.T) {
+	t.Parallel()
+	d := startDaemon(t)
+	succeed(t, appCommand(t, d.dir, "gammu-smsd-inject", "-c", gammuStartSMSD(d), "TEXT", appPeer, "-report", "-text", "Tell me"))
+	appAwaitSent(d, "Tell me")
+	appAwaitFile(d, "inbox/IN*_"+appPeer+"_*.txt", "Delivered")
+	appAwaitStored(d, 0)
+}

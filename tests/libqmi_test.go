@@ -22,7 +22,7 @@ func qmicli(t testing.TB, device string, flags ...string) *exec.Cmd {
 
 func TestQmicliReadsTheSimulator(t *testing.T) {
 	t.Parallel()
-	sim := startSim(t)
+	sim := startSim(t, "--personality=dual")
 	for flag, want := range map[string][]string{
 		"--get-service-version-info": {"wms (1.24)"},
 		"--dms-get-manufacturer":     {"'qmitty'"},

@@ -92,18 +92,36 @@ func (m *Mailbox) inspect(slot qmibackend.Slot, indicated bool) ([]held, error) 
 }
 
 // refile moves a message that the modem has stored to "TA" or "SR", if that is
-// where it is wanted: no route leads there.
+// where it is wanted: no route leads there. It moves one from "ME" to "SM" too,
+// for firmware that ignores its routes.
 func (m *Mailbox) refile(h held) held {
 	wanted := m.destinations(h.Message)[0]
-	if _, inModem := storages[wanted]; inModem || m.config.Shared {
+	if wanted == ME || wanted == h.store || m.config.Shared {
 		return h
 	}
-	moved, err := m.put(wanted, h.Message)
+	return m.move(h, wanted)
+}
+
+// move returns where a message is afterwards. If a client reads it meanwhile, it is in both places.
+func (m *Mailbox) move(h held, to Store) held {
+	moved, err := m.put(to, h.Message)
 	if err != nil {
 		return h
 	}
-	if err := m.discard(h, AnyTag...); err != nil {
+	if err := m.discard(h, wms.Unread); err != nil {
 		m.config.Log.Warn().Err(err).Msg("a message is now in two stores")
 	}
 	return moved
+}
+
+// MoveReports moves the unread status reports from "SR" to where arrivals go
+// now, for a client that has turned out never to look there.
+func (m *Mailbox) MoveReports() {
+	for _, e := range m.shelves[SR].entries(SR) {
+		if report, err := m.shelves[SR].get(e.place); err == nil && e.tag == wms.Unread {
+			if to := m.destinations(report)[0]; to != SR && !m.config.Shared {
+				m.move(held{e.place, report}, to)
+			}
+		}
+	}
 }

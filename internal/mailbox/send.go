@@ -64,15 +64,15 @@ func (m *Mailbox) SendStored(ctx context.Context, keepLink bool, location Locati
 		return 0, fmt.Errorf("%w: that is a received message", cms.NotAllowed)
 	}
 	pdu := item.PDU
-	if to != nil {
-		message, err := pdumode.Decode(pdu.TPDU(), pdumode.FromMobile)
-		if err != nil {
-			return 0, fmt.Errorf("%w: %w", cms.InvalidPDU, err)
-		}
-		if submit, ok := message.(pdumode.Submit); ok { // a command keeps its address (07.05 3.5.2)
-			submit.To = *to
-			pdu = pdu.WithTPDU(submit.Encode())
-		}
+	message, err := pdumode.Decode(pdu.TPDU(), pdumode.FromMobile)
+	switch submit, isSubmit := message.(pdumode.Submit); {
+	case to != nil && err != nil:
+		return 0, fmt.Errorf("%w: %w", cms.InvalidPDU, err)
+	case to != nil && isSubmit: // a command keeps its address (07.05 3.5.2)
+		submit.To = *to
+		pdu = pdu.WithTPDU(submit.Encode())
+	case isSubmit && submit.To.Value == "":
+		return 0, fmt.Errorf("%w: the message has no recipient", cms.InvalidPDU)
 	}
 	reference, err := m.Send(ctx, keepLink, pdu)
 	if err == nil {

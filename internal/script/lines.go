@@ -147,7 +147,7 @@ func (r *runner) expectSilence(argument string) error {
 		switch rest := string(r.stream.pending); {
 		case err == nil && !r.skips(strings.TrimRight(line, " ")):
 			return mismatch{visible(line)}
-		case errors.Is(err, errTimeout) && rest != "" && rest != string(r.typing):
+		case errors.Is(err, errTimeout) && rest != "" && rest != string(r.typing) && !slices.Contains(r.echoes, withoutControls(rest)):
 			return mismatch{visible(rest)}
 		case errors.Is(err, errTimeout):
 			return nil

@@ -187,6 +187,26 @@ func TestAClientThatListsIsNotGivenTheSameAgain(t *testing.T) {
 	})
 }
 
+func TestReportsGoWhereTheClientLooks(t *testing.T) {
+	for opening, stored := range map[string]int{"": 2, `+CPMS="SR";+CPMS="ME"`: 0} {
+		withRig(t, "", func(r *rig) {
+			r.ask("AT+CNMI=2,1,0,2;" + opening + "\r")
+			r.ctl("report", "1")
+			r.want(r.read(), `+CDSI: "SR",1`)
+			r.ask(strings.Repeat("AT+CPMS=\"SM\"\r", blindAfter))
+			r.ctl("report", "2")
+			r.network(2, 0, stored)
+		})
+	}
+}
+
+func TestADraftWithoutARecipientIsNotSent(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.want(r.ask("AT+CMGF=1;+CMGW\rdraft\x1aAT+CMSS=1\r"), "+CMS ERROR: 305")
+		r.want(r.ctl("sent"), "")
+	})
+}
+
 func TestTheRescanFindsWhatWasNotAnnounced(t *testing.T) {
 	withRig(t, "", func(r *rig) {
 		r.ask("AT+CNMI=2,1\r")

@@ -55,7 +55,7 @@ func (t *Terminal) interest() mailbox.Interest {
 	n := t.settings.Notices
 	interest := mailbox.Interest{
 		Paused:       n.Mode == modeBuffer,
-		ReadsReports: n.Reports == 2 || t.settings.Stores[forReading] == mailbox.SR,
+		ReadsReports: n.Reports == 2 && !t.reports.blind() || t.settings.Stores[forReading] == mailbox.SR,
 	}
 	if t.attentive() && t.block == nil {
 		interest.Direct = [...]mailbox.Want{
@@ -93,6 +93,7 @@ func (t *Terminal) notify() {
 		case arrival.Delivery != nil:
 			t.deliver(arrival.Delivery)
 		default:
+			t.reports.announced = t.reports.announced || arrival.Store == mailbox.SR
 			t.unsolicited(fmt.Sprintf(`%sI: "%s",%d`, deliveryCodes[arrival.Kind()], arrival.Store, arrival.Index))
 		}
 	}

@@ -68,6 +68,7 @@ type Terminal struct {
 	// delivery has been shown. It awaits its receipt or, if there is none, +CNMA.
 	delivery *mailbox.Delivery
 	receipt  <-chan bool
+	reports  reportHabit
 	changes  mailbox.Change    // not yet reported
 	reported map[string]string // the last value of each status notice
 
@@ -126,7 +127,7 @@ func (t *Terminal) handle(event port.Event) {
 	case port.Input:
 		t.feed(event.Data)
 	case port.Opened:
-		t.present, t.dtr, t.grace = true, true, nil
+		t.present, t.dtr, t.grace, t.reports = true, true, nil, reportHabit{}
 		t.apply()
 	case port.Closed:
 		// Half a line must not be finished by the next client's first CR.

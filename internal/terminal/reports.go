@@ -1,0 +1,27 @@
+package terminal
+
+import "qmitty/internal/mailbox"
+
+// blindAfter is how many choices of other stores show that a client will not come for a report.
+const blindAfter = 6
+
+// reportHabit follows whether a client ever looks in "SR". gammu-smsd asks for
+// +CDSI, and then goes on polling only "SM" and "ME".
+type reportHabit struct {
+	announced, looked bool
+	choices           int // since the first +CDSI
+}
+
+func (h reportHabit) blind() bool { return h.choices >= blindAfter && !h.looked }
+
+// noteChoice follows +CPMS, and brings the reports to a client that keeps looking elsewhere.
+func (t *Terminal) noteChoice(store mailbox.Store) {
+	t.reports.looked = t.reports.looked || store == mailbox.SR
+	if t.Strict || !t.reports.announced || t.reports.blind() {
+		return
+	}
+	if t.reports.choices++; t.reports.blind() {
+		t.apply()
+		t.Mailbox.MoveReports()
+	}
+}
