@@ -108,7 +108,7 @@ func (s *session) setUp(lease *Lease) error {
 	if err := s.releaseStale(lease); err != nil {
 		return err
 	}
-	if err := s.allocate(); err != nil {
+	if err := s.allocate(lease); err != nil {
 		return err
 	}
 	config := s.backend.config
@@ -126,8 +126,8 @@ func (s *session) setUp(lease *Lease) error {
 		return err
 	}
 	// Firmware that lacks these indications still does SMS, so only silence is fatal.
-	for _, subscribe := range []func() error{s.wms.Subscribe, s.nas.Subscribe, s.uim.Subscribe, s.tuneRetries} {
-		if err := subscribe(); err != nil && !qmi.Refused(err) {
+	for _, err := range together(s.wms.Subscribe, s.nas.Subscribe, s.uim.Subscribe, s.tuneRetries) {
+		if err != nil && !qmi.Refused(err) {
 			return err
 		}
 	}
@@ -139,7 +139,18 @@ func (s *session) setUp(lease *Lease) error {
 	return nil
 }
 
-func (s *session) allocate() error {
+// together runs requests that do not depend on each other, and returns their results.
+func together(requests ...func() error) []error {
+	results := make([]error, len(requests))
+	var all sync.WaitGroup
+	for i, request := range requests {
+		all.Go(func() { results[i] = request() })
+	}
+	all.Wait()
+	return results
+}
+
+func (s *session) allocate(lease *Lease) error {
 	for _, wanted := range []struct {
 		service qmi.Service
 		client  *qmi.Client
@@ -158,6 +169,7 @@ func (s *session) allocate() error {
 		s.mu.Lock()
 		s.held[client.Service] = client.ID
 		s.mu.Unlock()
+		s.saveLease(lease)
 	}
 	return nil
 }

@@ -188,7 +188,7 @@ func BenchmarkStart(b *testing.B) {
 		d, began := newDaemon(b), time.Now()
 		d.process = start(b, d.serve("--device", sim.link))
 		for unix.Access(d.link, unix.F_OK) != nil {
-			time.Sleep(100 * time.Microsecond)
+			_ = unix.Nanosleep(&unix.Timespec{Nsec: 100_000}, nil) // Go's own sleep lasts a millisecond
 		}
 		openWire(b, d.link, "AT")
 		defer d.stop(syscall.SIGTERM)

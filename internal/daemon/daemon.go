@@ -21,8 +21,8 @@ import (
 	"qmitty/qmibackend/qmi"
 )
 
-// startPatience is how long the ports wait for the modem at the start. A
-// client's first commands should work, but an absent modem must not hide the port.
+// startPatience is how long commands wait for the modem at the start. A client's
+// first commands should work, but a silent modem must not hang them.
 const startPatience = 2 * time.Second
 
 // Recorder takes down the dialogue of the first port, and the arrivals behind it.
@@ -55,15 +55,16 @@ type Daemon struct {
 	started time.Time
 	mailbox *mailbox.Mailbox
 
-	undo []func()
+	settled chan struct{}
+	undo    []func()
 
 	mu    sync.Mutex
 	ports []*port.Port
 }
 
-// Start returns once every port answers.
+// Start returns once every port answers and the modem, if it is there, is set up.
 func Start(config Config) (*Daemon, error) {
-	d := &Daemon{config: config, started: time.Now()}
+	d := &Daemon{config: config, started: time.Now(), settled: make(chan struct{})}
 	if err := d.start(); err != nil {
 		d.Stop()
 		return nil, err
@@ -121,7 +122,7 @@ func (d *Daemon) startMailbox(dir *state.Dir) (err error) {
 	if d.mailbox, err = mailbox.Open(dir, settings); err != nil {
 		return err
 	}
-	leaseFile, lease, err := state.Load[qmibackend.Lease](dir, "clients", nil)
+	leaseFile, lease, err := state.LoadUntilReboot[qmibackend.Lease](dir, "clients")
 	if err != nil {
 		return err
 	}
@@ -130,31 +131,50 @@ func (d *Daemon) startMailbox(dir *state.Dir) (err error) {
 		c.Modem.Dial = DialSimulator(c.Simulator)
 	} else {
 		c.Modem.Lease, c.Modem.SaveLease = lease, func(lease qmibackend.Lease) {
-			if err := leaseFile.Save(lease); err != nil {
+			if err := leaseFile.SaveUntilReboot(lease); err != nil {
 				c.Log.Warn().Err(err).Msg("cannot record our client ids; they stay allocated if qmitty is killed")
 			}
 		}
+	}
+	dial, dialed := c.Modem.Dial, make(chan error, 1)
+	c.Modem.Dial = func() (qmibackend.Link, error) {
+		link, err := dial()
+		select {
+		case dialed <- err:
+		default:
+		}
+		return link, err
 	}
 	modem := qmibackend.Start(c.Modem)
 	d.mailbox.Start(modem)
 	d.onStop(d.mailbox.Close)
 	d.onStop(watchSuspend(modem.Resume))
-
-	patience, cancel := context.WithTimeout(context.Background(), startPatience)
-	defer cancel()
+	go d.settle()
 	select {
-	case <-modem.Tried():
-	case <-patience.Done():
-	}
-	if status := modem.Status(); errors.Is(status.Problem, qmi.ErrUnusable) {
-		return status.Problem
-	} else if status.Connected {
-		select {
-		case <-d.mailbox.Synced():
-		case <-patience.Done():
+	case err := <-dialed:
+		if errors.Is(err, qmi.ErrUnusable) {
+			return err
 		}
+	case <-d.settled:
 	}
 	return nil
+}
+
+// settle waits until the routes are set and the stores listed, or there turns out to be no modem.
+func (d *Daemon) settle() {
+	defer close(d.settled)
+	patience := time.After(startPatience)
+	select {
+	case <-patience:
+		return
+	case <-d.mailbox.Modem.Tried():
+	}
+	if d.mailbox.Modem.Status().Connected {
+		select {
+		case <-patience:
+		case <-d.mailbox.Synced():
+		}
+	}
 }
 
 // DialSimulator returns a [qmibackend.Config.Dial] for a modem in this process.
@@ -196,7 +216,7 @@ func (d *Daemon) startPorts(claims map[string]*claim.Claim, profiles *terminal.P
 		d.ports = append(d.ports, p)
 		d.mu.Unlock()
 		settings := terminal.Config{
-			Port: p, Mailbox: d.mailbox, Profiles: profiles, Strict: c.Strict, Version: c.Version,
+			Port: p, Mailbox: d.mailbox, Profiles: profiles, Strict: c.Strict, Version: c.Version, Settled: d.settled,
 			Seed: c.Modem.Seed + uint16(i)*64, Now: time.Now, Log: c.Log.With().Str("port", path).Logger(),
 		}
 		if c.Simulator != nil {
@@ -207,6 +227,7 @@ func (d *Daemon) startPorts(claims map[string]*claim.Claim, profiles *terminal.P
 		}
 		terminals.Go(func() { terminal.Run(ctx, settings) })
 	}
+	<-d.settled
 	c.Log.Info().Strs("ports", paths).Msg("serving")
 	return nil
 }

@@ -73,6 +73,7 @@ func (s Status) String() string {
 // Control answers a request of 'qmitty ctl', or of 'qmitty doctor', which must
 // not read a device that the daemon is reading.
 func (d *Daemon) Control(words []string) (string, error) {
+	<-d.settled
 	var text []byte
 	var err error
 	switch {

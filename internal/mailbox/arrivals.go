@@ -51,8 +51,7 @@ func (m *Mailbox) run() {
 			m.flushShelves()
 		}
 		if stale {
-			err = m.resync()
-			synced()
+			err = m.resync(synced)
 		} else {
 			err = errors.Join(m.route(), m.scan(false))
 		}
@@ -76,11 +75,12 @@ func (m *Mailbox) flushShelves() {
 }
 
 // resync makes the modem's settings anew and looks at every unread message.
-func (m *Mailbox) resync() error {
+func (m *Mailbox) resync(listed func()) error {
 	m.routing.Lock()
 	m.routed = nil
 	m.routing.Unlock()
 	err := errors.Join(m.route(), m.reselect(), m.scan(true))
+	listed()
 	if waiting, err := m.Modem.VoicemailWaiting(); err == nil {
 		m.setVoicemail(waiting)
 	}

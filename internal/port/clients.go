@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 
 	"golang.org/x/sys/unix"
+
+	"qmitty/internal/tty"
 )
 
 // clientCount follows the opens and closes of a device node with inotify.
@@ -44,11 +46,11 @@ func countClients(node string) (*clientCount, error) {
 // for a moment, and doubtful that a close has left it above zero.
 func (c *clientCount) update() (left, doubtful bool) {
 	for {
-		n, err := unix.Read(c.fd, c.buffer[:])
-		if err != nil && err != unix.EINTR {
+		n, err := tty.Read(c.fd, c.buffer[:])
+		if err != nil {
 			return left, doubtful
 		}
-		for events := c.buffer[:max(n, 0)]; len(events) >= unix.SizeofInotifyEvent; {
+		for events := c.buffer[:n]; len(events) >= unix.SizeofInotifyEvent; {
 			watch, mask := int32(binary.NativeEndian.Uint32(events)), binary.NativeEndian.Uint32(events[4:])
 			events = events[unix.SizeofInotifyEvent+binary.NativeEndian.Uint32(events[12:]):]
 			switch {

@@ -3,10 +3,9 @@ package port
 import (
 	"errors"
 	"os"
-	"syscall"
 	"time"
 
-	"golang.org/x/sys/unix"
+	"qmitty/internal/tty"
 )
 
 // Write queues output, and reports whether there was a client and room for it.
@@ -22,8 +21,8 @@ func (p *Port) Write(data []byte) bool {
 func (p *Port) Deliver(data []byte) <-chan bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.present {
-		p.progress() // so that a flush from before now does not count
+	if p.present && p.flushed != nil {
+		p.flushed() // so that a flush from before now does not count
 	}
 	p.settle(false)
 	if !p.queue(data) {
@@ -58,11 +57,11 @@ func (p *Port) queue(data []byte) bool {
 // push writes what the kernel will take, and returns the rest.
 func (p *Port) push(data []byte) []byte {
 	for len(data) > 0 {
-		n, err := unix.Write(p.fd, data)
-		if err != nil && err != unix.EINTR {
+		n, err := tty.Write(p.fd, data)
+		if err != nil {
 			return data
 		}
-		data = data[max(n, 0):]
+		data = data[n:]
 	}
 	return nil
 }
@@ -95,16 +94,10 @@ func (p *Port) advance() bool {
 	return p.receipt == nil
 }
 
-// conn is a file that the runtime polls.
-type conn interface {
-	syscall.Conn
-	SetWriteDeadline(time.Time) error
-}
-
 // sendTo makes file the place for output, until stop is called. The kernel
 // reports it writable each time that the peer takes bytes, which is when a
 // receipt needs looking at; recheck is for drivers that do not.
-func (p *Port) sendTo(file conn, recheck time.Duration) (stop func()) {
+func (p *Port) sendTo(file tty.Polled, recheck time.Duration) (stop func()) {
 	raw, _ := file.SyscallConn()
 	wake, stopped := make(chan struct{}, 1), make(chan struct{})
 	p.mu.Lock()

@@ -56,6 +56,7 @@ type Port struct {
 	done   chan struct{}
 	// These are set by the kind of port before anything runs.
 	progress  func() progress // called with mu held
+	flushed   func() bool     // the same; whether the client has flushed its input since the last call
 	setBinary func(bool)
 	shut      func()
 	running   sync.WaitGroup

@@ -43,7 +43,7 @@ func OpenPty(link *claim.Claim, access claim.Access, log zerolog.Logger) (*Port,
 		return nil, err
 	}
 	p := &ptyPort{Port: newPort(link.Path(), log), node: slave.Name(), lines: linesAtOpen}
-	p.progress = p.readProgress
+	p.progress, p.flushed = p.readProgress, p.takeFlush
 	p.slave, err = unix.FcntlInt(slave.Fd(), unix.F_DUPFD_CLOEXEC, 0)
 	_ = slave.Close()
 	stop := p.sendTo(master, 2*time.Second)
@@ -132,10 +132,8 @@ func (p *ptyPort) read() []byte {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for {
-		n, err := unix.Read(p.fd, p.buffer[:])
-		switch {
-		case err == unix.EINTR:
-		case n <= 0:
+		switch n, _ := tty.Read(p.fd, p.buffer[:]); {
+		case n == 0:
 			return nil
 		case p.buffer[0] == unix.TIOCPKT_DATA:
 			return slices.Clone(p.buffer[1:n])
@@ -202,16 +200,20 @@ func (p *ptyPort) readProgress() progress {
 		return err == nil && waiting == 0
 	}
 	taken := empty() && tty.Poll(p.slave, unix.POLLIN)&unix.POLLIN == 0 && empty()
-	if tty.Poll(p.fd, unix.POLLPRI)&unix.POLLPRI != 0 {
-		var status [1]byte
-		if _, err := unix.Read(p.fd, status[:]); err == nil && status[0]&unix.TIOCPKT_FLUSHREAD != 0 {
-			return discarded
-		}
-	}
-	if taken {
+	switch {
+	case p.takeFlush():
+		return discarded
+	case taken:
 		return read
 	}
 	return unread
+}
+
+// takeFlush reads one byte, which in packet mode is a status and never data.
+func (p *ptyPort) takeFlush() bool {
+	var status [1]byte
+	_, _ = tty.Read(p.fd, status[:])
+	return status[0]&unix.TIOCPKT_FLUSHREAD != 0
 }
 
 // modemLines serves the ioctls that a pty refuses, for 'qmitty exec'.

@@ -76,8 +76,8 @@ func (p *Port) serve(client *net.UnixConn) {
 					return true
 				}
 			}
-			n, _ := unix.Read(int(fd), buffer)
-			p.emit(Input, slices.Clone(buffer[:max(n, 0)]))
+			n, _ := tty.Read(int(fd), buffer)
+			p.emit(Input, slices.Clone(buffer[:n]))
 		}
 	})
 	p.leave()

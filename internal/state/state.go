@@ -64,7 +64,7 @@ type envelope[Data any] struct {
 // that check refuses, is set aside and read as empty. One from a newer release
 // is an error: going on would hide what it holds.
 func Load[Value any](d *Dir, name string, check func(Value) error) (*File[Value], Value, error) {
-	f := &File[Value]{dir: d, path: filepath.Join(d.path, name+".json")}
+	f := &File[Value]{dir: d, path: d.file(name)}
 	var value, empty Value
 	text, err := os.ReadFile(f.path)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -92,6 +92,16 @@ func Load[Value any](d *Dir, name string, check func(Value) error) (*File[Value]
 	return f, empty, nil
 }
 
+// LoadUntilReboot is Load for a file that [File.SaveUntilReboot] writes.
+func LoadUntilReboot[Value any](d *Dir, name string) (*File[Value], Value, error) {
+	if info, err := os.Stat(d.file(name)); err == nil && info.Size() == 0 {
+		_ = os.Remove(d.file(name))
+	}
+	return Load[Value](d, name, nil)
+}
+
+func (d *Dir) file(name string) string { return filepath.Join(d.path, name+".json") }
+
 func (f *File[Value]) setAside() (string, error) {
 	for n := 1; ; n++ {
 		aside := fmt.Sprintf("%s.damaged-%d", f.path, n)
@@ -107,6 +117,20 @@ func (f *File[Value]) setAside() (string, error) {
 
 // Save replaces the file. Without an error, the value survives a power cut.
 func (f *File[Value]) Save(value Value) error {
+	if err := f.replace(value, (*os.File).Sync); err != nil {
+		return err
+	}
+	return f.dir.handle.Sync()
+}
+
+// SaveUntilReboot replaces the file without waiting for the disk, for a value
+// that has to survive only this process. A power cut may leave the file empty,
+// which [LoadUntilReboot] does not take for damage.
+func (f *File[Value]) SaveUntilReboot(value Value) error {
+	return f.replace(value, func(*os.File) error { return nil })
+}
+
+func (f *File[Value]) replace(value Value, flush func(*os.File) error) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.stuck {
@@ -125,12 +149,11 @@ func (f *File[Value]) Save(value Value) error {
 		return err
 	}
 	_, err = out.Write(append(text, '\n'))
-	if err = cmp.Or(err, out.Sync(), out.Close()); err == nil {
+	if err = cmp.Or(err, flush(out), out.Close()); err == nil {
 		err = os.Rename(draft, f.path)
 	}
 	if err != nil {
 		_ = os.Remove(draft)
-		return err
 	}
-	return f.dir.handle.Sync()
+	return err
 }

@@ -117,7 +117,7 @@ func withState(t *testing.T, personality, folder string, test func(*rig)) {
 		ctx, cancel := context.WithCancel(t.Context())
 		var running sync.WaitGroup
 		running.Go(func() {
-			Run(ctx, Config{Port: r.fakePort, Mailbox: box, Profiles: profiles, Now: time.Now, Log: zerolog.Nop()})
+			Run(ctx, Config{Port: r.fakePort, Mailbox: box, Profiles: profiles, Settled: box.Synced(), Now: time.Now, Log: zerolog.Nop()})
 		})
 		defer func() {
 			cancel()

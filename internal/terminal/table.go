@@ -113,6 +113,9 @@ func (t *Terminal) run(c atparser.Command) error {
 	if run == nil {
 		return fmt.Errorf("%w: no such command, or not in that form", errSyntax)
 	}
+	if c.Name[0] == '+' || entry.equipment {
+		<-t.Settled
+	}
 	a := args{params: c.Params, wrong: errSyntax}
 	if entry.message {
 		a.wrong = cms.InvalidPDU

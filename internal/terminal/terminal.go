@@ -38,8 +38,11 @@ type Config struct {
 	Strict  bool
 	Version string
 	// Seed starts the references of concatenated messages, and Now stamps written ones.
-	Seed      uint16
-	Now       func() time.Time
+	Seed uint16
+	Now  func() time.Time
+	// Settled is closed when the modem has been set up, or has had its chance.
+	// The port answers before that, but commands that may need the modem wait.
+	Settled   <-chan struct{}
 	Observers []Observer
 	Log       zerolog.Logger
 }

@@ -3,6 +3,7 @@ package qmi
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -54,7 +55,7 @@ func CheckDevice(path string) error {
 }
 
 // OpenDevice opens a character device that carries QMUX. A pty will do.
-func OpenDevice(path string) (*os.File, error) {
+func OpenDevice(path string) (io.ReadWriteCloser, error) {
 	if err := CheckDevice(path); err != nil {
 		return nil, err
 	}
@@ -63,7 +64,7 @@ func OpenDevice(path string) (*os.File, error) {
 		return nil, explainOpen(path, err)
 	}
 	_ = tty.Control(file, tty.MakeRaw) // fails, as it should, on all but a terminal
-	return file, nil
+	return tty.Stream{Polled: file}, nil
 }
 
 func explainOpen(path string, err error) error {

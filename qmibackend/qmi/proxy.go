@@ -58,5 +58,5 @@ func OpenProxy(device string) (io.ReadWriteCloser, error) {
 		return nil, fmt.Errorf("qmi-proxy would not open %s; it serves only root, so run as root, or use --proxy never if nothing else needs this modem", device)
 	}
 	_ = conn.SetDeadline(time.Time{})
-	return conn, nil
+	return tty.Stream{Polled: conn}, nil
 }
