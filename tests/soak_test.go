@@ -112,12 +112,17 @@ func (s *soak) feed(upTo int, flags ...string) {
 	}
 }
 
-// stall stops the client for longer than the daemon keeps the network waiting.
-func (s *soak) stall(meanwhile func()) {
+// stallFor stops the client, and leaves it stopped.
+func (s *soak) stallFor(wait time.Duration, meanwhile func()) {
 	must(s, s.client.Process.Signal(syscall.SIGSTOP))
 	meanwhile()
 	s.feed(s.target)
-	time.Sleep(3500 * time.Millisecond) // the fault itself, not a wait for anything
+	time.Sleep(wait) // the fault itself, not a wait for anything
+}
+
+// stall stops the client for longer than the daemon keeps the network waiting.
+func (s *soak) stall(meanwhile func()) {
+	s.stallFor(3500*time.Millisecond, meanwhile)
 	must(s, s.client.Process.Signal(syscall.SIGCONT))
 }
 
@@ -148,13 +153,21 @@ func (s *soak) spoilFrame(spoil func([]byte) []byte) {
 	s.modem.tap(change, change)
 }
 
+func (s *soak) killDaemon() {
+	s.daemon.stop(syscall.SIGKILL)
+	s.client.stop(syscall.SIGCONT) // it ends by itself, with all that it had read on record
+	s.startDaemon()
+	s.startClient()
+}
+
+const (
+	killDaemon  = "kill the daemon"
+	killHolding = "kill the daemon while it holds a message"
+)
+
 var soakFaults = map[string]func(*soak){
-	"kill the daemon": func(s *soak) {
-		s.daemon.stop(syscall.SIGKILL)
-		<-s.client.ended
-		s.startDaemon()
-		s.startClient()
-	},
+	killDaemon:         (*soak).killDaemon,
+	killHolding:        func(s *soak) { s.stallFor(200*time.Millisecond, func() {}); s.killDaemon() },
 	"kill the client":  func(s *soak) { s.killClient(); s.startClient() },
 	"stall the reader": func(s *soak) { s.stall(func() {}) },
 	"fill the stores":  func(s *soak) { s.stall(s.fillStores) },
@@ -215,13 +228,15 @@ func TestSoak(t *testing.T) {
 	s.startDaemon()
 	goroutines, descriptors := s.resources()
 	faults, modes, applied := slices.Sorted(maps.Keys(soakFaults)), slices.Sorted(maps.Keys(soakModes)), map[string]int{}
-	rounds := max(*soakMessages/500, 2*len(faults))
+	rounds := max(*soakMessages/500, 3*len(faults))
 	for round := range rounds {
 		if round%len(faults) == 0 {
 			s.random.Shuffle(len(faults), func(i, j int) { faults[i], faults[j] = faults[j], faults[i] })
 		}
 		fault := faults[round%len(faults)]
-		if fault == "kill the daemon" && round >= rounds/2 {
+		if round < len(modes) { // what an early ack cannot survive, once in every mode
+			fault = killHolding
+		} else if strings.HasPrefix(fault, killDaemon) && round >= rounds/2 {
 			fault = "kill the client"
 		}
 		s.mode = modes[round%len(modes)]

@@ -1,6 +1,7 @@
 package tty
 
 import (
+	"errors"
 	"io"
 	"syscall"
 	"time"
@@ -54,7 +55,7 @@ func (s Stream) Read(buffer []byte) (n int, err error) {
 	raw, _ := s.SyscallConn()
 	waitErr := raw.Read(func(fd uintptr) bool {
 		n, err = Read(int(fd), buffer)
-		return err != unix.EAGAIN
+		return !errors.Is(err, unix.EAGAIN)
 	})
 	if waitErr != nil {
 		return 0, waitErr
@@ -72,7 +73,7 @@ func (s Stream) Write(data []byte) (written int, err error) {
 			n, err = Write(int(fd), data[written:])
 			written += n
 		}
-		return err != unix.EAGAIN
+		return !errors.Is(err, unix.EAGAIN)
 	})
 	if waitErr != nil {
 		return written, waitErr
