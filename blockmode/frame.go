@@ -10,8 +10,8 @@ const (
 	etx = 0x03
 	dle = 0x10
 
-	// MaxContent is the longest content of a frame. A longer one is dropped.
-	MaxContent = 512
+	// maxContent is the longest content of a frame. A longer one is dropped.
+	maxContent = 512
 )
 
 // checksum is the BCS: what the content must be added to, to give zero (2.2).
@@ -82,7 +82,7 @@ func (r *Receiver) Feed(octet byte) (content []byte, complete bool) {
 func (r *Receiver) assemble(octet byte) ([]byte, bool) {
 	switch r.stage {
 	case inContent:
-		if r.content = append(r.content, octet); len(r.content) > MaxContent {
+		if r.content = append(r.content, octet); len(r.content) > maxContent {
 			r.stage = awaitingStart
 		}
 	case awaitingHigh:

@@ -42,7 +42,7 @@ func TestResynchronisation(t *testing.T) {
 			t.Errorf("after %s: %v", name, got)
 		}
 	}
-	if got := len(received(append(Frame(make([]byte, MaxContent+1)), Frame(make([]byte, MaxContent))...))); got != 1 {
+	if got := len(received(append(Frame(make([]byte, maxContent+1)), Frame(make([]byte, maxContent))...))); got != 1 {
 		t.Errorf("%d frames around the limit were taken", got)
 	}
 }
@@ -50,7 +50,7 @@ func TestResynchronisation(t *testing.T) {
 func FuzzFrames(f *testing.F) {
 	f.Add([]byte{0x10, 0x02, 0x21, 0x06, 0x03, 0x01, 0x04, 0x00, 0x10, 0x03}, []byte{0x06, 0x03, 0x10, 0x04, 0x00, 0x05, 0x01})
 	f.Fuzz(func(t *testing.T, noise, content []byte) {
-		content = content[:min(len(content), MaxContent)]
+		content = content[:min(len(content), maxContent)]
 		for _, m := range readElements(content) {
 			m.appendElement(nil, true)
 		}

@@ -28,9 +28,9 @@ type BroadcastDCS uint8
 
 // Schemes with no language and no class.
 const (
-	BroadcastSeptets BroadcastDCS = 0x0F
-	BroadcastOctets  BroadcastDCS = 0x44
-	BroadcastUCS2    BroadcastDCS = 0x48
+	broadcastSeptets BroadcastDCS = 0x0F
+	broadcastOctets  BroadcastDCS = 0x44
+	broadcastUCS2    BroadcastDCS = 0x48
 )
 
 // ucs2WithLanguage starts its content with two packed letters that name the language.
@@ -146,7 +146,7 @@ func (p Page) Text() string {
 
 // NewPages spreads a payload over the pages of one broadcast, 15 at most.
 func NewPages(serial uint16, channel Channel, coding Coding, payload []byte) ([]Page, error) {
-	dcs := [...]BroadcastDCS{Septets: BroadcastSeptets, Octets: BroadcastOctets, UCS2: BroadcastUCS2}[coding]
+	dcs := [...]BroadcastDCS{Septets: broadcastSeptets, Octets: broadcastOctets, UCS2: broadcastUCS2}[coding]
 	room := PageContent
 	if coding == Septets {
 		room = pageSeptets

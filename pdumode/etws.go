@@ -13,7 +13,7 @@ func DecodeWarning(octets []byte) (Page, error) {
 	if err != nil {
 		return Page{}, err
 	}
-	page.DCS, page.Number, page.Total = BroadcastOctets, 1, 1
+	page.DCS, page.Number, page.Total = broadcastOctets, 1, 1
 	page.Content = octets[serialAndChannel:min(len(octets), serialAndChannel+PageContent)]
 	return page, nil
 }

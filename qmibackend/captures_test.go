@@ -42,7 +42,7 @@ func replaying(t testing.TB, answer func(qmi.Message) qmi.TLVs) *qmi.Conn {
 			_, _ = far.Write(m.Encode())
 		}
 	}()
-	conn := qmi.NewConn(near, qmi.Hooks{Traffic: func(qmi.Message) {}, Failed: func(error) {}})
+	conn := qmi.NewConn(near, qmi.Hooks{Traffic: func(qmi.Message) {}, Failed: func(qmi.Client, error) {}})
 	t.Cleanup(conn.Close)
 	return conn
 }

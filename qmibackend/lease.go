@@ -83,6 +83,9 @@ func (s *session) close(lease *Lease) {
 	switch {
 	case s.reset.Load():
 		s.record(lease, Lease{})
+	case s.silent.Load() && s.link.Quiet:
+		// Silence may be a restart, and the ids another program's by now. The next session finds out.
+		s.record(lease, Lease{s.link.Node, held, s.subscribed})
 	case len(held) > 0:
 		s.record(lease, Lease{s.link.Node, s.release(held), s.subscribed})
 	}

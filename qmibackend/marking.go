@@ -39,7 +39,7 @@ func (s *session) read(bank wms.Bank, index wms.Index, ims wms.IMS) (wms.Tag, wm
 		s.marking.marks = slices.Contains(entries, wms.Entry{Index: index, Tag: wms.Read})
 		s.marking.harmless.Store(slices.Contains(entries, wms.Entry{Index: index, Tag: wms.Unread}))
 	}
-	if s.marking.marks {
+	if !s.marking.harmless.Load() { // also where the listing has failed to tell
 		err = s.wms.SetTag(bank, index, tag)
 	}
 	return tag, raw, err

@@ -25,6 +25,8 @@ type session struct {
 	probes  atomic.Int32
 	// reset says that the modem has dropped every client id.
 	reset atomic.Bool
+	// withdrawn says that it has dropped some, and silent that it has stopped answering.
+	withdrawn, silent atomic.Bool
 
 	// These are set before the session is published.
 	versions   map[qmi.Service]qmi.Version
@@ -55,11 +57,7 @@ func (b *Backend) connect(ctx context.Context, lease *Lease) (*session, error) {
 		Indication: s.indication,
 		Traffic:    b.trace,
 		Skipped:    func(err error) { b.config.Log.Warn().Err(err).Msg("skipped a malformed QMI frame") },
-		Failed: func(err error) {
-			if errors.Is(err, qmi.ErrTimeout) || qmi.Is(err, qmi.ErrInvalidClientID) {
-				b.suspect()
-			}
-		},
+		Failed:     s.failed,
 	})
 	if err = s.awaitModem(ctx); err == nil {
 		err = s.setUp(lease)
@@ -69,6 +67,20 @@ func (b *Backend) connect(ctx context.Context, lease *Lease) (*session, error) {
 		return nil, fmt.Errorf("%s: %w", link.Name, err)
 	}
 	return s, nil
+}
+
+// failed leaves it to a probe to say whether the modem has forgotten one client or all.
+func (s *session) failed(client qmi.Client, err error) {
+	unknown := qmi.Is(err, qmi.ErrInvalidClientID)
+	if unknown && client.Service != qmi.WMS && s.holds(client.Service, client.ID) {
+		s.mu.Lock()
+		delete(s.held, client.Service)
+		s.mu.Unlock()
+		s.withdrawn.Store(true)
+	}
+	if unknown || errors.Is(err, qmi.ErrTimeout) {
+		s.backend.suspect()
+	}
 }
 
 // awaitModem asks once a second, as a booting modem ignores requests, but takes
@@ -164,6 +176,10 @@ func (s *session) allocate(lease *Lease) error {
 		}
 		if err != nil {
 			return err
+		}
+		if s.reset.Load() { // this id may be from after the restart, unlike the others
+			_ = client.Release(releaseTimeout)
+			return <-s.lost
 		}
 		*wanted.client = client
 		s.mu.Lock()

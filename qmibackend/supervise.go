@@ -115,6 +115,9 @@ func (b *Backend) probe(s *session) {
 	case errors.Is(err, qmi.ErrTimeout) && len(b.sending) == 0:
 		// Some firmware answers nothing else during a send, and to give up then
 		// would lose the send's result.
+		s.silent.Store(true)
 		s.lose(fmt.Errorf("the modem has gone silent: %w", err))
+	case s.withdrawn.Load() && len(b.sending) == 0:
+		s.lose(errors.New("the modem has withdrawn one of our clients"))
 	}
 }

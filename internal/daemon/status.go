@@ -35,8 +35,8 @@ type PortStatus struct {
 	Client bool   `json:"client"`
 }
 
-// Status takes every lock that the daemon's work passes through, so that the
-// watchdog can use it to tell that none is stuck.
+// Status takes the short locks of the mailbox, the modem and each port, which is
+// the watchdog's test. Those held across a request may rightly take longer.
 func (d *Daemon) Status() Status {
 	s := Status{
 		Version: d.config.Version, Uptime: int64(time.Since(d.started).Seconds()),

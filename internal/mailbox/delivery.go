@@ -27,6 +27,7 @@ type Delivery struct {
 	Message
 	mailbox  *Mailbox
 	identity uint64
+	spurner  *Listener // the port that has abandoned the message, if one has
 	listener *Listener // set, like timer, under the mailbox's lock before anyone else sees it
 	timer    *time.Timer
 
@@ -63,8 +64,15 @@ func (d *Delivery) Reject(cause wms.TPCause) error {
 // again if anyone still wants it.
 func (d *Delivery) Retry() { d.giveBack(d.mailbox.dispatch) }
 
-// Abandon is Retry without a second offer: the message is only announced.
-func (d *Delivery) Abandon() { d.giveBack(d.mailbox.announce) }
+// Abandon is Retry without a second offer to this port. One other port may
+// have the message, and failing that it is only announced.
+func (d *Delivery) Abandon() {
+	d.giveBack(func(h held) {
+		if d.spurner != nil || !d.mailbox.offer(&Delivery{Message: h.Message, mailbox: d.mailbox, stored: &h, spurner: d.listener}) {
+			d.mailbox.announce(h)
+		}
+	})
+}
 
 func (d *Delivery) giveBack(then func(held)) {
 	if d.end(d.secure) == nil && d.stored != nil {

@@ -164,7 +164,10 @@ func (m *Mailbox) place(location Location) (place, error) {
 
 // DefaultStore is "ME", or "SM" where the modem has no memory of its own.
 func (m *Mailbox) DefaultStore() Store {
-	if size, err := m.Modem.Capacity(wms.NV); err == nil && size == 0 {
+	if size, err := m.Modem.Capacity(wms.NV); err == nil {
+		m.noNV.Store(size == 0)
+	}
+	if m.noNV.Load() {
 		return SM
 	}
 	return ME

@@ -7,6 +7,7 @@ package mailbox
 
 import (
 	"sync"
+	"sync/atomic"
 
 	"github.com/rs/zerolog"
 
@@ -36,10 +37,11 @@ type Mailbox struct {
 	shelves map[Store]*shelf
 	synced  chan struct{} // closed after the first listing of the modem's stores
 	stopped chan struct{}
+	noNV    atomic.Bool // the modem, when last asked, had no memory of its own
 
 	// filing is held while a slot and our knowledge of it change together.
 	filing sync.Mutex
-	known  map[place]fingerprint // the modem's slots that need no announcing
+	known  map[place]fingerprint // the modem's slots that need no announcing; zero for an unreadable one
 
 	routing sync.Mutex
 	routed  *qmibackend.Routing // what the modem was last told

@@ -44,16 +44,17 @@ func (m *Mailbox) route() error {
 		return nil
 	}
 	err := m.Modem.SetRouting(routing)
+	again := m.routed != nil && !m.routed.Reports // the last try failed too
 	if m.routed = &routing; err == nil {
 		return nil
 	}
-	if !errors.Is(err, qmibackend.ErrAbsent) {
+	if !again && !errors.Is(err, qmibackend.ErrAbsent) {
 		m.config.Log.Warn().Err(err).Msg("the modem keeps its own routes")
 	}
 	if qmi.Unsupported(err) {
 		return nil
 	}
-	m.routed.Reports = false // so that it differs from the next try
+	m.routed.Reports = false // no wanted routing has this, so the next try goes ahead
 	return err
 }
 
@@ -62,7 +63,7 @@ func (m *Mailbox) offer(d *Delivery) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, l := range m.listeners {
-		if l.interest.direct(d.Message) && (d.listener == nil || l.outranks(d.listener)) {
+		if l != d.spurner && l.interest.direct(d.Message) && (d.listener == nil || l.outranks(d.listener)) {
 			d.listener = l
 		}
 	}

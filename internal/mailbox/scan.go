@@ -33,7 +33,7 @@ func (m *Mailbox) unread(store Store, evenKnown bool) (slots []qmibackend.Slot, 
 	listed := map[place]bool{}
 	for _, e := range entries {
 		listed[placeOf(e.Slot)] = true
-		if _, known := m.known[placeOf(e.Slot)]; e.Tag == wms.Unread && (evenKnown || !known) {
+		if e.Tag == wms.Unread && (evenKnown || m.known[placeOf(e.Slot)] == 0) {
 			slots = append(slots, e.Slot)
 		}
 	}
@@ -68,8 +68,12 @@ func (m *Mailbox) inspect(slot qmibackend.Slot, indicated bool) ([]held, error) 
 	defer m.filing.Unlock()
 	at := placeOf(slot)
 	content, tag, err := m.Modem.Read(slot)
-	if unreadable(err) {
-		m.known[at] = 0
+	if last, tried := m.known[at]; unreadable(err) { // each scan tries again, without a word
+		if m.known[at] = 0; tried && last == 0 && !indicated {
+			return nil, nil
+		}
+	} else if err != nil && indicated { // the slot no longer holds what we knew
+		delete(m.known, at)
 	}
 	if err != nil {
 		return nil, err

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"qmitty/internal/mailbox"
 	"qmitty/internal/port"
 )
 
@@ -64,6 +65,25 @@ func TestAClientThatLeaves(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestAnotherPortGetsWhatAClientLeftTooSoonFor(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		other := r.box.Listen()
+		defer other.Close()
+		other.Want(mailbox.Interest{Direct: [mailbox.Broadcast + 1]mailbox.Want{mailbox.Short: mailbox.All}})
+		r.ask(direct)
+		r.mu.Lock()
+		r.absent = true // before the terminal has heard of it
+		r.mu.Unlock()
+		r.ctl("deliver", "passed on")
+		arrival, found := other.Next(mailbox.ME)
+		if !found || arrival.Delivery == nil {
+			r.Fatal("the other port was not offered the message")
+		}
+		r.must(arrival.Delivery.Confirm())
+		r.network(1, 0, 0)
+	})
 }
 
 func TestDiscardedOutputIsDeliveredAgain(t *testing.T) {

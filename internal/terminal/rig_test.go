@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -19,6 +20,7 @@ import (
 	"qmitty/internal/simulator"
 	"qmitty/internal/state"
 	"qmitty/qmibackend"
+	"qmitty/qmibackend/qmi"
 )
 
 // rig is a terminal on the simulated modem, under a fake clock. Its port is
@@ -27,7 +29,13 @@ type rig struct {
 	*testing.T
 	*fakePort
 	modem *simulator.Modem
+	box   *mailbox.Mailbox
 	dir   string
+
+	// quirk, if set, alters what the modem says, and reports whether it arrives.
+	quirk atomic.Pointer[func(*qmi.Message) bool]
+	// proxied makes the next link pass for one through qmi-proxy.
+	proxied atomic.Bool
 }
 
 type fakePort struct {
@@ -110,9 +118,10 @@ func withState(t *testing.T, personality, folder string, test func(*rig)) {
 			return
 		}
 		r.must(err)
+		r.box = box
 		box.Start(qmibackend.Start(qmibackend.Config{Log: zerolog.Nop(), Dial: func() (qmibackend.Link, error) {
 			link, err := r.modem.Dial()
-			return qmibackend.Link{ReadWriteCloser: link, Node: "sim"}, err
+			return qmibackend.Link{ReadWriteCloser: r.withQuirks(link), Node: "sim", Quiet: r.proxied.Load()}, err
 		}}))
 		ctx, cancel := context.WithCancel(t.Context())
 		var running sync.WaitGroup

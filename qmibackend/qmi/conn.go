@@ -18,8 +18,8 @@ type Hooks struct {
 	Traffic func(Message)
 	// Skipped is told of input that is no QMUX frame.
 	Skipped func(error)
-	// Failed is told of every request that fails.
-	Failed func(error)
+	// Failed is told of every request that fails, and whose it was.
+	Failed func(Client, error)
 }
 
 // call is what a response must match. The message id is part of it because a
@@ -176,7 +176,7 @@ func (c Client) CallWithin(ctx context.Context, timeout time.Duration, id Messag
 	}
 	response, err := c.conn.exchange(ctx, timeout, Message{Service: c.Service, Client: c.ID, ID: id, TLVs: tlvs})
 	if err != nil {
-		c.conn.hooks.Failed(err)
+		c.conn.hooks.Failed(c, err)
 	}
 	return response, err
 }

@@ -23,13 +23,11 @@ const (
 	ErrInvalidClientID    Error = 7
 	ErrIncorrectPIN       Error = 12
 	ErrNoNetworkFound     Error = 13
-	ErrCallFailed         Error = 14
 	ErrNotProvisioned     Error = 16
 	ErrMissingArgument    Error = 17
 	ErrArgumentTooLong    Error = 19
 	ErrNetworkUnsupported Error = 24
 	ErrDeviceUnsupported  Error = 25
-	ErrNoEffect           Error = 26
 	ErrPINBlocked         Error = 35
 	ErrPINAlwaysBlocked   Error = 36
 	ErrUIMUninitialized   Error = 37
@@ -41,7 +39,6 @@ const (
 	ErrDeviceNotReady     Error = 52
 	ErrNetworkNotReady    Error = 53
 	ErrCauseCode          Error = 54
-	ErrMessageNotSent     Error = 55
 	ErrDeliveryFailure    Error = 56
 	ErrEncoding           Error = 58
 	ErrInvalidOperation   Error = 70
@@ -68,13 +65,13 @@ var errorNames = map[Error]string{
 	ErrInvalidClientID:    "invalid client id",
 	ErrIncorrectPIN:       "incorrect PIN",
 	ErrNoNetworkFound:     "no network found",
-	ErrCallFailed:         "call failed",
+	14:                    "call failed",
 	ErrNotProvisioned:     "not provisioned",
 	ErrMissingArgument:    "missing argument",
 	ErrArgumentTooLong:    "argument too long",
 	ErrNetworkUnsupported: "network unsupported",
 	ErrDeviceUnsupported:  "device unsupported",
-	ErrNoEffect:           "no effect",
+	26:                    "no effect",
 	ErrPINBlocked:         "PIN blocked",
 	ErrPINAlwaysBlocked:   "PIN blocked for good",
 	ErrUIMUninitialized:   "SIM uninitialised",
@@ -86,7 +83,7 @@ var errorNames = map[Error]string{
 	ErrDeviceNotReady:     "device not ready",
 	ErrNetworkNotReady:    "network not ready",
 	ErrCauseCode:          "cause code",
-	ErrMessageNotSent:     "message not sent",
+	55:                    "message not sent",
 	ErrDeliveryFailure:    "message delivery failure",
 	ErrEncoding:           "encoding",
 	ErrInvalidOperation:   "invalid operation",

@@ -66,7 +66,7 @@ func TestReaderFindsItsWayBack(t *testing.T) {
 }
 
 func quietHooks(indications chan<- Message) Hooks {
-	return Hooks{Indication: func(m Message) { indications <- m }, Traffic: func(Message) {}, Skipped: func(error) {}, Failed: func(error) {}}
+	return Hooks{Indication: func(m Message) { indications <- m }, Traffic: func(Message) {}, Skipped: func(error) {}, Failed: func(Client, error) {}}
 }
 
 func TestConcurrentTransactions(t *testing.T) {

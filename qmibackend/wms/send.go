@@ -9,8 +9,8 @@ import (
 	"qmitty/qmibackend/qmi"
 )
 
-// SendTimeout is how long a send may take. Four minutes have been seen in poor signal.
-const SendTimeout = 300 * time.Second
+// sendTimeout is how long a send may take. Four minutes have been seen in poor signal.
+const sendTimeout = 300 * time.Second
 
 // ackTimeout is longer than other requests': the answer waits for the network.
 const ackTimeout = 15 * time.Second
@@ -64,7 +64,7 @@ func (c Client) Send(ctx context.Context, raw Raw, keepLink bool, ims IMS) (id u
 	case keepLink:
 		request = append(request, qmi.NewTLV(0x12, byte(LinkTime/time.Second)))
 	}
-	response, err := c.CallWithin(ctx, SendTimeout, RawSend, append(request, ims.tlvs(0x13)...)...)
+	response, err := c.CallWithin(ctx, sendTimeout, RawSend, append(request, ims.tlvs(0x13)...)...)
 	if code, refused := errors.AsType[qmi.Error](err); refused {
 		causes, cdma, barred := response.Get(0x12), response.Get(0x10), response.Get(0x14)
 		return 0, false, &SendError{

@@ -2,6 +2,7 @@ package wms
 
 import (
 	"cmp"
+	"fmt"
 
 	"qmitty/qmibackend/qmi"
 )
@@ -40,10 +41,15 @@ func place(bank Bank, index Index) qmi.TLV {
 	return qmi.NewTLV(0x01, byte(bank.Storage)).U32(uint32(index))
 }
 
-// Read returns a stored message.
+// Read returns a stored message. One that comes garbled is [qmi.ErrTPDUType], like any other that cannot be read.
 func (c Client) Read(bank Bank, index Index, ims IMS) (Tag, Raw, error) {
-	f, err := c.Ask(RawRead, 0x01, append(qmi.TLVs{place(bank, index), qmi.NewTLV(0x10, byte(bank.Mode))}, ims.tlvs(0x11)...)...)
-	return Tag(f.U8()), Raw{Format(f.U8()), f.Long()}, cmp.Or(err, f.Err())
+	response, err := c.Call(RawRead, append(qmi.TLVs{place(bank, index), qmi.NewTLV(0x10, byte(bank.Mode))}, ims.tlvs(0x11)...)...)
+	f := response.Get(0x01)
+	tag, raw := Tag(f.U8()), Raw{Format(f.U8()), f.Long()}
+	if err == nil && f.Err() != nil {
+		err = fmt.Errorf("%w: %w", qmi.ErrTPDUType, f.Err())
+	}
+	return tag, raw, err
 }
 
 // Write stores a message in the bank that its format belongs to.

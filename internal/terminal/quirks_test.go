@@ -1,0 +1,220 @@
+package terminal
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"qmitty/internal/control"
+	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/wms"
+)
+
+// quirkyLink passes the modem's messages through the rig's quirk.
+type quirkyLink struct {
+	io.WriteCloser
+	rig      *rig
+	messages *qmi.Reader
+	unread   bytes.Buffer
+}
+
+func (r *rig) withQuirks(link io.ReadWriteCloser) io.ReadWriteCloser {
+	return &quirkyLink{WriteCloser: link, rig: r, messages: qmi.NewReader(link, func(error) {})}
+}
+
+func (l *quirkyLink) Read(buffer []byte) (int, error) {
+	for l.unread.Len() == 0 {
+		m, err := l.messages.Next()
+		if err != nil {
+			return 0, err
+		}
+		if quirk := l.rig.quirk.Load(); quirk == nil || (*quirk)(&m) {
+			l.unread.Write(m.Encode())
+		}
+	}
+	return l.unread.Read(buffer)
+}
+
+func (r *rig) setQuirk(quirk func(*qmi.Message) bool) { r.quirk.Store(&quirk) }
+
+// answerOnce replaces the next response to a WMS request or, given no TLVs, loses it.
+func (r *rig) answerOnce(id qmi.MessageID, tlvs ...qmi.TLV) {
+	r.setQuirk(func(m *qmi.Message) bool {
+		if m.Service != qmi.WMS || m.Kind != qmi.Response || m.ID != id {
+			return true
+		}
+		r.quirk.Store(nil)
+		m.TLVs = tlvs
+		return len(tlvs) > 0
+	})
+}
+
+// holdsOneClientEach checks that no client id has leaked.
+func (r *rig) holdsOneClientEach() {
+	r.Helper()
+	r.want(fmt.Sprint(r.modem.Inspect().Clients), "map[DMS:1 NAS:1 UIM:1 WMS:1]")
+}
+
+func (r *rig) reconnectThroughProxy() {
+	r.proxied.Store(true)
+	r.ctl("restart")
+	r.pass(2 * time.Second)
+}
+
+// Some firmware keeps reports in a memory that QMI has no name for, and gives an index all the same.
+func TestAReportThatTheModemFilesElsewhere(t *testing.T) {
+	t.Run("it names another message's slot", func(t *testing.T) {
+		withRig(t, "", func(r *rig) {
+			r.ctl("deliver", "unrelated")
+			r.ctl("fill", "ME") // so that the simulator keeps no copy
+			r.ask("AT+CMGF=1;+CNMI=2,0,0,1\r")
+			r.answerOnce(wms.RawWrite, qmi.Result(0), qmi.NewTLV(0x01).U32(0))
+			r.ctl("report", "77")
+			r.pass(holdLong)
+			r.want(r.read(), "+CDS: 6,77")
+			r.want(r.ask("AT+CMGL\r"), "unrelated")
+		})
+	})
+	for name, failure := range map[string]qmi.Error{"its slot is empty": qmi.ErrNoEntry, "it cannot be read": qmi.ErrTPDUType} {
+		t.Run(name, func(t *testing.T) {
+			withRig(t, "", func(r *rig) {
+				r.setQuirk(func(m *qmi.Message) bool {
+					if m.Service == qmi.WMS && m.ID == wms.RawRead {
+						m.TLVs = qmi.TLVs{qmi.Result(failure)}
+					}
+					return true
+				})
+				r.ctl("report", "77")
+				r.want(r.ask("AT+CMGF=1;+CMGL\r"), `"REC UNREAD",6,77`)
+			})
+		})
+	}
+}
+
+func TestASentMessageDoesNotMarkItsSuccessor(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.ctl("delay", "60s")
+		r.ask("AT+CMGF=1;+CPMS=\"SM\",\"SM\";+CMGW=\"123\"\rdraft\x1aAT+CMSS=1\r")
+		r.ctl("swap")
+		r.pass(time.Minute)
+		r.want(r.read(), "+CMSS: ")
+		r.want(r.ask("AT+CMGD=1,2;+CMGL\r"), `+CMGL: 1,"REC UNREAD"`)
+	})
+}
+
+func TestAnArrivalOutlivesAModemWithoutMemory(t *testing.T) {
+	withRig(t, "no-nv", func(r *rig) {
+		r.ask("AT+CMGF=1;+CSMS=1;+CNMI=2,2\r")
+		r.ctl("deliver", "kept")
+		r.ctl("coverage", "off")
+		r.ctl("unplug")
+		r.setOpen(false)
+		r.ctl("plug")
+		r.pass(2 * time.Second)
+		r.setOpen(true)
+		r.want(r.ask(listAll), "kept")
+	})
+}
+
+func TestAMessageIsAnnouncedAfterAFailedRead(t *testing.T) {
+	for name, answer := range map[string]qmi.TLVs{"refused": {qmi.Result(qmi.ErrInternal)}, "unanswered": nil} {
+		t.Run(name, func(t *testing.T) {
+			withRig(t, "", func(r *rig) {
+				r.ask("AT+CNMI=2,1\r")
+				r.ctl("deliver", "first")
+				r.want(r.read(), `+CMTI: "ME",1`)
+				r.answerOnce(wms.Delete) // the slot is free, and we do not know it
+				r.ask("AT+CMGD=1\r")
+				r.pass(qmi.Timeout)
+				r.want(r.read(), "+CMS ERROR: 300")
+				r.answerOnce(wms.RawRead, answer...)
+				r.ctl("deliver", "second")
+				r.pass(time.Minute)
+				r.want(r.read(), `+CMTI: "ME",1`)
+				r.pass(time.Hour)
+				r.want(r.read(), "")
+			})
+		})
+	}
+}
+
+func TestAGarbledMessageDoesNotSpoilAListing(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.ctl("deliver", "same")
+		r.ctl("deliver", "same")
+		r.answerOnce(wms.RawRead, qmi.Result(0), qmi.NewTLV(0x01, byte(wms.Unread), byte(wms.Format3GPP)).U16(200))
+		r.want(r.ask("AT+CMGF=1;+CMGL\r"), "same\r\n\r\nOK")
+	})
+}
+
+func TestOurOwnReadLeavesAMessageUnreadWhenTheCheckFails(t *testing.T) {
+	withRig(t, "reading-marks", func(r *rig) {
+		r.answerOnce(wms.ListMessages, qmi.Result(qmi.ErrInternal))
+		r.ctl("deliver", "unseen")
+		r.want(r.ask("AT+CMGF=1;+CMGD=1,1;+CMGL\r"), "unseen")
+	})
+}
+
+// qmi-proxy passes on no indication of the control service.
+func TestAClientThatIsWithdrawnWithoutAWord(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		var withdrawn qmi.ClientID
+		r.setQuirk(func(m *qmi.Message) bool {
+			if m.Service == qmi.DMS && (withdrawn == 0 || withdrawn == m.Client) {
+				withdrawn, m.TLVs = m.Client, qmi.TLVs{qmi.Result(qmi.ErrInvalidClientID)}
+			}
+			return true
+		})
+		r.want(r.ask("AT+CGSN\r"), "ERROR")
+		r.pass(2 * time.Second)
+		r.want(r.ask("AT+CGSN\r"), "OK")
+		r.want(fmt.Sprint(r.modem.Inspect().Clients), "NAS:1 UIM:1 WMS:1")
+	})
+}
+
+func TestSilenceBehindTheProxy(t *testing.T) {
+	t.Run("after a restart our ids may be another program's", func(t *testing.T) {
+		withRig(t, "", func(r *rig) {
+			r.reconnectThroughProxy()
+			var releases atomic.Int32
+			r.setQuirk(func(m *qmi.Message) bool {
+				if m.Service == qmi.CTL && m.ID == qmi.ReleaseClient {
+					releases.Add(1)
+				}
+				return m.Service == qmi.CTL || !qmi.Is(m.TLVs.Err(), qmi.ErrInvalidClientID)
+			})
+			r.ctl("restart", "--silent")
+			r.pass(time.Minute)
+			r.want(fmt.Sprint(releases.Load(), " released"), "0 released")
+			r.holdsOneClientEach()
+		})
+	})
+	t.Run("after a pause they are still ours", func(t *testing.T) {
+		withRig(t, "", func(r *rig) {
+			r.reconnectThroughProxy()
+			r.setQuirk(func(*qmi.Message) bool { return false })
+			r.pass(time.Minute)
+			r.quirk.Store(nil)
+			r.pass(time.Minute)
+			r.holdsOneClientEach()
+		})
+	})
+}
+
+func TestARestartBetweenTwoAllocations(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.setQuirk(func(m *qmi.Message) bool {
+			if m.Service == qmi.CTL && m.ID == qmi.AllocateClient && qmi.Service(m.TLVs.Get(0x01).U8()) == qmi.DMS {
+				r.quirk.Store(nil)
+				_, _ = control.Steer(r.modem)([]string{"restart"})
+			}
+			return true
+		})
+		r.ctl("restart")
+		r.pass(time.Minute)
+		r.holdsOneClientEach()
+	})
+}
