@@ -11,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -76,6 +77,25 @@ func TestWhatAClientLeavesIsCleared(t *testing.T) {
 	if got := succeed(t, next); got != "AT\r\r\nOK\r\n" {
 		t.Errorf("the next client got %q", got)
 	}
+}
+
+// Two opens in the same instant are reported as one. An open of /dev/tty, which
+// is not reported at all, has the same effect every time.
+func TestAnUncountedClientIsFound(t *testing.T) {
+	t.Parallel()
+	d := startDaemon(t)
+	open(t, d.link, "AT+CNMI=2,1").close()
+	d.awaitNoClient()
+	command := shell(`exec 3<>$1 4</dev/tty; exec 3>&-; echo ready; exec cat <&4`, d.link)
+	command.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
+	listener := start(t, command)
+	eventually(t, "the listener", func() bool { return listener.log.String() != "" })
+	eventually(t, "a notice", func() bool {
+		if strings.Contains(d.ctl("status"), "has it open") {
+			d.ctl("deliver", "hello")
+		}
+		return strings.Contains(listener.log.String(), "+CMTI")
+	})
 }
 
 func TestTheAckFollowsTheClientsRead(t *testing.T) {
@@ -208,6 +228,7 @@ func TestSeveralPorts(t *testing.T) {
 	second.until("\r\n")
 	d.ctl("settle")
 	second.close()
+	eventually(t, "its leaving", func() bool { return strings.Count(d.ctl("status"), "has it open") == 2 })
 	d.ctl("deliver", "for the other")
 	first.until("for the other\r\n")
 
@@ -247,6 +268,41 @@ func TestExecIsTransparent(t *testing.T) {
 	if text, status := run(t, qmitty("exec", "--", binary, "exec", "--", "true")); status != 125 || !strings.Contains(text, "this kernel cannot") {
 		t.Errorf("%q, status %d", text, status)
 	}
+}
+
+func TestExecLeavesWordsAlone(t *testing.T) {
+	t.Parallel()
+	contains(t, succeed(t, qmitty("exec", "echo", "a", "--", "-h")), "a -- -h")
+}
+
+func TestExecHoldsNothingThatTheProgramHasClosed(t *testing.T) {
+	t.Parallel()
+	for _, script := range []string{"exec cat >/dev/null 4>&-", "exec 5<&0; cat <&5 >/dev/null 2>&1 4>&- &"} {
+		reader, writer, err := os.Pipe()
+		must(t, err)
+		input, keepRunning, err := os.Pipe()
+		must(t, err)
+		command := qmitty("exec", "--", "sh", "-c", script)
+		command.Stdin, command.Stdout, command.ExtraFiles = input, writer, []*os.File{nil, writer}
+		start(t, command)
+		must(t, errors.Join(input.Close(), writer.Close(), reader.SetReadDeadline(time.Now().Add(patience))))
+		if _, err := io.ReadAll(reader); err != nil {
+			t.Errorf("%s: %v", script, err)
+		}
+		must(t, errors.Join(reader.Close(), keepRunning.Close()))
+	}
+}
+
+func TestExecStopsWithItsProgram(t *testing.T) {
+	t.Parallel()
+	master, slave, err := tty.OpenPty()
+	must(t, err)
+	t.Cleanup(func() { _, _ = master.Close(), slave.Close() })
+	command := shell(`set -m; $1 exec -- sh -c 'kill -TSTP $$; echo resumed'; echo stopped; fg >/dev/null`, binary)
+	command.Stdin, command.SysProcAttr = slave, &syscall.SysProcAttr{Setsid: true, Setctty: true}
+	p := start(t, command)
+	eventually(t, "the job's end", func() bool { return !p.running() })
+	contains(t, p.log.String(), "stopped\nresumed\n")
 }
 
 // linesProgram ends block mode by DTR and by BREAK, from a process that has put

@@ -2,13 +2,16 @@ package tests
 
 import (
 	"encoding/xml"
+	"errors"
 	"os"
 	"strings"
 	"syscall"
 	"testing"
 
+	"qmitty/blockmode"
 	"qmitty/charset"
 	"qmitty/internal/simulator"
+	"qmitty/internal/testkit"
 )
 
 func scriptFile(t *testing.T, text string) string {
@@ -34,12 +37,17 @@ func TestScriptVerdicts(t *testing.T) {
 		{"> AT\n<~ O", 1, "received \"OK\""},
 		{"timeout 20ms\n> AT+CMGS=9\n< OK", 1, "within 20ms"},
 		{"> AT+CESP\n< OK\n>block 02\n<block 22 ?? 01", 1, "received 22 00 00"},
+		{"> ATE0+CESP\n>block 02\n<block 22 ...", 1, "OK"},
+		{"> ATE0+CMGF=1\n< OK\n> AT+CMGW=\"1\"\n< >\n>ctrl-z at home\n< +CMGW: 1\n< OK\n> AT+CMGR=1\n<~ .*\n< OK", 1, "received \"at home\""},
+		{"> AT\n<hex ...", 2, "line 2"},
+		{"> AT\n< OK\nclose\n> AT", 2, "line 4"},
 		{"> AT\n<hex 41 54 0A", 1, "received 41 54 0D"},
 		{"! sent\n!~ .", 1, "received \"\""},
 		{"# nothing\n> AT\n", 2, "expects nothing"},
 		{"> AT\n< OK\nwait 1s", 2, "line 3: unknown directive"},
 		{"< ${unset}", 2, "line 1"}, {"<~ (", 2, "line 1"}, {">hex 4\n< OK", 2, "line 1"}, {"< OK\n! deliver", 2, "line 2"},
-		{"< caf\xE9", 2, "line 1 is not UTF-8"},
+		{"< caf\xE9", 2, "line 1 is not UTF-8; save the file as UTF-8, and write other bytes as ${#E9}"},
+		{"> AT\n< O\x00K\n", 2, "line 2 holds a NUL"},
 	} {
 		if text, status := run(t, qmitty("script", "--sim", scriptFile(t, c.script))); status != c.status || !strings.Contains(text, c.says) {
 			t.Errorf("%q: status %d, want %d and %q", c.script, status, c.status, c.says)
@@ -119,5 +127,41 @@ func TestARecordingReplays(t *testing.T) {
 	changed := scriptFile(t, strings.Replace(string(recorded), "< two", "< three", 1))
 	if _, status := run(t, qmitty("script", "--sim", changed)); status != 1 {
 		t.Error("a recording that differs has status", status)
+	}
+}
+
+func TestRecordingsOfEverydayUseReplay(t *testing.T) {
+	t.Parallel()
+	for name, use := range map[string]func(*service){
+		"an arrival between two clients": func(d *service) {
+			open(d.t, d.link, "AT+CNMI=2,2").close()
+			d.awaitNoClient()
+			d.ctl("deliver", "meanwhile")
+			appAwaitStored(d, 1)
+		},
+		"a client that leaves in block mode": func(d *service) {
+			open(d.t, d.link, "AT+CESP").close()
+			d.awaitNoClient()
+		},
+		"a text that looks like a PIN": func(d *service) { open(d.t, d.link).send("123", "Shopping at 8642") },
+		"a send in block mode": func(d *service) {
+			d.ctl("reference", "77")
+			modem, err := blockmode.Dial(openFile(d.t, d.link))
+			must(d.t, err)
+			_, _, err = modem.Insert(blockmode.Send, testkit.Hex(d.t, "00 01 00 0281 21 0000 01 41"))
+			must(d.t, errors.Join(err, modem.Close()))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			d := newDaemon(t)
+			file := d.dir + "/problem.at"
+			use(d.launch(d.serve("--record", file)))
+			open(t, d.link).listing()
+			d.stop(syscall.SIGTERM)
+			if recorded, _ := os.ReadFile(file); strings.Contains(string(recorded), "8642") {
+				t.Errorf("recorded:\n%s", recorded)
+			}
+			succeed(t, qmitty("script", "--sim", file))
+		})
 	}
 }

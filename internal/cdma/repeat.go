@@ -13,6 +13,9 @@ func Identify(octets []byte) Identity {
 	if err != nil || m.Bearer == nil || m.Bearer.Identifier == nil || m.is(WAP) {
 		return 0
 	}
+	if m.Bearer.Identifier.ID == 0 && m.Bearer.Sent == nil { // 0 stands for no id (4.5.1)
+		return 0
+	}
 	identifying, err := Message{Category: m.Category, From: m.From, FromSub: m.FromSub, Bearer: m.Bearer}.Encode()
 	if err != nil {
 		return 0

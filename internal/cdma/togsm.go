@@ -51,8 +51,11 @@ func delivers(deliver pdumode.Deliver, parts []pdumode.UserData) (messages []pdu
 }
 
 func (m Message) toGSM(now time.Time) ([]pdumode.Message, error) {
-	if m.Kind != PointToPoint || m.Bearer == nil || m.Bearer.Identifier == nil {
+	if m.Kind != PointToPoint || m.Bearer == nil || m.Bearer.Identifier == nil && !m.is(IS91) {
 		return nil, errors.New("not a teleservice message")
+	}
+	if m.Bearer.Identifier == nil { // IS-91 may bring user data alone (4.3.2)
+		m.Bearer.Identifier = &Identifier{Type: Deliver}
 	}
 	if m.Bearer.Sent != nil {
 		now = m.Bearer.Sent.UTC()
@@ -117,30 +120,42 @@ func (c content) plainHeader() pdumode.Header {
 	return c.header.Without(pdumode.LockingShift, pdumode.SingleShift)
 }
 
+func (c content) isPart() bool {
+	return c.header.Element(pdumode.Concatenation) != nil || c.header.Element(pdumode.Concatenation16) != nil
+}
+
+func (c content) fits() bool {
+	return len(pdumode.NewUserData(c.coding, c.header, c.payload).Octets) <= pdumode.MaxUserData
+}
+
 // split lays the content out in TPDUs. Concatenation does not nest, so a part
 // that needs splitting leaves its set and becomes a long message of its own.
 func (c content) split(id MessageID) []pdumode.UserData {
-	if whole := pdumode.NewUserData(c.coding, c.header, c.payload); len(whole.Octets) <= pdumode.MaxUserData {
-		return []pdumode.UserData{whole}
+	if c.fits() {
+		return []pdumode.UserData{pdumode.NewUserData(c.coding, c.header, c.payload)}
 	}
 	return pdumode.Split(c.coding, c.header.Without(pdumode.Concatenation, pdumode.Concatenation16), c.payload, uint8(id))
 }
 
-// toNumber converts an address. One that TP-OA cannot hold is cut to a name,
-// and returned in full so that the text can carry it (23.040 3.8).
+// toNumber converts an address. One that is no phone number becomes a name. An
+// e-mail address, or what the name cannot hold, is also returned in full so that
+// the text can carry it (23.040 3.8).
 func toNumber(address *Address) (number pdumode.Address, spelledOut string) {
 	var addressType pdumode.AddressType
 	if address.Wide && address.Type > typeInternational && address.Type < 5 {
 		addressType = pdumode.AddressType(0x80 | address.Type<<4 | address.Plan)
 	}
 	text := address.String()
-	if number, err := pdumode.ParseAddress(text, addressType); err == nil && !address.Network {
+	if number, err := pdumode.ParseAddress(text, addressType); err == nil && !address.Network && !strings.ContainsAny(number.Value, "abc") {
 		return number, ""
 	}
 	const nameSeptets = 11
 	septets, _ := charset.EncodeGSM(text)
 	name := charset.Alphabet{}.Decode(septets[:pdumode.Septets.Fit(septets, nameSeptets)])
-	return pdumode.Address{Type: pdumode.AlphanumericName, Value: name}, text
+	if name != text || address.Network {
+		spelledOut = text
+	}
+	return pdumode.Address{Type: pdumode.AlphanumericName, Value: name}, spelledOut
 }
 
 // annotate adds what a TPDU has no field for, and returns the number of
@@ -165,8 +180,11 @@ func (m Message) annotate(body content, sender string) (content, int) {
 	closed := body.coding == pdumode.Octets && len(body.payload) > 0 || body.header != nil
 	if b.CallBack != nil && (m.From == nil || b.CallBack.String() != m.From.String()) {
 		notes = append(notes, "Call back: "+b.CallBack.String())
-		if number, _ := toNumber(&b.CallBack.Address); closed {
-			body.header = body.header.With(pdumode.ReplyAddress, number.Append(nil)...)
+		number, _ := toNumber(&b.CallBack.Address)
+		replying := body
+		replying.header = body.header.With(pdumode.ReplyAddress, number.Append(nil)...)
+		if closed && (!body.isPart() || replying.fits() || !body.fits()) { // no part leaves its set for this
+			body = replying
 		}
 	}
 	if closed || len(notes) == 0 && sender == "" {

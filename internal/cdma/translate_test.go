@@ -77,6 +77,13 @@ func TestDeliveries(t *testing.T) {
 	callBack := &CallBack{Address{Value: "911"}}
 	email := incoming(Messaging, Bearer{UserData: ascii("hi")})
 	email.From = &Address{Wide: true, Network: true, Type: typeEmail, Value: "someone@example.org"}
+	named := func(name string) Message {
+		m := incoming(Messaging, Bearer{UserData: ascii("hi")})
+		m.From = &Address{Wide: true, Value: name}
+		return m
+	}
+	bare := incoming(IS91, Bearer{UserData: ascii("alone")})
+	bare.Bearer.Identifier = nil                                                                                  // as 4.3.2 has it
 	is91 := &UserData{Encoding: EncodingIS91, IS91Type: is91VoiceMail, Count: 4, Chars: []byte{0x41, 0x30, 0x61}} // "03!A"
 	for want, m := range map[string]Message{                                                                      // sender, DCS, header and text or data
 		"5550100 00  page\nCall back: 911":       incoming(Paging, Bearer{UserData: ascii("page"), CallBack: callBack}),
@@ -89,6 +96,10 @@ func TestDeliveries(t *testing.T) {
 		"5550100 04 2204038119F1 AB":             incoming(Messaging, Bearer{UserData: newUserData(0, nil, []byte{0xAB}), CallBack: callBack}),
 		"5550100 04 05040B8423F0 AB":             incoming(WAP, Bearer{UserData: newUserData(0, nil, []byte{0, 1, 0, 0x23, 0xF0, 0x0B, 0x84, 0xAB})}),
 		"5550100 04 0003070403 AB":               incoming(WAP, Bearer{UserData: newUserData(0, nil, []byte{0, 2, 1, 0xAB, 0xCD})}),
+		"Bank 00  hi":                            named("Bank"),
+		"BBC 00  hi":                             named("BBC"),
+		"A long send 00  A long sender hi":       named("A long sender"),
+		"5550100 00  alone":                      bare,
 		"someone@exa 00  someone@example.org hi": email,
 		" 04  0207010C":                          {Kind: Acknowledge, Cause: &Cause{ReplySequence: 3}},
 	} {
@@ -146,5 +157,26 @@ func TestRepeatsShareAnIdentity(t *testing.T) {
 	other := incoming(Messaging, Bearer{UserData: ascii("b")})
 	if id := Identify(encoded(t, first)); id == 0 || id != Identify(encoded(t, repeat)) || id == Identify(encoded(t, other)) {
 		t.Error("only the repeat should share the identity")
+	}
+}
+
+func TestWithoutIdOrTimeNothingIsARepeat(t *testing.T) {
+	notice := incoming(VoiceMail, Bearer{Identifier: &Identifier{Type: Deliver}, MessageCount: new(BCD(1))})
+	if Identify(encoded(t, notice)) != 0 {
+		t.Error("the next notice of one voice message would be discarded")
+	}
+}
+
+func TestACallBackNumberKeepsPartsTogether(t *testing.T) {
+	for length, hasRoom := range map[int]bool{153: false, 20: true} {
+		header := pdumode.Header{}.With(pdumode.Concatenation, 9, 3, 2)
+		parts := ToGSM(encoded(t, incoming(Messaging, Bearer{
+			Identifier: &Identifier{Type: Deliver, ID: 1, HasHeader: true}, CallBack: &CallBack{Address{Value: "911"}},
+			UserData: newUserData(EncodingASCII, header, []byte(strings.Repeat("x", length))),
+		})), time.Time{})
+		got := parts[0].(pdumode.Deliver).Data.Header()
+		if len(parts) != 1 || !slices.Equal(got.Without(pdumode.ReplyAddress), header) || (got.Element(pdumode.ReplyAddress) != nil) != hasRoom {
+			t.Errorf("%d characters: %d parts, with the header %X", length, len(parts), []byte(got))
+		}
 	}
 }

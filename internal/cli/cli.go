@@ -71,6 +71,10 @@ func run(args []string) error {
 		return nil
 	case "ctl":
 		return runCtl(args)
+	case "exec": // all from the program's name on is the program's
+		if len(args) > 0 && !strings.HasPrefix(args[0], "-") {
+			args = append([]string{"--"}, args...)
+		}
 	case heirCommand:
 		return runHeir()
 	}

@@ -5,6 +5,7 @@ import (
 	"os/exec"
 	"os/signal"
 	"runtime"
+	"strconv"
 	"syscall"
 	"unsafe"
 
@@ -24,7 +25,8 @@ var forwarded = []os.Signal{
 func Run(program []string, heir *exec.Cmd) (syscall.WaitStatus, error) {
 	command := exec.Command(program[0], program[1:]...)
 	command.Stdin, command.Stdout, command.Stderr = os.Stdin, os.Stdout, os.Stderr
-	signals := make(chan os.Signal, len(forwarded))
+	signals := make(chan os.Signal, len(forwarded)+1)
+	signal.Notify(signals, unix.SIGCHLD)
 	for _, s := range forwarded {
 		if !signal.Ignored(s) { // what nohup ignores, the program inherits
 			signal.Notify(signals, s)
@@ -34,6 +36,7 @@ func Run(program []string, heir *exec.Cmd) (syscall.WaitStatus, error) {
 	if err != nil {
 		return 0, err
 	}
+	closeInherited()
 	go forward(signals, command.Process)
 	exited, err := unix.PidfdOpen(command.Process.Pid, 0)
 	for err == nil && waitForCall(listener, exited) {
@@ -65,11 +68,37 @@ func startFiltered(command *exec.Cmd) (listener int, err error) {
 	return listener, err
 }
 
+// closeInherited leaves what we were given, but for standard error, to the program
+// alone. A pipe, a lock or a port is then free once the program has closed it.
+func closeInherited() {
+	entries, _ := os.ReadDir("/proc/self/fd")
+	for _, entry := range entries {
+		fd, _ := strconv.Atoi(entry.Name())
+		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); err == nil && flags&unix.FD_CLOEXEC == 0 && fd > unix.Stderr {
+			_ = unix.Close(fd)
+		}
+	}
+	_, _ = os.Stdin.Close(), os.Stdout.Close()
+}
+
 func forward(signals <-chan os.Signal, program *os.Process) {
 	for s := range signals {
-		if fromKeyboard := s == unix.SIGINT || s == unix.SIGQUIT || s == unix.SIGWINCH; !fromKeyboard || !inForeground() {
+		switch fromKeyboard := s == unix.SIGINT || s == unix.SIGQUIT || s == unix.SIGWINCH; {
+		case s == unix.SIGCHLD:
+			followStop(program)
+		case !fromKeyboard || !inForeground():
 			_ = program.Signal(s)
 		}
+	}
+}
+
+// followStop stops a shell's job whose program has suspended itself, as minicom
+// does. The shell sees only us, and would otherwise never take the terminal back.
+func followStop(program *os.Process) {
+	var stop unix.Siginfo
+	if unix.Getpgrp() == unix.Getpid() && inForeground() &&
+		unix.Waitid(unix.P_PID, program.Pid, &stop, unix.WSTOPPED|unix.WNOHANG, nil) == nil && stop.Signo != 0 {
+		_ = unix.Kill(unix.Getpid(), unix.SIGTSTP)
 	}
 }
 

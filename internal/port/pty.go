@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -20,6 +21,10 @@ import (
 // than a pty holds.
 const maxParting = 64 << 10
 
+// secondLookAfter is how long after a close the count is checked. Opens in the
+// same instant count as one, and a close is reported before it has taken effect.
+const secondLookAfter = 50 * time.Millisecond
+
 // ptyPort keeps the slave open itself. That is the only way for a daemon that
 // is not root to undo a client's TIOCEXCL, and to see what is still unread.
 type ptyPort struct {
@@ -32,6 +37,9 @@ type ptyPort struct {
 	clients *clientCount
 	lines   int // the client's DTR and RTS, as TIOCM bits
 	buffer  [1 + readSize]byte
+
+	secondLook *time.Timer
+	lookDue    atomic.Bool
 }
 
 const linesAtOpen = unix.TIOCM_DTR | unix.TIOCM_RTS
@@ -57,6 +65,11 @@ func OpenPty(link *claim.Claim, access claim.Access, log zerolog.Logger) (*Port,
 		_, _ = master.Close(), unix.Close(p.slave)
 		return nil, err
 	}
+	p.secondLook = time.AfterFunc(secondLookAfter, func() {
+		p.lookDue.Store(true)
+		p.pumpAll()
+	})
+	p.secondLook.Stop()
 	stopLines, err := modemlines.Serve(p.node, p.modemLines)
 	if err != nil {
 		p.log.Warn().Err(err).Msg("'qmitty exec' will not work with this port")
@@ -146,10 +159,18 @@ func (p *ptyPort) read() []byte {
 // recount reports whether the last client has closed since it was last called.
 func (p *ptyPort) recount(sawInput bool) (left bool) {
 	left, doubtful := p.clients.update()
-	if !doubtful && (left || !sawInput || p.clients.open > 0) {
-		return left
+	switch due := p.lookDue.Swap(false); {
+	case doubtful, sawInput && !left && p.clients.open == 0:
+		p.secondLook.Reset(secondLookAfter)
+		return p.probe() || left
+	case left && p.clients.open == 0:
+		p.secondLook.Reset(secondLookAfter)
+	case p.clients.open > 0 && (left || !p.InUse()): // a probe could cross the newcomer's TIOCEXCL
+		p.secondLook.Stop()
+	case due:
+		return p.probe() && p.InUse()
 	}
-	return p.probe() || left
+	return left
 }
 
 // probe asks the kernel whether nobody is there, which it tells only while we

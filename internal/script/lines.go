@@ -15,6 +15,15 @@ var unsolicitedCodes = map[string]bool{
 	"+CIEV": false, "+CREG": false, "+CGREG": false, "+CEREG": false, "+CIREGU": false, "RING": false,
 }
 
+// maxEchoes bounds the commands whose echo is still looked for. Under E0 it never comes.
+const maxEchoes = 1024
+
+// An echo is a line that was typed: a command, or part of a body.
+type echo struct {
+	text string
+	body bool
+}
+
 // A matcher makes the test for an expected line.
 type matcher func(variables, string) (func(line string) bool, error)
 
@@ -50,14 +59,22 @@ func isCommand(line string) bool {
 func (r *runner) noteTyped(data []byte) {
 	for _, c := range data {
 		if r.typing = append(r.typing, c); strings.IndexByte("\r\n\x1A\x1B", c) >= 0 || strings.EqualFold(string(r.typing), "A/") {
-			r.echoes, r.typing = append(r.echoes, withoutControls(string(r.typing))), nil
+			text, endsBody := withoutControls(string(r.typing)), c == 0x1A || c == 0x1B
+			r.echoes, r.typing = append(r.echoes, echo{text, r.prompted || endsBody || !isCommand(text)}), nil
+			r.prompted = r.prompted && !endsBody
 		}
 	}
 }
 
+// echoIndex returns which of the typed lines this is, or -1.
+func (r *runner) echoIndex(line string) int {
+	text := withoutControls(line)
+	return slices.IndexFunc(r.echoes, func(e echo) bool { return e.text == text })
+}
+
 // skips reports whether a line is an echo, or one that the script ignores.
 func (r *runner) skips(line string) bool {
-	if at := slices.Index(r.echoes, withoutControls(line)); at >= 0 {
+	if at := r.echoIndex(line); at >= 0 {
 		r.echoes = r.echoes[at+1:]
 		return true
 	}
@@ -66,8 +83,9 @@ func (r *runner) skips(line string) bool {
 
 // answered follows a line that is no echo. A body's echo would have come
 // before it, so the same text later on is the modem's own.
-func (r *runner) answered() {
-	r.echoes = slices.DeleteFunc(r.echoes, func(typed string) bool { return !isCommand(typed) })
+func (r *runner) answered(line string) {
+	r.echoes = slices.DeleteFunc(r.echoes[max(0, len(r.echoes)-maxEchoes):], func(e echo) bool { return e.body })
+	r.prompted = line == ">"
 }
 
 // setAside keeps an unsolicited code, with its body, for a later <! line.
@@ -122,7 +140,7 @@ func (r *runner) takeLine(expected string, matches func(string) bool, unsolicite
 		return false, nil
 	}
 	if !unsolicited && matches(line) {
-		r.answered()
+		r.answered(line)
 		return true, nil
 	}
 	// An answer such as +CREG's looks like its own notice.
@@ -147,7 +165,7 @@ func (r *runner) expectSilence(argument string) error {
 		switch rest := string(r.stream.pending); {
 		case err == nil && !r.skips(strings.TrimRight(line, " ")):
 			return mismatch{visible(line)}
-		case errors.Is(err, errTimeout) && rest != "" && rest != string(r.typing) && !slices.Contains(r.echoes, withoutControls(rest)):
+		case errors.Is(err, errTimeout) && rest != "" && rest != string(r.typing) && r.echoIndex(rest) < 0:
 			return mismatch{visible(rest)}
 		case errors.Is(err, errTimeout):
 			return nil

@@ -48,11 +48,12 @@ var directives = map[string]directive{
 	"<!":      {check: nonEmpty(checkText), run: expectLine(literal, true), expects: true},
 	"<~":      {check: nonEmpty(checkPattern), run: expectLine(wholeLine, false), expects: true},
 	"<!~":     {check: nonEmpty(checkPattern), run: expectLine(wholeLine, true), expects: true},
-	"<hex":    {check: nonEmpty(checkHex(true)), run: (*runner).expectHex, expects: true},
+	"<hex":    {check: nonEmpty(checkSomeHex), run: (*runner).expectHex, expects: true},
 	"<block":  {check: nonEmpty(checkHex(true)), run: (*runner).expectBlock, expects: true},
 	"silence": {check: checkDuration, run: (*runner).expectSilence, expects: true},
 	"timeout": {check: checkDuration, run: (*runner).setTimeout},
 	"ignore":  {check: nonEmpty(checkPattern), run: (*runner).ignore},
+	"close":   {check: checkBare, run: (*runner).close},
 	"reopen":  {check: checkBare, run: (*runner).reopen},
 	"!":       {check: checkControl, run: (*runner).control},
 	"!~":      {check: nonEmpty(checkPattern), run: (*runner).expectOutput, expects: true},
@@ -165,6 +166,14 @@ func checkHex(wildcards bool) func(variables, string) error {
 		}
 		return err
 	}
+}
+
+func checkSomeHex(v variables, argument string) error {
+	pattern, err := v.octets(argument)
+	if err == nil && len(pattern.octets) == 0 {
+		err = errors.New("this expects no bytes, so it cannot fail")
+	}
+	return err
 }
 
 func checkDuration(_ variables, argument string) error {

@@ -26,6 +26,8 @@ type Recorder struct {
 	muted bool
 	// unsettled says that a message has come and that the client has not been told.
 	unsettled bool
+	// left says that the client has closed the port, and closed that the script has too.
+	left, closed bool
 }
 
 // Record creates the file, which must not exist: it may be the only record of a problem.
@@ -68,8 +70,25 @@ func (r *Recorder) input(lines ...string) {
 	if r.unsettled {
 		r.write("! settle")
 	}
-	r.muted, r.unsettled = false, false
+	if r.closed { // or the news of an arrival could still reach the next client
+		r.write("silence 200ms")
+	}
+	if r.left {
+		r.write("reopen")
+	}
+	r.muted, r.unsettled, r.left, r.closed = false, false, false, false
 	r.write(lines...)
+}
+
+// Present records the coming or the leaving of a client.
+func (r *Recorder) Present(present bool) {
+	if present {
+		r.input()
+		return
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.left = true
 }
 
 func directiveLine(name, text string) string { return strings.TrimSuffix(name+" "+escape(text), " ") }
@@ -119,7 +138,7 @@ func (r *Recorder) Shown(output string, unsolicited bool) {
 	r.write(lines...)
 }
 
-// Block records a frame.
+// Block records a frame, again with any reference for a send.
 func (r *Recorder) Block(content []byte, fromClient bool) {
 	if fromClient {
 		r.input(fmt.Sprintf(">block % X", content))
@@ -128,6 +147,11 @@ func (r *Recorder) Block(content []byte, fromClient bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.unsettled = false
+	const insertComplete = 0x25
+	if len(content) == 3 && content[0] == insertComplete {
+		r.write(fmt.Sprintf("<block % X ??", content[:2]))
+		return
+	}
 	r.write(fmt.Sprintf("<block % X", content))
 }
 
@@ -135,6 +159,10 @@ func (r *Recorder) Block(content []byte, fromClient bool) {
 func (r *Recorder) Arrived(message mailbox.Message) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if r.left && !r.closed {
+		r.closed = true
+		r.write("close")
+	}
 	command := "pdu"
 	if r.unsettled = true; message.Page != nil {
 		command = "page"

@@ -26,7 +26,8 @@ func (r Result) Failed() bool {
 func (r Result) details() []string {
 	f, failed := errors.AsType[*Failure](r.Err)
 	if !failed {
-		return []string{escape(r.File + ": " + r.Err.Error())}
+		// Advice such as "write ${#E9}" must read as it is to be typed.
+		return []string{strings.ReplaceAll(escape(r.File+": "+r.Err.Error()), escape("${"), "${")}
 	}
 	lines := []string{fmt.Sprintf("%s:%d:", escape(r.File), f.Line), "  expected " + f.Expected, "  received " + f.Received, "  after this traffic:"}
 	for _, line := range f.Traffic {

@@ -1,6 +1,7 @@
 package script
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -46,7 +47,8 @@ type runner struct {
 	output   string // of the last control command
 
 	typing    []byte
-	echoes    []string
+	echoes    []echo
+	prompted  bool // what is typed is a body
 	ignored   []*regexp.Regexp
 	aside     [][]string // unsolicited codes, each with the lines of its body
 	bodyLines []string   // of the code that was matched last
@@ -86,9 +88,14 @@ func (r *runner) open() error {
 	return err
 }
 
-func (r *runner) reopen(string) error {
+func (r *runner) close(string) error {
 	r.stream.close()
 	r.typing, r.echoes = nil, nil
+	return nil
+}
+
+func (r *runner) reopen(string) error {
+	_ = r.close("")
 	return r.open()
 }
 
@@ -174,17 +181,24 @@ func (r *runner) expectHex(argument string) error {
 	})
 }
 
+// expectBlock lets only line ends come before the frame: no text, and no damaged frame.
 func (r *runner) expectBlock(argument string) error {
-	return r.expectOctets(argument, func(int) ([]byte, bool) {
+	var stray []byte
+	err := r.expectOctets(argument, func(int) ([]byte, bool) {
 		var receiver blockmode.Receiver
 		for i, octet := range r.stream.pending {
 			if content, complete := receiver.Feed(octet); complete {
+				stray = bytes.TrimSuffix(bytes.TrimLeft(r.stream.pending[:i+1], "\r\n"), blockmode.Frame(content))
 				r.stream.pending = r.stream.pending[i+1:]
 				return content, true
 			}
 		}
 		return nil, false
 	})
+	if len(stray) > 0 {
+		return mismatch{visible(string(stray))}
+	}
+	return err
 }
 
 func (r *runner) control(argument string) error {

@@ -20,8 +20,8 @@ var errTimeout = errors.New("nothing more")
 // stream is an open port, with what has come from it.
 type stream struct {
 	port    io.ReadWriteCloser
-	chunks  chan []byte
-	failure error // set before chunks is closed
+	chunks  chan []byte // nil once the port is closed
+	failure error       // set before chunks is closed
 	pending []byte
 	afterCR bool // a line has been taken up to its CR, so the LF that follows is its own
 	traffic *[]string
@@ -42,10 +42,14 @@ func newStream(port io.ReadWriteCloser, traffic *[]string) *stream {
 }
 
 func (s *stream) close() {
+	if s.chunks == nil {
+		return
+	}
 	_ = s.port.Close()
 	for range s.chunks { // lets the reader end
 		continue
 	}
+	s.chunks, s.pending = nil, nil
 }
 
 func (s *stream) note(direction string, data []byte) {
@@ -53,6 +57,9 @@ func (s *stream) note(direction string, data []byte) {
 }
 
 func (s *stream) write(data []byte) error {
+	if s.chunks == nil {
+		return errors.New("the port is closed; reopen it first")
+	}
 	s.note("sent    ", data)
 	for len(data) > 0 {
 		n, err := s.port.Write(data)

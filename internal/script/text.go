@@ -22,7 +22,8 @@ func splitLines(file []byte) ([]string, error) {
 		return nil, errors.New("the file is larger than 16 MiB")
 	}
 	text := string(file)
-	if bytes.IndexByte(file, 0) >= 0 { // no script has a NUL, and UTF-16 has one in every directive
+	// A script starts with ASCII, which has a NUL in UTF-16, or with a byte-order mark.
+	if start := file[:min(2, len(file))]; bytes.IndexByte(start, 0) >= 0 || bytes.IndexByte(start, 0xFE) >= 0 {
 		units := slices.Clone(file)
 		if littleEndian := bytes.HasPrefix(file, []byte{0xFF, 0xFE}) || file[0] != 0 && file[0] != 0xFE; littleEndian {
 			for pair := range slices.Chunk(units, 2) {
@@ -37,6 +38,9 @@ func splitLines(file []byte) ([]string, error) {
 	for i, line := range lines {
 		if !utf8.ValidString(line) {
 			return nil, fmt.Errorf("line %d is not UTF-8; save the file as UTF-8, and write other bytes as ${#E9}", i+1)
+		}
+		if strings.ContainsRune(line, 0) {
+			return nil, fmt.Errorf("line %d holds a NUL; write it as ${#00}", i+1)
 		}
 		lines[i] = strings.TrimRight(strings.TrimLeft(line, "\uFEFF \t"), " \t\x1A")
 	}

@@ -15,6 +15,8 @@ type Observer interface {
 	// Withheld stands for input that may hold a PIN, or was too long to keep.
 	Withheld()
 	Shown(output string, unsolicited bool)
+	// Present says that a client has come, or that the last one has left.
+	Present(present bool)
 	// Block gets the content of a block mode frame.
 	Block(content []byte, fromClient bool)
 }
@@ -29,11 +31,15 @@ func (t *Terminal) observeTyped(prefix string, typed []byte, ending byte) {
 	}
 }
 
-// observeBody leaves a CR only where a prompt followed it.
+// observeBody leaves a CR only where a prompt followed it. A text that may hold
+// a PIN gets a stand-in, so that the dialogue still leaves its prompt.
 func (t *Terminal) observeBody(ending byte) {
 	body := t.prompt.reader.Body()
 	if !t.textMode() {
 		body = trimPDU(body)
+	}
+	if len(t.Observers) > 0 && atparser.HasSecret(body) {
+		body = []byte("(withheld)")
 	}
 	t.observeTyped("", body, ending)
 }
@@ -50,6 +56,12 @@ func (t *Terminal) observeShown(output string, unsolicited bool) {
 	}
 }
 
+func (t *Terminal) observePresence() {
+	for _, o := range t.Observers {
+		o.Present(t.present)
+	}
+}
+
 func (t *Terminal) observeBlock(content []byte, fromClient bool) {
 	for _, o := range t.Observers {
 		o.Block(content, fromClient)
@@ -60,6 +72,7 @@ func (t *Terminal) observeBlock(content []byte, fromClient bool) {
 type tracer struct{ log zerolog.Logger }
 
 func (t tracer) Typed(input []byte)          { t.log.Trace().Msgf("AT  -> %q", input) }
+func (t tracer) Present(present bool)        { t.log.Trace().Bool("present", present).Msg("client") }
 func (t tracer) Withheld()                   { t.log.Trace().Msg("AT  -> (withheld)") }
 func (t tracer) Shown(output string, _ bool) { t.log.Trace().Msgf("AT  <- %q", output) }
 

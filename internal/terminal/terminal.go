@@ -131,6 +131,7 @@ func (t *Terminal) handle(event port.Event) {
 		t.feed(event.Data)
 	case port.Opened:
 		t.present, t.dtr, t.grace, t.reports = true, true, nil, reportHabit{}
+		t.observePresence()
 		t.apply()
 	case port.Closed:
 		// Half a line must not be finished by the next client's first CR.
@@ -139,6 +140,7 @@ func (t *Terminal) handle(event port.Event) {
 			t.grace = time.After(promptGrace)
 		}
 		t.leaveBlock(false)
+		t.observePresence()
 		t.withdraw()
 	case port.DTROn:
 		t.dtr = true
