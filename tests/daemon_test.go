@@ -3,6 +3,7 @@ package tests
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -172,6 +173,23 @@ func deliverAndKill(t *testing.T, personality string, reads bool, step int32) (k
 	})
 	d.stop(syscall.SIGKILL)
 	return killed
+}
+
+func TestAReadOnlyStateFolder(t *testing.T) {
+	t.Parallel()
+	modem, d := hostModem(t, simulator.Config{}), newDaemon(t)
+	must(t, errors.Join(os.Chmod(modem.link, 0o666), os.Mkdir(d.dir+"/state", 0o555)))
+	d.launch(unprivileged(d.serve("--device", modem.link)))
+	c := open(t, d.link, "AT+CSMS=1;+CNMI=2,2")
+	contains(t, c.ask("AT+CSAS"), "+CMS ERROR: 320")
+	modem.ctl("fill", "ME")
+	modem.ctl("deliver", "nowhere to go")
+	c.until("+CMT")
+	c.close()
+	eventually(t, "the refusal", func() bool { return modem.Inspect().Refused > 0 })
+	if s := modem.Inspect(); s.Accepted > 0 {
+		t.Errorf("acknowledged a message that nobody holds: %+v", s)
+	}
 }
 
 func TestAModemThatComesLaterAndGoes(t *testing.T) {

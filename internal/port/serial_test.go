@@ -2,7 +2,12 @@ package port
 
 import (
 	"fmt"
+	"sync/atomic"
 	"testing"
+	"testing/synctest"
+
+	"github.com/rs/zerolog"
+	"go.bug.st/serial"
 )
 
 // The marks are those of PARMRK in termios(3). No pty can make a BREAK.
@@ -17,4 +22,28 @@ func TestMarksOnASerialLine(t *testing.T) {
 	if got != "61FF62 break 63003F" {
 		t.Error(got)
 	}
+}
+
+// dsrLine is a serial port whose DSR the test sets. No pty has one.
+type dsrLine struct {
+	serial.Port
+	dsr atomic.Bool
+}
+
+func (l *dsrLine) GetModemStatusBits() (*serial.ModemStatusBits, error) {
+	return &serial.ModemStatusBits{DSR: l.dsr.Load()}, nil
+}
+
+func TestDSRIsTheTerminalsDTR(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, cable, ended := newPort("uart", zerolog.Nop()), &dsrLine{}, make(chan struct{})
+		defer close(ended)
+		go p.watchLine(line{control: cable}, true, ended)
+		for _, want := range []Kind{DTROff, DTROn, DTROff} {
+			cable.dsr.Store(want == DTROn)
+			if got := <-p.Events(); got.Kind != want {
+				t.Fatalf("got %d, want %d", got.Kind, want)
+			}
+		}
+	})
 }
