@@ -131,7 +131,7 @@ func TestKilledBetweenAnyTwoSteps(t *testing.T) {
 			for deliverAndKill(t, c.personality, c.reads, step) {
 				step++
 			}
-			if step < 4 {
+			if step < 3 { // an indication and a request at least; the last response races with the end
 				t.Errorf("a delivery took only %d frames", step-1)
 			}
 		})
