@@ -77,7 +77,7 @@ func (m *Mailbox) flushShelves() {
 // resync makes the modem's settings anew and looks at every unread message.
 func (m *Mailbox) resync(listed func()) error {
 	m.routing.Lock()
-	m.routed = nil
+	m.routed, m.routeFailed = nil, false
 	m.routing.Unlock()
 	err := errors.Join(m.route(), m.reselect(), m.scan(true))
 	listed()

@@ -11,6 +11,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"qmitty/cms"
 	"qmitty/internal/state"
 	"qmitty/qmibackend"
 )
@@ -43,8 +44,9 @@ type Mailbox struct {
 	filing sync.Mutex
 	known  map[place]fingerprint // the modem's slots that need no announcing; zero for an unreadable one
 
-	routing sync.Mutex
-	routed  *qmibackend.Routing // what the modem was last told
+	routing     sync.Mutex
+	routed      *qmibackend.Routing // what the modem was last told
+	routeFailed bool                // that is to be tried again
 
 	mu        sync.Mutex
 	listeners []*Listener
@@ -60,7 +62,7 @@ type Mailbox struct {
 func Open(dir *state.Dir, config Config) (*Mailbox, error) {
 	m := &Mailbox{
 		config: config, shelves: map[Store]*shelf{}, known: map[place]fingerprint{},
-		synced: make(chan struct{}), stopped: make(chan struct{}),
+		synced: make(chan struct{}), stopped: make(chan struct{}), counts: Counts{Failed: map[cms.Code]uint64{}},
 	}
 	for _, kind := range []struct {
 		name   string

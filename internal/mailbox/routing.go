@@ -40,21 +40,17 @@ func (m *Mailbox) route() error {
 		}
 	}
 	m.mu.Unlock()
-	if m.routed != nil && *m.routed == routing {
+	if m.routed != nil && *m.routed == routing && !m.routeFailed {
 		return nil
 	}
 	err := m.Modem.SetRouting(routing)
-	again := m.routed != nil && !m.routed.Reports // the last try failed too
-	if m.routed = &routing; err == nil {
-		return nil
-	}
-	if !again && !errors.Is(err, qmibackend.ErrAbsent) {
+	if err != nil && !m.routeFailed && !errors.Is(err, qmibackend.ErrAbsent) {
 		m.config.Log.Warn().Err(err).Msg("the modem keeps its own routes")
 	}
-	if qmi.Unsupported(err) {
-		return nil
+	if qmi.Unsupported(err) { // asking again will not help
+		err = nil
 	}
-	m.routed.Reports = false // no wanted routing has this, so the next try goes ahead
+	m.routed, m.routeFailed = &routing, err != nil
 	return err
 }
 
@@ -101,10 +97,11 @@ func (m *Mailbox) dispatchAll(arrived []held) {
 // announce tells every port that asked where a new message is.
 func (m *Mailbox) announce(h held) {
 	defer m.post(StoresChanged)
+	kind, class := h.Kind(), h.Class()
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, l := range m.listeners {
-		if l.interest.Notices[h.Kind()].covers(h.Class()) && len(l.waiting) < maxWaiting {
+		if l.interest.Notices[kind].covers(class) && len(l.waiting) < maxWaiting {
 			l.waiting = append(l.waiting, Arrival{Item: Item{Message: h.Message}, at: h.place})
 			l.signal()
 		}

@@ -21,9 +21,7 @@ type Counts struct {
 func (m *Mailbox) Counts() Counts {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	counts := Counts{m.counts.Sent, m.counts.Received, map[cms.Code]uint64{}}
-	maps.Copy(counts.Failed, m.counts.Failed)
-	return counts
+	return Counts{m.counts.Sent, m.counts.Received, maps.Clone(m.counts.Failed)}
 }
 
 // Send sends the parts of a message and returns the reference of the last. It
@@ -46,12 +44,9 @@ func (m *Mailbox) countSend(err error) {
 	defer m.mu.Unlock()
 	if err == nil {
 		m.counts.Sent++
-		return
+	} else {
+		m.counts.Failed[cms.Of(err)]++
 	}
-	if m.counts.Failed == nil {
-		m.counts.Failed = map[cms.Code]uint64{}
-	}
-	m.counts.Failed[cms.Of(err)]++
 }
 
 // SendStored sends a stored message, to another recipient if one is given, and marks it sent.

@@ -218,3 +218,21 @@ func TestARestartBetweenTwoAllocations(t *testing.T) {
 		r.holdsOneClientEach()
 	})
 }
+
+func TestRefusedRoutesAreTriedAgainUnlessUnsupported(t *testing.T) {
+	for failure, want := range map[qmi.Error]int32{qmi.ErrInternal: 2, qmi.ErrNotSupported: 1} {
+		withRig(t, "", func(r *rig) {
+			var tries atomic.Int32
+			r.setQuirk(func(m *qmi.Message) bool {
+				if m.Service == qmi.WMS && m.ID == wms.SetRoutes && tries.Add(1) == 1 {
+					m.TLVs = qmi.TLVs{qmi.Result(failure)}
+				}
+				return true
+			})
+			r.ask(direct)
+			if r.pass(time.Hour); tries.Load() != want {
+				r.Errorf("%v: %d tries, want %d", failure, tries.Load(), want)
+			}
+		})
+	}
+}
