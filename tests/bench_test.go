@@ -40,13 +40,6 @@ func copyLoop(from, to uintptr, answer string) {
 func bareResponder([]string) { copyLoop(3, 3, okFramed) }
 func bareRelay([]string)     { copyLoop(3, 4, "\r\n+CMT: ,29\r\n"+strings.Repeat("0", 60)+"\r\n") }
 
-func newPty(b *testing.B) (master, slave *os.File) {
-	master, slave, err := tty.OpenPty()
-	must(b, err)
-	b.Cleanup(func() { _, _ = master.Close(), slave.Close() })
-	return master, slave
-}
-
 // wire is a client that blocks in the kernel, so that Go's scheduler adds nothing to the times.
 type wire int
 

@@ -10,6 +10,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"qmitty/internal/tty"
 )
 
 // client is a program on a port.
@@ -28,6 +30,13 @@ func openFile(t testing.TB, path string) *os.File {
 	must(t, err)
 	t.Cleanup(func() { _ = file.Close() })
 	return file
+}
+
+func newPty(t testing.TB) (master, slave *os.File) {
+	master, slave, err := tty.OpenPty()
+	must(t, err)
+	t.Cleanup(func() { _, _ = master.Close(), slave.Close() })
+	return master, slave
 }
 
 // open opens a port and runs the commands, with echo off.

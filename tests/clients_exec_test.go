@@ -61,13 +61,18 @@ ask(b"AT+CMGF?\r", b"+CMGF: 1")
 print("DTR has ended block mode")
 `
 
+func pythonWithSerial(t *testing.T) string {
+	const python = "/usr/bin/python3" // the one that Debian's modules are for
+	if exec.Command(python, "-c", "import serial").Run() != nil {
+		testkit.Absent(t, "Debian's python3-serial")
+	}
+	return python
+}
+
 func TestPyserialUnderExec(t *testing.T) {
 	t.Parallel()
 	d := startDaemon(t)
-	const python = "/usr/bin/python3" // the one that Debian's modules are for
-	if exec.Command(python, "-c", "import serial").Run() != nil {
-		testkit.Absent(t, "pyserial")
-	}
+	python := pythonWithSerial(t)
 	program := func() *exec.Cmd { return appCommand(t, d.dir, python, "-c", pyserialProgram, d.link) }
 
 	complaint, _ := run(t, program())

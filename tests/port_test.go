@@ -50,7 +50,7 @@ func TestShellScripts(t *testing.T) {
 	succeed(t, shell(`echo 'ATE0+CNMI=2,2' >$1; for i in $(seq 200); do echo AT+CGMM >$1; done`, d.link))
 	eventually(t, "every answer", func() bool { return strings.Count(listener.log.String(), "Simulated modem") == 200 })
 	d.ctl("deliver", "for cat")
-	eventually(t, "the message", func() bool { return strings.Contains(listener.log.String(), "for cat") })
+	appAwaitLog(t, listener, "for cat")
 	listener.stop(syscall.SIGKILL)
 	d.awaitNoClient()
 }
@@ -173,9 +173,7 @@ func TestClientsThatFloodOrNeverRead(t *testing.T) {
 
 // cable is a pty that stands in for a serial line. The test holds the terminal's end.
 func cable(t *testing.T, device string) *client {
-	master, slave, err := tty.OpenPty()
-	must(t, err)
-	t.Cleanup(func() { _, _ = master.Close(), slave.Close() })
+	master, slave := newPty(t)
 	_ = os.Remove(device)
 	must(t, os.Symlink(slave.Name(), device))
 	return &client{t: t, line: master}
@@ -295,9 +293,7 @@ func TestExecHoldsNothingThatTheProgramHasClosed(t *testing.T) {
 
 func TestExecStopsWithItsProgram(t *testing.T) {
 	t.Parallel()
-	master, slave, err := tty.OpenPty()
-	must(t, err)
-	t.Cleanup(func() { _, _ = master.Close(), slave.Close() })
+	_, slave := newPty(t)
 	command := shell(`set -m; $1 exec -- sh -c 'kill -TSTP $$; echo resumed'; echo stopped; fg >/dev/null`, binary)
 	command.Stdin, command.SysProcAttr = slave, &syscall.SysProcAttr{Setsid: true, Setctty: true}
 	p := start(t, command)
@@ -324,11 +320,9 @@ except OSError as e: say(e.strerror)
 
 func TestDTRAndBreakEndBlockMode(t *testing.T) {
 	t.Parallel()
-	if exec.Command("/usr/bin/python3", "-c", "import serial").Run() != nil {
-		testkit.Absent(t, "Debian's python3-serial")
-	}
+	python := pythonWithSerial(t)
 	d := startDaemon(t)
-	succeed(t, qmitty("exec", "--", "/usr/bin/python3", "-c", linesProgram, d.link, d.dir+"/said"))
+	succeed(t, qmitty("exec", "--", python, "-c", linesProgram, d.link, d.dir+"/said"))
 	var said []byte
 	eventually(t, "three lines", func() bool {
 		said, _ = os.ReadFile(d.dir + "/said")

@@ -135,7 +135,7 @@ func TestCapturedTraffic(t *testing.T) {
 	}
 	inject([]byte{0x01, 0xFF, 0x00, 0x80, 0x05, 0x01, 0x04, 0x00, 0x00, 0x01, 0x00, 0x03, 0x00, 0x11, 0xFF, 0xFF})
 	c.ok("AT+CGMI")
-	eventually(t, "a line about the malformed frame", func() bool { return strings.Contains(d.log.String(), "skipped a malformed QMI frame") })
+	appAwaitLog(t, d.process, "skipped a malformed QMI frame")
 }
 
 func TestPublicPDUs(t *testing.T) {
