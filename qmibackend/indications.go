@@ -46,17 +46,12 @@ func (s *session) controlIndication(m qmi.Message) {
 	switch named := m.TLVs.Get(0x01); m.ID {
 	case qmi.Sync:
 		// A modem that has just booted says this before we hold anything.
-		s.mu.Lock()
-		holding := len(s.held) > 0
-		s.mu.Unlock()
-		if holding {
+		if len(s.heldClients()) > 0 {
 			s.forgotten("the modem has restarted")
 		}
 	case qmi.ClientRevoked, qmi.ClientIDInvalid:
 		if service := qmi.Service(named.U8()); s.holds(service, qmi.ClientID(named.U8())) {
-			s.mu.Lock()
-			delete(s.held, service)
-			s.mu.Unlock()
+			s.disown(service)
 			s.lose(fmt.Errorf("the modem has withdrawn our %s client", service))
 		}
 	}

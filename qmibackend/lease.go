@@ -1,7 +1,6 @@
 package qmibackend
 
 import (
-	"maps"
 	"sync"
 	"time"
 
@@ -31,10 +30,7 @@ func (s *session) record(lease *Lease, now Lease) {
 }
 
 func (s *session) saveLease(lease *Lease) {
-	s.mu.Lock()
-	held := maps.Clone(s.held)
-	s.mu.Unlock()
-	s.record(lease, Lease{s.link.Node, held, s.subscribed})
+	s.record(lease, Lease{s.link.Node, s.heldClients(), s.subscribed})
 }
 
 // releaseStale gives back the ids of an earlier session, unless the modem has
@@ -77,15 +73,12 @@ func (s *session) release(clients map[qmi.Service]qmi.ClientID) map[qmi.Service]
 
 // close releases the session's clients, and leaves in lease those that it could not.
 func (s *session) close(lease *Lease) {
-	s.mu.Lock()
-	held := maps.Clone(s.held)
-	s.mu.Unlock()
-	switch {
+	switch held := s.heldClients(); {
 	case s.reset.Load():
 		s.record(lease, Lease{})
 	case s.silent.Load() && s.link.Quiet:
 		// Silence may be a restart, and the ids another program's by now. The next session finds out.
-		s.record(lease, Lease{s.link.Node, held, s.subscribed})
+		s.saveLease(lease)
 	case len(held) > 0:
 		s.record(lease, Lease{s.link.Node, s.release(held), s.subscribed})
 	}

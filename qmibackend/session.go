@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -73,9 +74,7 @@ func (b *Backend) connect(ctx context.Context, lease *Lease) (*session, error) {
 func (s *session) failed(client qmi.Client, err error) {
 	unknown := qmi.Is(err, qmi.ErrInvalidClientID)
 	if unknown && client.Service != qmi.WMS && s.holds(client.Service, client.ID) {
-		s.mu.Lock()
-		delete(s.held, client.Service)
-		s.mu.Unlock()
+		s.disown(client.Service)
 		s.withdrawn.Store(true)
 	}
 	if unknown || errors.Is(err, qmi.ErrTimeout) {
@@ -217,6 +216,19 @@ func (s *session) holds(service qmi.Service, id qmi.ClientID) bool {
 	defer s.mu.Unlock()
 	held, ok := s.held[service]
 	return ok && (held == id || id == qmi.EveryClient)
+}
+
+func (s *session) heldClients() map[qmi.Service]qmi.ClientID {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return maps.Clone(s.held)
+}
+
+// disown forgets a client that the modem has withdrawn, so that it is not released.
+func (s *session) disown(service qmi.Service) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.held, service)
 }
 
 func (s *session) lose(why error) {

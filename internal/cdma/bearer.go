@@ -69,7 +69,8 @@ func (i *Identifier) write(w *bitWriter) {
 // BCD is a number of two decimal digits.
 type BCD uint8
 
-func newBCD(n int) BCD { return BCD(n/10%10<<4 | n%10) }
+// NewBCD takes the last two digits of n.
+func NewBCD(n int) BCD { return BCD(n/10%10<<4 | n%10) }
 
 // Int returns the number.
 func (b BCD) Int() int { return int(b>>4)*10 + int(b&0xF) }
@@ -79,7 +80,7 @@ type Time [6]BCD
 
 func newTime(t time.Time) *Time {
 	t = t.UTC()
-	return &Time{newBCD(t.Year()), newBCD(int(t.Month())), newBCD(t.Day()), newBCD(t.Hour()), newBCD(t.Minute()), newBCD(t.Second())}
+	return &Time{NewBCD(t.Year()), NewBCD(int(t.Month())), NewBCD(t.Day()), NewBCD(t.Hour()), NewBCD(t.Minute()), NewBCD(t.Second())}
 }
 
 // UTC returns the moment, which lies in 1996 to 2095.

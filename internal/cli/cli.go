@@ -60,7 +60,10 @@ func Main(args []string) int {
 }
 
 func run(args []string) error {
-	name, args := strings.Join(args[:min(1, len(args))], ""), args[min(1, len(args)):]
+	var name string
+	if len(args) > 0 {
+		name, args = args[0], args[1:]
+	}
 	switch name {
 	case "", "help", "--help", "-h":
 		fmt.Print("qmitty makes a Qualcomm modem that speaks only QMI look like a classic SMS modem.\n\nUsage: qmitty COMMAND [flags]\n\n")

@@ -56,7 +56,13 @@ var Commands = []Command{
 		var latency bool
 		o.Arg("TIME", "Such as 2s; 0 for none.", options.Duration(&wait))
 		o.Switch("latency", "Delay every QMI message instead.", &latency)
-		return changing(func(m *Modem) { *map[bool]*time.Duration{true: &m.latency, false: &m.network.delay}[latency] = wait })
+		return changing(func(m *Modem) {
+			if latency {
+				m.latency = wait
+			} else {
+				m.network.delay = wait
+			}
+		})
 	}},
 	{"reference", "Set the <mr> of the next message sent.", func(o *options.Set) Action {
 		var next pdumode.Reference

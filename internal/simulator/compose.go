@@ -31,6 +31,19 @@ func (m *Modem) cdmaDelivery(deliver pdumode.Deliver) (cdma.Message, error) {
 	return cdma.FromGSM(deliver, cdma.MessageID(m.network.serial))
 }
 
+// delivery stamps a message with the time, and lays it out for a protocol.
+func (m *Modem) delivery(mode wms.Mode, deliver pdumode.Deliver) (wms.Raw, error) {
+	if mode == wms.Mode3GPP {
+		deliver.Time = pdumode.NewTimestamp(m.Now())
+		return m.raw3GPP(deliver), nil
+	}
+	message, err := m.cdmaDelivery(deliver)
+	if err != nil {
+		return wms.Raw{}, err
+	}
+	return rawCDMA(message), nil
+}
+
 func parseSender(text string) (pdumode.Address, error) {
 	if number, err := pdumode.ParseAddress(text, 0); err == nil && !strings.ContainsAny(number.Value, "abc") {
 		return number, nil
@@ -80,14 +93,9 @@ func (m *Modem) compose(t text) ([]arrival, error) {
 	}
 	var arrivals []arrival
 	for _, data := range parts {
-		deliver := pdumode.Deliver{First: pdumode.NoMoreMessages, From: from, DCS: pdumode.NewDCS(coding, t.class), Time: pdumode.NewTimestamp(m.Now()), Data: data}
-		raw := m.raw3GPP(deliver)
-		if m.network.mode() == wms.ModeCDMA {
-			message, err := m.cdmaDelivery(deliver)
-			if err != nil {
-				return nil, err
-			}
-			raw = rawCDMA(message)
+		raw, err := m.delivery(m.network.mode(), pdumode.Deliver{First: pdumode.NoMoreMessages, From: from, DCS: pdumode.NewDCS(coding, t.class), Data: data})
+		if err != nil {
+			return nil, err
 		}
 		arrivals = append(arrivals, arrival{raw, t.acked, t.unannounced})
 	}
@@ -114,6 +122,6 @@ func (m *Modem) statusReport(mode wms.Mode, to pdumode.Address, reference pdumod
 func (m *Modem) voicemailNotice(count uint8) wms.Raw {
 	own, _ := pdumode.ParseAddress(OwnNumber, 0)
 	message, _ := m.cdmaDelivery(pdumode.Deliver{From: own})
-	message.Teleservice, message.Bearer.MessageCount = new(cdma.VoiceMail), new(cdma.BCD(count/10%10<<4|count%10))
+	message.Teleservice, message.Bearer.MessageCount = new(cdma.VoiceMail), new(cdma.NewBCD(int(count)))
 	return rawCDMA(message)
 }

@@ -43,12 +43,8 @@ func (m *Modem) moveTo(radio nas.Radio, ims *wms.Mode) error {
 func (m *Modem) filler(mode wms.Mode) wms.Raw {
 	from, _ := pdumode.ParseAddress(smscNumber, 0)
 	_, septets := pdumode.EncodeText("filler")
-	deliver := pdumode.Deliver{From: from, Time: pdumode.NewTimestamp(m.Now()), Data: pdumode.NewUserData(pdumode.Septets, nil, septets)}
-	if mode == wms.Mode3GPP {
-		return m.raw3GPP(deliver)
-	}
-	message, _ := m.cdmaDelivery(deliver)
-	return rawCDMA(message)
+	raw, _ := m.delivery(mode, pdumode.Deliver{From: from, Data: pdumode.NewUserData(pdumode.Septets, nil, septets)})
+	return raw
 }
 
 func (m *Modem) fill(storage wms.Storage) {

@@ -71,9 +71,7 @@ func (t *Terminal) usage(stores [3]mailbox.Store, named bool) (string, error) {
 	var fields []string
 	counted := map[mailbox.Store]string{}
 	for _, store := range stores {
-		if store == "" {
-			store = t.Mailbox.DefaultStore()
-		}
+		store = t.orDefault(store)
 		if counted[store] == "" {
 			used, total, err := t.Mailbox.Occupied(store, mailbox.AnyTag)
 			if err == nil && total == 0 {

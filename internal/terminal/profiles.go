@@ -104,7 +104,8 @@ func (t *Terminal) restoreProfile(a *args) error {
 	}
 	if err == nil && p.Broadcasts != nil {
 		// On firmware without broadcasts, the empty selection is in force already.
-		if err = t.Mailbox.Select(*p.Broadcasts); cms.Of(err) == cms.NotSupported && describe(*p.Broadcasts) == describe(mailbox.Selection{}) {
+		empty := !p.Broadcasts.Exclude && len(p.Broadcasts.Channels)+len(p.Broadcasts.Schemes) == 0
+		if err = t.Mailbox.Select(*p.Broadcasts); empty && cms.Of(err) == cms.NotSupported {
 			err = nil
 		}
 	}

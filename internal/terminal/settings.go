@@ -96,11 +96,13 @@ func storesFor(role int) []mailbox.Store {
 
 func (t *Terminal) textMode() bool { return t.settings.Format == 1 }
 
-func (t *Terminal) store(role int) mailbox.Store {
-	if t.settings.Stores[role] == "" {
+func (t *Terminal) store(role int) mailbox.Store { return t.orDefault(t.settings.Stores[role]) }
+
+func (t *Terminal) orDefault(store mailbox.Store) mailbox.Store {
+	if store == "" {
 		return t.Mailbox.DefaultStore()
 	}
-	return t.settings.Stores[role]
+	return store
 }
 
 func (t *Terminal) view() textmode.View {

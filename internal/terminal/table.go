@@ -126,8 +126,11 @@ func (t *Terminal) run(c atparser.Command) error {
 }
 
 func (t *Terminal) listCommands(*args) error {
-	names := slices.Sorted(maps.Keys(commands))
-	t.inform(strings.Split("AT"+strings.Join(names, " AT"), " ")...)
+	var lines []string
+	for _, name := range slices.Sorted(maps.Keys(commands)) {
+		lines = append(lines, "AT"+name)
+	}
+	t.inform(lines...)
 	return nil
 }
 
