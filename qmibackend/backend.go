@@ -50,6 +50,8 @@ type Config struct {
 	Dial func() (Link, error)
 	// Passive only looks: it asks for no messages and changes no setting.
 	Passive bool
+	// Shared says that another program manages the modem: its SIM, its radio and its broadcasts.
+	Shared bool
 	// Secondary selects the second SIM of a dual-SIM modem.
 	Secondary bool
 	Format    Format

@@ -16,6 +16,10 @@ type Event interface{ event() }
 // settings need making and its stores need listing.
 type Resync struct{}
 
+// Recheck says that indications may have been lost, or that the routes may be
+// out of date: the routes need asking for again, and the stores need listing.
+type Recheck struct{}
+
 // Stored is a new message in one of the modem's stores. [Backend.Locate] says where.
 type Stored struct {
 	place wms.Stored
@@ -49,6 +53,7 @@ type Voicemail struct{ Waiting bool }
 type NetworkChanged struct{}
 
 func (Resync) event()         {}
+func (Recheck) event()        {}
 func (Stored) event()         {}
 func (Transferred) event()    {}
 func (Broadcast) event()      {}

@@ -127,6 +127,7 @@ func (d *Daemon) startMailbox(dir *state.Dir) (err error) {
 		return err
 	}
 	c.Modem.Log = c.Log
+	c.Modem.Shared = c.Shared
 	if c.Simulator != nil {
 		c.Modem.Dial = DialSimulator(c.Simulator)
 	} else {

@@ -97,6 +97,11 @@ func (m *Mailbox) handle(event qmibackend.Event) error {
 			return err
 		}
 		return m.admit(slot, true)
+	case qmibackend.Recheck:
+		m.routing.Lock()
+		m.routed = nil
+		m.routing.Unlock()
+		return errors.Join(m.route(), m.scan(true))
 	case qmibackend.Transferred:
 		m.transferred(e)
 	case qmibackend.Broadcast:
