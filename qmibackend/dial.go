@@ -4,13 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 	"syscall"
 	"time"
 
+	"qmitty/internal/discover"
 	"qmitty/qmibackend/qmi"
 )
 
@@ -28,11 +27,9 @@ const (
 // become a second reader of its device.
 const proxyGrace = 5 * time.Second
 
-// dialer finds and opens one modem, time and again.
+// dialer opens one modem, time and again.
 type dialer struct {
-	root  string
-	path  string
-	port  string // where the modem was first seen plugged in
+	modem *discover.Tracker
 	proxy Proxy
 	// proxied says that the last link went through the proxy, and missed since when that is gone.
 	proxied bool
@@ -40,12 +37,18 @@ type dialer struct {
 }
 
 // NewDialer returns a [Config.Dial] for a character device or for qrtr://N.
-// With no device named, it is for the one QMI device present.
+// With no device named, it is for the one modem present.
 func NewDialer(device string, proxy Proxy) (func() (Link, error), error) {
+	if device == "" {
+		var err error
+		if device, err = discover.Choose(discover.Modems("/")); err != nil {
+			return nil, err
+		}
+	}
 	if digits, isQRTR := strings.CutPrefix(device, "qrtr://"); isQRTR {
 		node, err := strconv.ParseUint(digits, 10, 32)
 		if err != nil {
-			return nil, fmt.Errorf("%s does not end in a node number; most modems are qrtr://0", device)
+			return nil, fmt.Errorf("%s does not end in a node number; 'qmitty doctor' names the modem's", device)
 		}
 		return func() (Link, error) {
 			if proxy == ProxyAlways { // "auto" has no reason to: on QRTR every program has its own sockets
@@ -56,61 +59,16 @@ func NewDialer(device string, proxy Proxy) (func() (Link, error), error) {
 			return Link{ReadWriteCloser: transport, Name: device}, err
 		}, nil
 	}
-	d, err := newDialer("/", device, proxy)
-	return d.dial, err
-}
-
-func newDialer(root, device string, proxy Proxy) (d *dialer, err error) {
-	d = &dialer{root: root, proxy: proxy}
-	if device != "" {
-		d.path, err = filepath.Abs(device)
-		return d, err
+	modem, err := discover.Track("/", device)
+	if err != nil {
+		return nil, err
 	}
-	var usable, others []string
-	for _, found := range qmi.Discover(root) {
-		if found.MBIM {
-			others = append(others, found.Path)
-		} else {
-			usable = append(usable, found.Path)
-		}
-	}
-	switch {
-	case len(usable) == 1:
-		d.path = usable[0]
-	case len(usable) > 1:
-		err = fmt.Errorf("there are several QMI devices (%s); choose one with --device", strings.Join(usable, ", "))
-	case len(others) > 0:
-		err = fmt.Errorf("no QMI device found, only MBIM ones (%s); switch the modem to QMI mode", strings.Join(others, ", "))
-	default:
-		err = errors.New("no QMI device found; name one with --device, or try the simulated modem with --device sim")
-	}
-	return d, err
-}
-
-// locate follows the modem to whatever number it has after a replug.
-func (d *dialer) locate() (string, error) {
-	devices := qmi.Discover(d.root)
-	target, _ := filepath.EvalSymlinks(d.path)
-	at := slices.IndexFunc(devices, func(found qmi.Device) bool {
-		if d.port != "" {
-			return found.Port == d.port && !found.MBIM
-		}
-		return found.Path == target
-	})
-	switch {
-	case at < 0 && slices.ContainsFunc(devices, func(found qmi.Device) bool { return found.Path == target }):
-		return "", fmt.Errorf("%s is plugged in elsewhere than our modem was; if it is the same one, restart qmitty", d.path)
-	case at < 0:
-		return d.path, nil
-	case devices[at].MBIM:
-		return "", fmt.Errorf("%w: %s speaks MBIM; switch the modem to QMI mode", qmi.ErrUnusable, d.path)
-	}
-	d.port = devices[at].Port
-	return devices[at].Path, nil
+	d := &dialer{modem: modem, proxy: proxy}
+	return d.dial, nil
 }
 
 func (d *dialer) dial() (Link, error) {
-	path, err := d.locate()
+	path, err := d.modem.Locate()
 	if err == nil {
 		err = qmi.CheckDevice(path)
 	}

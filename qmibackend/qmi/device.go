@@ -6,8 +6,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
-	"strings"
 	"syscall"
 
 	"qmitty/internal/tty"
@@ -15,32 +13,6 @@ import (
 
 // ErrUnusable marks a device that waiting will not help with.
 var ErrUnusable = errors.New("unusable device")
-
-// Device is a modem's control node.
-type Device struct {
-	Path string
-	// Port is where it is plugged in, which stays the same when a replug changes
-	// the node's number. It is empty where sysfs does not say.
-	Port string
-	// MBIM says that the node speaks MBIM, not QMI.
-	MBIM bool
-}
-
-// Discover lists the control nodes under a root folder, normally "/".
-func Discover(root string) (devices []Device) {
-	for _, kind := range []struct{ class, pattern string }{{"usbmisc", "cdc-wdm*"}, {"wwan", "wwan*qmi*"}, {"wwan", "wwan*mbim*"}} {
-		paths, _ := filepath.Glob(filepath.Join(root, "dev", kind.pattern))
-		for _, path := range paths {
-			parent := filepath.Join(root, "sys/class", kind.class, filepath.Base(path), "device")
-			port, _ := filepath.EvalSymlinks(parent)
-			port, _, _ = strings.Cut(port, "/wwan/")
-			driver, _ := os.Readlink(filepath.Join(parent, "driver"))
-			mbim := filepath.Base(driver) == "cdc_mbim" || strings.Contains(filepath.Base(path), "mbim")
-			devices = append(devices, Device{path, port, mbim})
-		}
-	}
-	return devices
-}
 
 // CheckDevice says, with the cure, why path cannot be a modem's control node.
 func CheckDevice(path string) error {

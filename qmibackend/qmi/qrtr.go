@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -14,35 +15,32 @@ type qrtrAddress struct{ node, port uint32 }
 // qrtrSocket is a datagram socket on the IPC router.
 type qrtrSocket interface {
 	io.Closer
+	SetWriteDeadline(time.Time) error
 	localNode() uint32
 	send(datagram []byte, to qrtrAddress) error
 	receive(buffer []byte) (int, qrtrAddress, error)
 }
 
-// The name service (Linux, include/uapi/linux/qrtr.h).
 const (
-	namePort     = 0xFFFFFFFE
-	nameBye      = 3
-	nameNew      = 4
-	nameDelete   = 5
-	nameLookup   = 10
-	namePacket   = 20
 	maxDatagram  = 16 << 10
 	qrtrClientID = 1
 )
 
-var qrtrServices = []Service{DMS, NAS, WMS, UIM}
+// smsServices are those that SMS uses. The link ends when one of them comes or goes.
+var smsServices = []Service{DMS, NAS, WMS, UIM}
 
-type qrtrServer struct {
-	address qrtrAddress
-	version uint8
-	socket  qrtrSocket // nil until a client is allocated
+// qrtrClient is a socket of ours, and the server that it talks to.
+type qrtrClient struct {
+	socket qrtrSocket
+	server qrtrAddress
 }
 
 // qrtrLink makes a QRTR node look like a QMUX device. QRTR has no control
 // service and no client ids, so the link answers CTL itself and opens one
-// socket for each service. It ends when one of the services comes or goes:
-// ports are never remembered across that, and the owner connects anew.
+// socket for each service in use.
+//
+// When a service of SMS comes or goes, the link ends and its owner connects anew.
+// Any other service only loses its client, which a modem shows by the same error.
 type qrtrLink struct {
 	*io.PipeReader
 	frames *io.PipeWriter
@@ -51,7 +49,8 @@ type qrtrLink struct {
 	names  qrtrSocket
 
 	mu      sync.Mutex
-	servers map[Service]*qrtrServer
+	servers map[Service]nameEvent
+	clients map[Service]*qrtrClient // nil once the link is closed
 }
 
 func openQRTR(node uint32, open func() (qrtrSocket, error)) (io.ReadWriteCloser, error) {
@@ -59,13 +58,14 @@ func openQRTR(node uint32, open func() (qrtrSocket, error)) (io.ReadWriteCloser,
 	if err != nil {
 		return nil, err
 	}
-	l := &qrtrLink{node: node, open: open, names: names, servers: map[Service]*qrtrServer{}}
+	l := &qrtrLink{node: node, open: open, names: names, servers: map[Service]nameEvent{}, clients: map[Service]*qrtrClient{}}
 	l.PipeReader, l.frames = io.Pipe()
-	giveUp := time.AfterFunc(Timeout, func() { _ = names.Close() })
-	err = l.lookUp()
-	giveUp.Stop()
-	if err == nil && l.servers[WMS] == nil {
-		err = errors.New("it offers no WMS service; is the modem's firmware running?")
+	servers, err := lookUp(names)
+	for _, server := range servers {
+		l.note(server)
+	}
+	if _, offered := l.servers[WMS]; err == nil && !offered {
+		err = errors.New("it offers no WMS service; start the modem's firmware, or leave --device out to find its node")
 	}
 	if err != nil {
 		_ = l.Close()
@@ -75,124 +75,151 @@ func openQRTR(node uint32, open func() (qrtrSocket, error)) (io.ReadWriteCloser,
 	return l, nil
 }
 
-// nameEvent is a packet of the name service.
-type nameEvent struct {
-	command, service, instance uint32
-	address                    qrtrAddress
-}
-
-func (l *qrtrLink) nextName() (nameEvent, error) {
-	for packet := make([]byte, namePacket); ; {
-		n, from, err := l.names.receive(packet)
-		if err != nil {
-			return nameEvent{}, err
-		}
-		if n == namePacket && from.port == namePort {
-			f := Fields{rest: packet}
-			return nameEvent{f.U32(), f.U32(), f.U32(), qrtrAddress{f.U32(), f.U32()}}, nil
-		}
+// note keeps track of our node's servers, and reports whether they have changed.
+func (l *qrtrLink) note(event nameEvent) (changed bool) {
+	if event.address.node != l.node || event.service > math.MaxUint8 || Service(event.service) == CTL {
+		return false
 	}
-}
-
-func (l *qrtrLink) concerns(e nameEvent) bool {
-	return e.address.node == l.node && e.service <= 0xFF && slices.Contains(qrtrServices, Service(e.service))
-}
-
-// lookUp subscribes to every service and reads the list of those present.
-func (l *qrtrLink) lookUp() error {
-	request := make([]byte, namePacket)
-	le.PutUint32(request, nameLookup)
-	if err := l.names.send(request, qrtrAddress{l.names.localNode(), namePort}); err != nil {
-		return err
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	service := Service(event.service)
+	server, known := l.servers[service]
+	switch {
+	case event.command == nameNew && !known:
+		l.servers[service] = event
+		return true
+	case event.command == nameDelete && known && server.address == event.address:
+		delete(l.servers, service)
+		l.release(service)
+		return true
 	}
-	for {
-		e, err := l.nextName()
-		if err != nil || e == (nameEvent{command: nameNew}) {
-			return err
-		}
-		if service := Service(e.service); l.concerns(e) && e.command == nameNew && l.servers[service] == nil {
-			l.servers[service] = &qrtrServer{address: e.address, version: uint8(e.instance)}
-		} else if l.concerns(e) && e.command == nameDelete {
-			delete(l.servers, service)
-		}
-	}
+	return false
 }
 
+// watchNames returns when the link is of no more use, and says why.
 func (l *qrtrLink) watchNames() error {
 	for {
-		e, err := l.nextName()
-		server := l.servers[Service(e.service)]
-		switch {
-		case err != nil:
+		event, err := nextName(l.names)
+		if err != nil {
 			return err
-		case e.command == nameBye && e.service == l.node: // BYE names its node first
+		}
+		if event.command == nameBye && event.service == l.node { // BYE names its node first
 			return errors.New("the QRTR node has gone")
-		case !l.concerns(e):
-		case e.command == nameNew && server == nil:
-			return fmt.Errorf("the %s service has appeared", Service(e.service))
-		case e.command == nameDelete && server != nil && server.address == e.address:
-			return fmt.Errorf("the %s service has gone", Service(e.service))
+		}
+		changed := l.note(event)
+		service := Service(event.service)
+		switch {
+		case !changed || !slices.Contains(smsServices, service):
+		case event.command == nameNew:
+			return fmt.Errorf("the %s service has appeared", service)
+		default:
+			return fmt.Errorf("the %s service has gone", service)
 		}
 	}
 }
 
 // Write takes one QMUX frame.
 func (l *qrtrLink) Write(frame []byte) (int, error) {
-	m, err := Decode(frame)
+	request, err := Decode(frame)
 	if err != nil {
 		return 0, err
 	}
-	if m.Service == CTL {
-		m.Kind, m.TLVs = Response, l.control(m)
-		_, err = l.frames.Write(m.Encode())
-		return len(frame), err
+	if request.Service == CTL {
+		return len(frame), l.answer(request, l.control(request))
 	}
 	l.mu.Lock()
-	server := l.servers[m.Service]
-	open := server != nil && server.socket != nil
+	client := l.clients[request.Service]
 	l.mu.Unlock()
-	if !open {
-		return 0, fmt.Errorf("no %s client is allocated", m.Service)
+	if client != nil {
+		err = client.socket.send(frame[qmuxHeader:], client.server)
+		if err == nil || slices.Contains(smsServices, request.Service) {
+			return len(frame), err
+		}
+		l.drop(request.Service, client)
 	}
-	return len(frame), server.socket.send(frame[qmuxHeader:], server.address)
+	return len(frame), l.answer(request, TLVs{Result(ErrInvalidClientID)})
+}
+
+// answer responds in the modem's place.
+func (l *qrtrLink) answer(request Message, tlvs TLVs) error {
+	response := request
+	response.Kind = Response
+	response.TLVs = tlvs
+	_, err := l.frames.Write(response.Encode())
+	return err
 }
 
 func (l *qrtrLink) control(request Message) TLVs {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	service := Service(request.TLVs.Get(0x01).U8())
 	switch request.ID {
 	case GetVersionInfo:
 		list := NewTLV(0x01, byte(len(l.servers)))
 		for service, server := range l.servers {
-			list = list.U8(byte(service)).U16(uint16(server.version)).U16(0)
+			version := uint8(server.instance)
+			list = list.U8(byte(service)).U16(uint16(version)).U16(0)
 		}
 		return TLVs{Result(0), list}
 	case AllocateClient:
-		service := Service(request.TLVs.Get(0x01).U8())
-		server := l.servers[service]
-		if server == nil || server.socket != nil {
-			return TLVs{Result(ErrClientIDsExhausted)}
-		}
-		socket, err := l.open()
-		if err != nil {
-			return TLVs{Result(ErrInternal)}
-		}
-		server.socket = socket
-		go func() { l.frames.CloseWithError(l.relay(service, server)) }()
+		return l.allocate(service)
+	case ReleaseClient:
+		l.release(service)
 		return TLVs{Result(0), NewTLV(0x01, byte(service), qrtrClientID)}
-	case ReleaseClient: // the socket is the client, and goes when the link closes
-		return TLVs{Result(0)}
 	}
 	return TLVs{Result(ErrInvalidCommand)}
 }
 
+// allocate opens a service's socket. The caller holds mu.
+func (l *qrtrLink) allocate(service Service) TLVs {
+	server, offered := l.servers[service]
+	switch {
+	case !offered:
+		return TLVs{Result(ErrNotSupported)}
+	case l.clients == nil || l.clients[service] != nil:
+		return TLVs{Result(ErrClientIDsExhausted)}
+	}
+	socket, err := l.open()
+	if err != nil {
+		return TLVs{Result(ErrInternal)}
+	}
+	client := &qrtrClient{socket: socket, server: server.address}
+	l.clients[service] = client
+	go func() {
+		err := l.relay(service, client)
+		if l.drop(service, client) && slices.Contains(smsServices, service) {
+			l.frames.CloseWithError(err)
+		}
+	}()
+	return TLVs{Result(0), NewTLV(0x01, byte(service), qrtrClientID)}
+}
+
+// release closes a service's socket, which is how QRTR ends a client. The caller holds mu.
+func (l *qrtrLink) release(service Service) {
+	if client := l.clients[service]; client != nil {
+		_ = client.socket.Close()
+		delete(l.clients, service)
+	}
+}
+
+// drop releases a client whose socket has failed, and reports whether it was still in use.
+func (l *qrtrLink) drop(service Service, client *qrtrClient) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.clients[service] != client {
+		return false
+	}
+	l.release(service)
+	return true
+}
+
 // relay puts a QMUX header before each datagram of one service.
-func (l *qrtrLink) relay(service Service, server *qrtrServer) error {
+func (l *qrtrLink) relay(service Service, client *qrtrClient) error {
 	frame := make([]byte, qmuxHeader+maxDatagram)
 	copy(frame, []byte{marker, 0, 0, fromModem, byte(service), qrtrClientID})
 	for {
-		n, from, err := server.socket.receive(frame[qmuxHeader:])
-		if err == nil && from == server.address {
+		n, from, err := client.socket.receive(frame[qmuxHeader:])
+		if err == nil && from == client.server {
 			le.PutUint16(frame[1:], uint16(qmuxHeader-1+n))
 			_, err = l.frames.Write(frame[:qmuxHeader+n])
 		}
@@ -202,13 +229,22 @@ func (l *qrtrLink) relay(service Service, server *qrtrServer) error {
 	}
 }
 
+// SetWriteDeadline bounds a send, which waits for as long as the modem withholds its flow control.
+func (l *qrtrLink) SetWriteDeadline(deadline time.Time) (err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, client := range l.clients {
+		err = errors.Join(err, client.socket.SetWriteDeadline(deadline))
+	}
+	return err
+}
+
 func (l *qrtrLink) Close() error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, server := range l.servers {
-		if server.socket != nil {
-			_ = server.socket.Close()
-		}
+	for service := range l.clients {
+		l.release(service)
 	}
+	l.clients = nil
 	return errors.Join(l.PipeReader.Close(), l.names.Close())
 }

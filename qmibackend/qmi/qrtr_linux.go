@@ -34,11 +34,15 @@ func newQRTRSocket() (qrtrSocket, error) {
 	var own sockaddrQRTR
 	size := uint32(unsafe.Sizeof(own))
 	_, _, errno := unix.Syscall(unix.SYS_GETSOCKNAME, uintptr(fd), uintptr(unsafe.Pointer(&own)), uintptr(unsafe.Pointer(&size)))
+	if errno == 0 {
+		// Until it is bound, a socket fails every read with EADDRNOTAVAIL. Port 0 takes any free port.
+		_, _, errno = unix.Syscall(unix.SYS_BIND, uintptr(fd), uintptr(unsafe.Pointer(&own)), unsafe.Sizeof(own))
+	}
 	if errno != 0 {
 		_ = unix.Close(fd)
-		return nil, fmt.Errorf("asking for the local QRTR node: %w", errno)
+		return nil, fmt.Errorf("binding a QRTR socket: %w", errno)
 	}
-	return kernelSocket{os.NewFile(uintptr(fd), "qrtr"), own.node}, nil
+	return kernelSocket{File: os.NewFile(uintptr(fd), "qrtr"), node: own.node}, nil
 }
 
 func (s kernelSocket) localNode() uint32 { return s.node }

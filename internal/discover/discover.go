@@ -1,0 +1,92 @@
+// Package discover says which modems a machine has, which one to use, and where
+// that one is after a replug.
+package discover
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"qmitty/qmibackend/qmi"
+)
+
+// Modem is one piece of hardware, however many control nodes it has.
+type Modem struct {
+	// Devices are the names that --device takes for it, the best first.
+	Devices []string
+	// MBIM says that it has no QMI node, and that Devices speak MBIM.
+	MBIM bool
+}
+
+// Modems lists the modems under a root folder, which is "/" except in tests.
+//
+// QRTR is asked only when no node speaks QMI. A PCIe modem can be reached both
+// ways, and nothing tells which QRTR node is which device.
+func Modems(root string) []Modem {
+	modems := group(qmi.Discover(root))
+	speaksQMI := func(m Modem) bool { return !m.MBIM }
+	if root != "/" || slices.ContainsFunc(modems, speaksQMI) {
+		return modems
+	}
+	for _, node := range qmi.DiscoverQRTR() {
+		modems = append(modems, Modem{Devices: []string{fmt.Sprintf("qrtr://%d", node)}})
+	}
+	return modems
+}
+
+// group gathers nodes by the hardware that they belong to.
+func group(devices []qmi.Device) (modems []Modem) {
+	var seen []string
+	for _, device := range devices {
+		hardware := hardwareOf(device)
+		at := slices.Index(seen, hardware)
+		switch {
+		case at < 0:
+			seen = append(seen, hardware)
+			modems = append(modems, Modem{Devices: []string{device.Path}, MBIM: device.MBIM})
+		case modems[at].MBIM == device.MBIM:
+			modems[at].Devices = append(modems[at].Devices, device.Path)
+		case modems[at].MBIM:
+			modems[at] = Modem{Devices: []string{device.Path}}
+		}
+	}
+	return modems
+}
+
+// hardwareOf is the same for all nodes of one modem.
+func hardwareOf(device qmi.Device) string {
+	if device.Port == "" {
+		return device.Path
+	}
+	// Some USB modems have two QMI interfaces.
+	usbDevice := filepath.Dir(device.Port)
+	if _, err := os.Stat(filepath.Join(usbDevice, "idVendor")); err == nil {
+		return usbDevice
+	}
+	return device.Port
+}
+
+// Choose names the device to use when the user has named none. Its error gives
+// the cure after a semicolon.
+func Choose(modems []Modem) (string, error) {
+	var usable, mbim []string
+	for _, modem := range modems {
+		if modem.MBIM {
+			mbim = append(mbim, modem.Devices[0])
+		} else {
+			usable = append(usable, modem.Devices[0])
+		}
+	}
+	switch {
+	case len(usable) == 1:
+		return usable[0], nil
+	case len(usable) > 1:
+		return "", fmt.Errorf("there are several QMI devices (%s); choose one with --device", strings.Join(usable, ", "))
+	case len(mbim) > 0:
+		return "", fmt.Errorf("no QMI device found, only MBIM ones (%s); switch the modem to QMI mode", strings.Join(mbim, ", "))
+	}
+	return "", errors.New("no QMI device found; name one with --device, or try the simulated modem with --device sim")
+}

@@ -1,0 +1,124 @@
+package discover
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"qmitty/qmibackend/qmi"
+)
+
+// node is a control node, the USB interface or PCI function that it belongs to, and the driver of that.
+type node struct{ name, parent, driver string }
+
+// plug makes a node, and what sysfs says of it, under a root folder.
+func plug(t *testing.T, root string, n node) string {
+	t.Helper()
+	parent := filepath.Join(root, "sys/devices", n.parent)
+	class := filepath.Join(root, "sys/class/usbmisc", n.name)
+	device := parent
+	if strings.HasPrefix(n.name, "wwan") {
+		class = filepath.Join(root, "sys/class/wwan", n.name)
+		device = filepath.Join(parent, "wwan/wwan0")
+	}
+	path := filepath.Join(root, "dev", n.name)
+	err := errors.Join(
+		os.RemoveAll(class), os.RemoveAll(filepath.Join(parent, "driver")),
+		os.MkdirAll(device, 0o755), os.MkdirAll(class, 0o755), os.MkdirAll(filepath.Dir(path), 0o755),
+		os.WriteFile(path, nil, 0o600),
+		os.Symlink(device, filepath.Join(class, "device")),
+		os.Symlink("../drivers/"+n.driver, filepath.Join(parent, "driver")),
+	)
+	if err == nil && strings.Contains(n.parent, ":") {
+		err = os.WriteFile(filepath.Join(filepath.Dir(parent), "idVendor"), nil, 0o600)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+func TestChoosingTheOneModem(t *testing.T) {
+	var (
+		usb       = node{name: "cdc-wdm1", parent: "1-1/1-1:1.8", driver: "qmi_wwan"}
+		twin      = node{name: "wwan0qmi0", parent: "1-1/1-1:1.8", driver: "qmi_wwan"}
+		second    = node{name: "cdc-wdm2", parent: "1-1/1-1:1.10", driver: "qmi_wwan"}
+		other     = node{name: "cdc-wdm3", parent: "1-2/1-2:1.4", driver: "qmi_wwan_q"}
+		mbim      = node{name: "cdc-wdm0", parent: "1-3/1-3:1.0", driver: "cdc_mbim"}
+		at        = node{name: "cdc-wdm0", parent: "1-4/1-4:1.1", driver: "huawei_cdc_ncm"}
+		pcie      = node{name: "wwan1qmi0", parent: "pci/mhi0", driver: "mhi"}
+		pcieMBIM  = node{name: "wwan1mbim0", parent: "pci/mhi0", driver: "mhi"}
+		scenarios = map[string]struct {
+			nodes []node
+			want  string
+		}{
+			"none":                {want: "no QMI device found; name one"},
+			"AT on cdc-wdm":       {nodes: []node{at}, want: "no QMI device found; name one"},
+			"MBIM":                {nodes: []node{mbim}, want: "no QMI device found, only MBIM ones (/dev/cdc-wdm0)"},
+			"QMI beside MBIM":     {nodes: []node{mbim, usb}, want: "/dev/cdc-wdm1"},
+			"QMI beside AT":       {nodes: []node{at, usb}, want: "/dev/cdc-wdm1"},
+			"both kinds of node":  {nodes: []node{usb, twin}, want: "/dev/cdc-wdm1"},
+			"two QMI interfaces":  {nodes: []node{usb, second}, want: "/dev/cdc-wdm1"},
+			"PCIe with both":      {nodes: []node{pcie, pcieMBIM}, want: "/dev/wwan1qmi0"},
+			"two modems":          {nodes: []node{usb, twin, other}, want: "there are several QMI devices (/dev/cdc-wdm1, /dev/cdc-wdm3)"},
+			"USB and PCIe modems": {nodes: []node{usb, pcie}, want: "there are several QMI devices (/dev/cdc-wdm1, /dev/wwan1qmi0)"},
+		}
+	)
+	for name, scenario := range scenarios {
+		root := t.TempDir()
+		for _, n := range scenario.nodes {
+			plug(t, root, n)
+		}
+		got, err := Choose(Modems(root))
+		if err != nil {
+			got = err.Error()
+		}
+		if got = strings.ReplaceAll(got, root, ""); !strings.HasPrefix(got, scenario.want) {
+			t.Errorf("%s: got %q, want %q", name, got, scenario.want)
+		}
+	}
+}
+
+func track(t *testing.T, root, path string) *Tracker {
+	t.Helper()
+	tracker, err := Track(root, path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return tracker
+}
+
+func TestANamedNodeMustSpeakQMI(t *testing.T) {
+	for driver, want := range map[string]string{"cdc_mbim": "speaks MBIM", "huawei_cdc_ncm": "the driver huawei_cdc_ncm"} {
+		root := t.TempDir()
+		path := plug(t, root, node{name: "cdc-wdm0", parent: "1-1/1-1:1.0", driver: driver})
+		if _, err := track(t, root, path).Locate(); !errors.Is(err, qmi.ErrUnusable) || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: %v", driver, err)
+		}
+	}
+}
+
+func TestAReplugIsFollowedOnTheKindOfNodeThatWasNamed(t *testing.T) {
+	for named, names := range map[string][2]string{"cdc-wdm0": {"wwan0qmi0", "cdc-wdm1"}, "wwan0qmi0": {"cdc-wdm0", "wwan1qmi0"}} {
+		twin, renumbered := names[0], names[1]
+		root := t.TempDir()
+		plug(t, root, node{name: twin, parent: "1-1/1-1:1.4", driver: "qmi_wwan"})
+		first := plug(t, root, node{name: named, parent: "1-1/1-1:1.4", driver: "qmi_wwan"})
+		tracker := track(t, root, first)
+		for range 2 {
+			if got, err := tracker.Locate(); got != first {
+				t.Errorf("%s: got %q, %v", named, got, err)
+			}
+		}
+		plug(t, root, node{name: named, parent: "1-2/1-2:1.4", driver: "qmi_wwan"})
+		if got, err := tracker.Locate(); err == nil {
+			t.Errorf("%s: took %s, though another modem has the name and ours has only its other node", named, got)
+		}
+		second := plug(t, root, node{name: renumbered, parent: "1-1/1-1:1.4", driver: "qmi_wwan"})
+		if got, err := tracker.Locate(); got != second {
+			t.Errorf("%s: got %q, %v", named, got, err)
+		}
+	}
+}
