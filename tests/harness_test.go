@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -70,6 +71,17 @@ func build() error {
 	return command.Run()
 }
 
+// dependOnSource makes 'go test' run the tests again once a file of the project has changed. Its cache
+// knows nothing of build, but does note the entries of each folder that is listed while a test runs.
+var dependOnSource = sync.OnceValue(func() error {
+	return filepath.WalkDir("..", func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.IsDir() && slices.Contains([]string{"../.git", "../build", "../dist"}, path) {
+			return fs.SkipDir
+		}
+		return err
+	})
+})
+
 func underRace() bool {
 	info, _ := debug.ReadBuildInfo()
 	return slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
@@ -131,7 +143,8 @@ type process struct {
 // start runs a command in a process group of its own, and shows its output if the test fails.
 func start(t testing.TB, command *exec.Cmd) *process {
 	t.Helper()
-	p := &process{command, &output{}, make(chan struct{})}
+	must(t, dependOnSource())
+	p := &process{Cmd: command, log: &output{}, ended: make(chan struct{})}
 	if command.Stdout == nil {
 		command.Stdout = p.log
 	}
