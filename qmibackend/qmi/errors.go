@@ -49,6 +49,7 @@ const (
 	ErrAccessDenied       Error = 82
 	ErrAckNotSent         Error = 84
 	ErrFDNRestricted      Error = 91
+	ErrSupsFailure        Error = 92
 	ErrNoRadio            Error = 93
 	ErrNotSupported       Error = 94
 	ErrCallControlFailed  Error = 96
@@ -94,6 +95,7 @@ var errorNames = map[Error]string{
 	ErrAccessDenied:       "access denied",
 	ErrAckNotSent:         "ack not sent",
 	ErrFDNRestricted:      "restricted by fixed dialling",
+	ErrSupsFailure:        "supplementary service failure",
 	ErrNoRadio:            "no radio",
 	ErrNotSupported:       "not supported",
 	ErrCallControlFailed:  "card call control failed",

@@ -13,16 +13,19 @@ type Service uint8
 
 // The services that qmitty uses.
 const (
-	CTL Service = 0
-	DMS Service = 2
-	NAS Service = 3
-	WMS Service = 5
-	UIM Service = 11
+	CTL   Service = 0
+	DMS   Service = 2
+	NAS   Service = 3
+	WMS   Service = 5
+	VOICE Service = 9
+	UIM   Service = 11
 )
+
+var serviceNames = map[Service]string{CTL: "CTL", DMS: "DMS", NAS: "NAS", WMS: "WMS", VOICE: "VOICE", UIM: "UIM"}
 
 // String returns the service's short name.
 func (s Service) String() string {
-	if name, ok := map[Service]string{CTL: "CTL", DMS: "DMS", NAS: "NAS", WMS: "WMS", UIM: "UIM"}[s]; ok {
+	if name, ok := serviceNames[s]; ok {
 		return name
 	}
 	return fmt.Sprintf("service %d", uint8(s))
