@@ -1,0 +1,45 @@
+// Package textfile reads a text file however an editor or a mail program saved it.
+package textfile
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+	"strings"
+
+	"qmitty/charset"
+)
+
+// Lines takes UTF-8 or UTF-16, with or without a byte-order mark, and any kind
+// of line end. It trims each line. The text must start with an ASCII character.
+func Lines(file []byte) ([]string, error) {
+	text, err := decode(file)
+	if err != nil {
+		return nil, err
+	}
+	lines := strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text), "\n")
+	for i, line := range lines {
+		lines[i] = strings.TrimRight(strings.TrimLeft(line, "\uFEFF \t"), " \t\x1A")
+	}
+	return lines, nil
+}
+
+func decode(file []byte) (string, error) {
+	// In UTF-16, ASCII has a NUL, and the byte-order mark has 0xFE.
+	start := file[:min(2, len(file))]
+	if !slices.Contains(start, 0) && !slices.Contains(start, 0xFE) {
+		return string(file), nil
+	}
+	units := slices.Clone(file)
+	littleEndian := bytes.HasPrefix(file, []byte{0xFF, 0xFE}) || file[0] != 0 && file[0] != 0xFE
+	if littleEndian {
+		for pair := range slices.Chunk(units, 2) {
+			slices.Reverse(pair)
+		}
+	}
+	text := charset.DecodeUCS2(units)
+	if len(units)%2 != 0 || strings.ContainsRune(text, 0) {
+		return "", errors.New("the file is neither UTF-8 nor UTF-16")
+	}
+	return text, nil
+}
