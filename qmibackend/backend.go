@@ -8,6 +8,7 @@ import (
 	"errors"
 	"io"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -64,7 +65,11 @@ type Config struct {
 	// records the same for a later one.
 	Lease     Lease
 	SaveLease func(Lease)
-	Log       zerolog.Logger
+	// RadioOff says that an earlier process switched the radio off, so that it is to
+	// stay off. SaveRadioOff, if set, records the same for a later one.
+	RadioOff     bool
+	SaveRadioOff func(off bool)
+	Log          zerolog.Logger
 }
 
 // Status says how the connection stands.
@@ -88,6 +93,10 @@ type Backend struct {
 	sending chan struct{} // holds a token while a send is under way
 	ids     messageIDs    // guarded by that token
 
+	radio        radio
+	unwatched    atomic.Bool   // nobody wants to hear of changes of registration
+	watchChanged chan struct{} // holds a signal until the modem has been told
+
 	mu          sync.Mutex
 	session     *session
 	status      Status
@@ -102,6 +111,7 @@ func Start(config Config) *Backend {
 		config: config, events: make(chan Event, maxEvents), check: make(chan struct{}, 1),
 		tried: make(chan struct{}), stop: stop, stopped: make(chan struct{}), sending: make(chan struct{}, 1),
 		ids: messageIDs{last: cdma.MessageID(config.Seed)}, status: Status{Problem: ErrAbsent}, placeholder: placeholderSMSC,
+		radio: radio{off: config.RadioOff}, watchChanged: make(chan struct{}, 1),
 	}
 	go b.supervise(ctx)
 	return b
@@ -133,12 +143,7 @@ func (b *Backend) Resume() {
 }
 
 // suspect asks the supervisor to check that the modem still knows us.
-func (b *Backend) suspect() {
-	select {
-	case b.check <- struct{}{}:
-	default:
-	}
-}
+func (b *Backend) suspect() { wake(b.check) }
 
 // ask runs a request on the current session, and explains a failure by the
 // state of the SIM where that is the likely cause.

@@ -21,36 +21,55 @@ func (s *session) indication(m qmi.Message) {
 	if !s.holds(m.Service, m.Client) {
 		return
 	}
-	type kind struct {
-		service qmi.Service
-		id      qmi.MessageID
-	}
-	emit := s.backend.emit
-	switch (kind{m.Service, m.ID}) {
-	case kind{qmi.WMS, wms.EventReport}:
-		s.eventReport(m.TLVs)
-	case kind{qmi.WMS, wms.MemoryFullInd}:
-		emit(MemoryFull{wms.FullStorage(m.TLVs)})
-	case kind{qmi.WMS, wms.SMSCAddressInd}:
-		emit(SMSCChanged{})
-	case kind{qmi.WMS, wms.MessageWaitingInd}:
-		emit(Voicemail{wms.VoicemailWaiting(m.TLVs)})
-	case kind{qmi.WMS, wms.ServiceReadyInd}, kind{qmi.UIM, uim.CardStatusInd}:
-		s.resync()
-	case kind{qmi.WMS, wms.TransportRegInfoInd}, kind{qmi.NAS, nas.ServingSystem}, kind{qmi.NAS, nas.SystemInfoInd}:
-		emit(NetworkChanged{})
+	switch m.Service {
+	case qmi.WMS:
+		s.messagingIndication(m)
+	case qmi.UIM:
+		if m.ID == uim.CardStatusInd {
+			wake(s.firmware.cardChanged)
+			s.resync()
+		}
+	case qmi.NAS:
+		if m.ID == nas.ServingSystem || m.ID == nas.SystemInfoInd {
+			s.networkChanged()
+		}
 	}
 }
 
+func (s *session) messagingIndication(m qmi.Message) {
+	switch m.ID {
+	case wms.EventReport:
+		s.eventReport(m.TLVs)
+	case wms.MemoryFullInd:
+		s.backend.emit(MemoryFull{Storage: wms.FullStorage(m.TLVs)})
+	case wms.SMSCAddressInd:
+		s.backend.emit(SMSCChanged{})
+	case wms.MessageWaitingInd:
+		s.backend.emit(Voicemail{Waiting: wms.VoicemailWaiting(m.TLVs)})
+	case wms.ServiceReadyInd:
+		s.resync()
+	case wms.TransportRegInfoInd:
+		s.networkChanged()
+	}
+}
+
+func (s *session) networkChanged() {
+	s.firmware.format.forget()
+	s.backend.emit(NetworkChanged{})
+}
+
 func (s *session) controlIndication(m qmi.Message) {
-	switch named := m.TLVs.Get(0x01); m.ID {
+	switch m.ID {
 	case qmi.Sync:
 		// A modem that has just booted says this before we hold anything.
 		if len(s.heldClients()) > 0 {
 			s.forgotten("the modem has restarted")
 		}
 	case qmi.ClientRevoked, qmi.ClientIDInvalid:
-		if service := qmi.Service(named.U8()); s.holds(service, qmi.ClientID(named.U8())) {
+		named := m.TLVs.Get(0x01)
+		service := qmi.Service(named.U8())
+		id := qmi.ClientID(named.U8())
+		if s.holds(service, id) {
 			s.disown(service)
 			s.lose(fmt.Errorf("the modem has withdrawn our %s client", service))
 		}
@@ -60,7 +79,7 @@ func (s *session) controlIndication(m qmi.Message) {
 func (s *session) eventReport(tlvs qmi.TLVs) {
 	report, err := wms.DecodeEvent(tlvs)
 	if report.Stored != nil {
-		s.backend.emit(Stored{*report.Stored, report.IMS})
+		s.backend.emit(Stored{place: *report.Stored, ims: report.IMS})
 	}
 	if report.Transfer != nil {
 		err = errors.Join(err, s.transfer(*report.Transfer, report))
@@ -77,7 +96,7 @@ func (s *session) eventReport(tlvs qmi.TLVs) {
 
 func (s *session) emitPages(pages []pdumode.Page, warning bool) {
 	for _, page := range pages {
-		s.backend.emit(Broadcast{page, warning})
+		s.backend.emit(Broadcast{Page: page, Warning: warning})
 	}
 }
 
@@ -93,16 +112,53 @@ func (s *session) transfer(t wms.Transfer, report wms.Event) error {
 		s.emitPages(pages, false)
 		return err
 	}
+	var ack *Ack
+	if t.NeedsAck {
+		ack = &Ack{session: s, transfer: t, ims: report.IMS}
+	}
+	if isType0(t.Raw) {
+		s.discard(ack)
+		return nil
+	}
 	raw := t.Raw
 	if raw.Format == wms.Format3GPP { // a transfer comes without its service centre
 		raw.Data = pdumode.NewPDU(reportedSMSC(report.SMSC), raw.Data)
 	}
-	event := Transferred{Content: translate(raw, time.Now())}
-	if t.NeedsAck {
-		event.Ack = &Ack{s, t, report.IMS}
-	}
-	s.backend.emit(event)
+	s.backend.emit(Transferred{Content: translate(raw, time.Now()), Ack: ack})
 	return nil
+}
+
+// isType0 reports whether a transfer is a "short message type 0", which a mobile
+// acknowledges but neither shows nor stores (23.040 9.2.3.9).
+func isType0(raw wms.Raw) bool {
+	const type0 pdumode.ProtocolID = 0x40
+	if raw.Format != wms.Format3GPP {
+		return false
+	}
+	message, _ := pdumode.Decode(raw.Data, pdumode.ToMobile) // what cannot be read is kept
+	deliver, ok := message.(pdumode.Deliver)
+	return ok && deliver.Protocol == type0
+}
+
+// maxSilentAcks bounds the acks for type 0 messages in flight. A network sends one
+// message at a time, and repeats any that gets no ack.
+const maxSilentAcks = 16
+
+// discard acknowledges a type 0 message, unless that is done or is another program's to do.
+func (s *session) discard(ack *Ack) {
+	config := s.backend.config
+	config.Log.Debug().Msg("discarded a type 0 message")
+	inFlight := &s.firmware.silentAcks
+	if ack == nil || config.Shared || config.Passive || inFlight.Load() >= maxSilentAcks {
+		return
+	}
+	inFlight.Add(1)
+	go func() { // its response comes through the goroutine that has called us
+		defer inFlight.Add(-1)
+		if err := ack.Accept(); err != nil {
+			config.Log.Warn().Err(err).Msg("cannot acknowledge a type 0 message")
+		}
+	}()
 }
 
 func decodeWarning(warning wms.Warning) ([]pdumode.Page, error) {

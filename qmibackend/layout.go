@@ -63,18 +63,47 @@ func (l layout) slot(of wms.Bank, index wms.Index) (Slot, error) {
 
 // layout measures a store once, and again after the SIM or the readiness changes.
 func (s *session) layout(storage wms.Storage) (layout, error) {
-	s.mu.Lock()
-	banks, known := s.layouts[storage]
-	s.mu.Unlock()
-	if known {
+	if banks, known := s.knownLayout(storage); known {
 		return banks, nil
 	}
+	return s.measureStore(storage)
+}
+
+// layoutToList does not take a missing store for settled: booting firmware may
+// deny one that it has, and announce nothing when it comes.
+func (s *session) layoutToList(storage wms.Storage) (layout, error) {
+	banks, known := s.knownLayout(storage)
+	if !known {
+		return s.measureStore(storage)
+	}
+	if len(banks) > 0 {
+		return banks, nil
+	}
+	banks, err := s.measureStore(storage)
+	if qmi.Refused(err) { // still not there, whatever the modem calls it now
+		return nil, nil
+	}
+	if len(banks) > 0 {
+		s.backend.emit(Resync{})
+	}
+	return banks, err
+}
+
+func (s *session) knownLayout(storage wms.Storage) (banks layout, known bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	banks, known = s.layouts[storage]
+	return banks, known
+}
+
+func (s *session) measureStore(storage wms.Storage) (layout, error) {
+	var banks layout
 	for i, mode := range s.modes {
 		bank := wms.Bank{Storage: storage, Mode: mode}
 		size, err := s.measure(bank)
 		switch {
 		case err == nil:
-			banks = append(banks, sizedBank{bank, size})
+			banks = append(banks, sizedBank{Bank: bank, size: size})
 		case !s.lacks(err, i):
 			return nil, err
 		}
@@ -108,12 +137,14 @@ func (s *session) measure(bank wms.Bank) (int, error) {
 	}
 	size, err := s.wms.Capacity(bank)
 	if qmi.Unsupported(err) {
-		size, err = assumedSlots, nil
+		size = assumedSlots
+	} else if err != nil {
+		return 0, err
 	}
 	for _, entry := range entries { // should firmware count from one, its last slot still shows
 		size = max(size, uint32(entry.Index)+1)
 	}
-	return int(min(size, maxSlots)), err
+	return int(min(size, maxSlots)), nil
 }
 
 func (s *session) forgetLayouts() {
@@ -124,23 +155,25 @@ func (s *session) forgetLayouts() {
 
 func (s *session) resync() {
 	s.forgetLayouts()
+	s.firmware.format.forget()
 	s.backend.emit(Resync{})
 }
 
 // slot numbers a place that the modem has named. If it is not in the store as
 // we know it, the store has grown.
-func (s *session) slot(bank wms.Bank, index wms.Index) (slot Slot, err error) {
-	for range 2 {
-		var banks layout
-		if banks, err = s.layout(bank.Storage); err != nil {
-			break
-		}
-		if slot, err = banks.slot(bank, index); err == nil {
-			break
-		}
-		s.forgetLayouts()
+func (s *session) slot(bank wms.Bank, index wms.Index) (Slot, error) {
+	banks, err := s.layout(bank.Storage)
+	if err != nil {
+		return Slot{}, err
 	}
-	return slot, err
+	if slot, err := banks.slot(bank, index); err == nil {
+		return slot, nil
+	}
+	banks, err = s.measureStore(bank.Storage)
+	if err != nil {
+		return Slot{}, err
+	}
+	return banks.slot(bank, index)
 }
 
 func (s *session) place(slot Slot) (wms.Bank, wms.Index, error) {

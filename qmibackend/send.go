@@ -7,7 +7,6 @@ import (
 
 	"qmitty/internal/cdma"
 	"qmitty/pdumode"
-	"qmitty/qmibackend/nas"
 	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/wms"
 )
@@ -32,53 +31,62 @@ func (b *Backend) Send(ctx context.Context, pdu pdumode.PDU, keepLink bool) (pdu
 	case <-ctx.Done():
 		return 0, ctx.Err()
 	}
-	return ask(b, func(s *session) (pdumode.Reference, error) {
-		raw, reference := wms.Raw{Format: wms.Format3GPP, Data: pdu}, pdumode.Reference(pdu.TPDU()[1])
-		if s.outgoingMode() == wms.ModeCDMA {
-			var err error
-			raw, err = toCDMA(pdu, pdumode.FromMobile, func(m pdumode.Message) (cdma.MessageID, error) {
-				id, err := b.ids.next(m)
-				reference = pdumode.Reference(id)
-				return id, err
-			})
-			if err != nil {
-				return 0, err
-			}
-		}
-		id, hasID, err := s.wms.Send(ctx, raw, keepLink, b.config.IMS)
-		switch {
-		case err != nil && !qmi.Refused(err):
-			return 0, fmt.Errorf("%w: %w", ErrNoResult, err)
-		case hasID && raw.Format == wms.Format3GPP: // the modem has put in a reference of its own
-			reference = pdumode.Reference(id)
-		}
-		return reference, err
-	})
+	return ask(b, func(s *session) (pdumode.Reference, error) { return s.send(ctx, pdu, keepLink) })
 }
 
-// outgoingMode chooses the protocol for a send. With both at hand it is asked
-// anew each time, as the modem roams between networks.
-func (s *session) outgoingMode() wms.Mode {
-	config := s.backend.config
+// send spares the modem the questions about its protocol by using the last answer.
+// With its network indications off it can roam unannounced, so a failure has them
+// asked anew, and a message that never left goes again if the answer differs.
+func (s *session) send(ctx context.Context, pdu pdumode.PDU, keepLink bool) (pdumode.Reference, error) {
+	remembered, known := s.firmware.format.recall()
+	if !known {
+		return s.sendAs(ctx, s.outgoingMode(), pdu, keepLink)
+	}
+	reference, err := s.sendAs(ctx, remembered, pdu, keepLink)
+	if err == nil {
+		return reference, nil
+	}
+	s.firmware.format.forget()
+	if neverLeft(err) {
+		if mode := s.outgoingMode(); mode != remembered {
+			return s.sendAs(ctx, mode, pdu, keepLink)
+		}
+	}
+	return reference, err
+}
+
+// neverLeft reports whether a send failed before anything went on the air.
+func neverLeft(err error) bool {
+	return errors.Is(err, ErrUnsupported) || qmi.Unsupported(err) || qmi.Is(err,
+		qmi.ErrNetworkUnsupported, qmi.ErrNetworkNotReady, qmi.ErrNoNetworkFound, qmi.ErrNoRadio, qmi.ErrDeviceNotReady,
+		qmi.ErrInvalidArgument, qmi.ErrInvalidOperation, qmi.ErrEncoding, qmi.ErrSMSCAddress)
+}
+
+func (s *session) sendAs(ctx context.Context, mode wms.Mode, pdu pdumode.PDU, keepLink bool) (pdumode.Reference, error) {
+	raw, reference, err := s.backend.encode(mode, pdu)
+	if err != nil {
+		return 0, err
+	}
+	id, hasID, err := s.wms.Send(ctx, raw, keepLink, s.backend.config.IMS)
 	switch {
-	case config.Format == Format3GPP:
-		return wms.Mode3GPP
-	case config.Format == Format3GPP2:
-		return wms.ModeCDMA
-	case len(s.modes) == 1:
-		return s.modes[0]
+	case err != nil && !qmi.Refused(err):
+		return 0, fmt.Errorf("%w: %w", ErrNoResult, err)
+	case hasID && mode == wms.Mode3GPP: // the modem has put in a reference of its own
+		reference = pdumode.Reference(id)
 	}
-	switch ready, _ := s.wms.Ready(); ready {
-	case wms.Ready3GPP:
-		return wms.Mode3GPP
-	case wms.ReadyCDMA:
-		return wms.ModeCDMA
+	return reference, err
+}
+
+// encode lays a PDU out for a protocol, and returns the reference that it has there.
+func (b *Backend) encode(mode wms.Mode, pdu pdumode.PDU) (wms.Raw, pdumode.Reference, error) {
+	if mode != wms.ModeCDMA {
+		return wms.Raw{Format: wms.Format3GPP, Data: pdu}, pdumode.Reference(pdu.TPDU()[1]), nil
 	}
-	if mode, available := s.wms.IMSMode(); available && config.IMS != wms.IMSNo {
-		return mode
-	}
-	if network, _ := s.nas.Network(); network.Radio == nas.CDMA || network.Radio == nas.EVDO {
-		return wms.ModeCDMA
-	}
-	return wms.Mode3GPP
+	var reference pdumode.Reference
+	raw, err := toCDMA(pdu, pdumode.FromMobile, func(message pdumode.Message) (cdma.MessageID, error) {
+		id, err := b.ids.next(message)
+		reference = pdumode.Reference(id)
+		return id, err
+	})
+	return raw, reference, err
 }

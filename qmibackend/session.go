@@ -38,7 +38,8 @@ type session struct {
 	modes      []wms.Mode // the protocols that the firmware has, 3GPP first
 	subscribed bool
 
-	marking marking
+	marking  marking
+	firmware firmware
 
 	mu      sync.Mutex
 	held    map[qmi.Service]qmi.ClientID
@@ -53,6 +54,7 @@ func (b *Backend) connect(ctx context.Context, lease *Lease) (*session, error) {
 	s := &session{
 		backend: b, link: link, lost: make(chan error, 1),
 		held: map[qmi.Service]qmi.ClientID{}, layouts: map[wms.Storage]layout{},
+		firmware: firmware{cardChanged: make(chan struct{}, 1)},
 	}
 	s.conn = qmi.NewConn(link, qmi.Hooks{
 		Indication: s.indication,
@@ -137,7 +139,7 @@ func (s *session) setUp(lease *Lease) error {
 		return err
 	}
 	// Firmware that lacks these indications still does SMS, so only silence is fatal.
-	for _, err := range together(s.wms.Subscribe, s.nas.Subscribe, s.uim.Subscribe, s.tuneRetries) {
+	for _, err := range together(s.wms.Subscribe, s.subscribeNetwork, s.uim.Subscribe, s.tuneRetries) {
 		if err != nil && !qmi.Refused(err) {
 			return err
 		}
@@ -147,6 +149,8 @@ func (s *session) setUp(lease *Lease) error {
 	if err := s.wms.ReportMessages(); err != nil {
 		return fmt.Errorf("asking for new messages: %w", err)
 	}
+	go s.followWatch()
+	s.bringUp()
 	return nil
 }
 

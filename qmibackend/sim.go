@@ -23,8 +23,17 @@ func (s *session) explain(err error) error {
 		qmi.ErrPINRestricted, qmi.ErrPUKRestricted, qmi.ErrPINBlocked, qmi.ErrPINAlwaysBlocked) {
 		return err
 	}
-	state, _ := s.simState()
-	return &SIMError{state, err}
+	state, _ := s.simState() // busy, if the modem will not say
+	return &SIMError{State: state, Err: err}
+}
+
+// pinStates gives the state of the SIM for that of its PIN. Any other means busy.
+var pinStates = map[dms.PINStatus]uim.State{
+	dms.PINNeeded:         uim.NeedsPIN,
+	dms.PINVerified:       uim.Ready,
+	dms.PINDisabled:       uim.Ready,
+	dms.PUKNeeded:         uim.NeedsPUK,
+	dms.PINBlockedForGood: uim.Failed,
 }
 
 // simState asks the UIM service or, on firmware from before that, DMS.
@@ -37,10 +46,7 @@ func (s *session) simState() (uim.State, error) {
 	if qmi.Is(err, qmi.ErrInternal, qmi.ErrUIMUninitialized, qmi.ErrNoSIM) {
 		return uim.Absent, nil
 	}
-	return map[dms.PINStatus]uim.State{
-		dms.PINNeeded: uim.NeedsPIN, dms.PINVerified: uim.Ready, dms.PINDisabled: uim.Ready,
-		dms.PUKNeeded: uim.NeedsPUK, dms.PINBlockedForGood: uim.Failed,
-	}[status], err
+	return pinStates[status], err
 }
 
 // SIM returns the state of the SIM. A CDMA modem that works without one counts as ready.
@@ -52,6 +58,13 @@ func (b *Backend) SIM() (uim.State, error) {
 		}
 		return state, err
 	})
+}
+
+// SIMInactive reports whether the SIM waits for its host to activate it. A backend
+// does that by itself, unless it is passive or shares the modem.
+func (b *Backend) SIMInactive() (bool, error) {
+	inactive, err := ask(b, func(s *session) (bool, error) { return s.uim.Inactive() })
+	return inactive, unlessUnsupported(err)
 }
 
 // Unlock presents the PIN or, with a PUK, sets it anew. It is tried once: the

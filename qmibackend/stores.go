@@ -27,10 +27,34 @@ func (b *Backend) Capacity(storage wms.Storage) (int, error) {
 	})
 }
 
-// List returns the messages of a store in index order.
+// Occupancy returns how full the part of a store is that new messages go to. On
+// a modem with both protocols that part can be full while the store has room.
+func (b *Backend) Occupancy(storage wms.Storage) (used, total int, err error) {
+	err = b.do(func(s *session) error {
+		banks, err := s.layout(storage)
+		if err != nil || len(banks) == 0 {
+			return err
+		}
+		bank := banks[0]
+		if len(banks) > 1 && s.modeInUse() == banks[1].Mode {
+			bank = banks[1]
+		}
+		entries, err := s.wms.List(bank.Bank)
+		if err != nil {
+			return err
+		}
+		used = len(entries)
+		total = bank.size
+		return nil
+	})
+	return used, total, err
+}
+
+// List returns the messages of a store in index order. A store that the modem
+// seemed to lack is looked for again, and announced by [Resync] if it has come.
 func (b *Backend) List(storage wms.Storage) ([]Entry, error) {
 	return ask(b, func(s *session) (entries []Entry, err error) {
-		banks, err := s.layout(storage)
+		banks, err := s.layoutToList(storage)
 		if err != nil {
 			return nil, err
 		}
@@ -42,7 +66,7 @@ func (b *Backend) List(storage wms.Storage) ([]Entry, error) {
 			}
 			for _, entry := range listed {
 				if slot, err := s.slot(bank.Bank, entry.Index); err == nil && entry.Tag <= wms.Unsent {
-					entries = append(entries, Entry{slot, entry.Tag})
+					entries = append(entries, Entry{Slot: slot, Tag: entry.Tag})
 				}
 			}
 		}

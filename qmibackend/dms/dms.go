@@ -4,7 +4,10 @@ package dms
 
 import (
 	"cmp"
+	"context"
+	"strconv"
 	"strings"
+	"time"
 
 	"qmitty/qmibackend/qmi"
 )
@@ -42,37 +45,80 @@ func (c Client) Text(id qmi.MessageID) (string, error) {
 
 // SerialNumber returns the IMEI or, on a CDMA modem, the MEID or the ESN.
 func (c Client) SerialNumber() (string, error) {
-	const imeiDigits = 15
+	const (
+		esn        qmi.TLVType = 0x10
+		imei       qmi.TLVType = 0x11
+		meid       qmi.TLVType = 0x12
+		imeiDigits             = 15
+	)
 	response, err := c.Call(GetIDs)
-	for _, t := range []qmi.TLVType{0x11, 0x12, 0x10} {
+	for _, t := range []qmi.TLVType{imei, meid, esn} {
 		octets := response.Get(t).Rest()
 		if id := printable(octets[:min(len(octets), imeiDigits)]); id != "" && id != "0" {
 			return id, err
 		}
 	}
-	return "", cmp.Or(err, error(qmi.ErrNotProvisioned))
+	if err != nil {
+		return "", err
+	}
+	return "", qmi.ErrNotProvisioned
 }
 
 // OperatingMode is the modem's power state.
 type OperatingMode uint8
 
-// The modes that qmitty sets. The others are all kinds of "radio off".
+// The modes. All but the first are kinds of "radio off".
 const (
-	Online   OperatingMode = 0
-	LowPower OperatingMode = 1
-	Offline  OperatingMode = 3
-	Reset    OperatingMode = 4
+	Online      OperatingMode = 0
+	LowPower    OperatingMode = 1
+	FactoryTest OperatingMode = 2
+	// Offline has no way out but Reset.
+	Offline OperatingMode = 3
+	Reset   OperatingMode = 4
+	// ShuttingDown is also the mode that a phone's modem boots in.
+	ShuttingDown OperatingMode = 5
+	// PersistentLowPower outlasts a restart.
+	PersistentLowPower OperatingMode = 6
+	ModeOnlyLowPower   OperatingMode = 7
 )
+
+var modeNames = [...]string{
+	Online:             "online",
+	LowPower:           "low power",
+	FactoryTest:        "factory test",
+	Offline:            "offline",
+	Reset:              "resetting",
+	ShuttingDown:       "shutting down",
+	PersistentLowPower: "persistent low power",
+	ModeOnlyLowPower:   "mode-only low power",
+}
+
+func (m OperatingMode) String() string {
+	if int(m) < len(modeNames) {
+		return modeNames[m]
+	}
+	return "mode " + strconv.Itoa(int(m))
+}
+
+// AwaitsHost reports whether a modem may boot in this mode, and wait there for its host to put it online.
+func (m OperatingMode) AwaitsHost() bool {
+	return m == ShuttingDown || m == LowPower || m == ModeOnlyLowPower
+}
 
 // Mode returns the operating mode.
 func (c Client) Mode() (OperatingMode, error) {
 	f, err := c.Ask(GetOperatingMode, 0x01)
-	return OperatingMode(f.U8()), cmp.Or(err, f.Err())
+	mode := OperatingMode(f.U8())
+	return mode, cmp.Or(err, f.Err())
 }
+
+// modeTimeout is longer than other requests': the modem signs off from the network first.
+const modeTimeout = 20 * time.Second
 
 // SetMode changes the operating mode.
 func (c Client) SetMode(mode OperatingMode) error {
-	return c.Do(SetOperatingMode, qmi.NewTLV(0x01, byte(mode)))
+	_, err := c.CallWithin(context.Background(), modeTimeout, SetOperatingMode, qmi.NewTLV(0x01, byte(mode)))
+	return err
 }
 
 // PINStatus is the state of the SIM's first PIN.

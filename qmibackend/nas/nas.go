@@ -1,11 +1,7 @@
 // Package nas is the Network Access Service of QMI: registration and signal.
 package nas
 
-import (
-	"cmp"
-
-	"qmitty/qmibackend/qmi"
-)
+import "qmitty/qmibackend/qmi"
 
 // The messages that qmitty uses. ServingSystem is also an indication.
 const (
@@ -23,8 +19,17 @@ type Client struct{ qmi.Client }
 
 // Subscribe switches on the indications for changes of registration. They
 // leave out what has not changed, so take one only as a reason to ask again.
-func (c Client) Subscribe() error {
-	return c.Do(RegisterIndications, qmi.NewTLV(0x13, 1), qmi.NewTLV(0x18, 1))
+func (c Client) Subscribe() error { return c.register(true) }
+
+// Unsubscribe switches them off. A new client gets one of them without asking.
+func (c Client) Unsubscribe() error { return c.register(false) }
+
+func (c Client) register(on bool) error {
+	const (
+		servingSystemEvents qmi.TLVType = 0x13
+		systemInfoEvents    qmi.TLVType = 0x18
+	)
+	return c.Do(RegisterIndications, qmi.NewTLV(servingSystemEvents).Bool(on), qmi.NewTLV(systemInfoEvents).Bool(on))
 }
 
 // Bind moves the client to a subscription, counted from zero.
@@ -32,31 +37,36 @@ func (c Client) Bind(subscription uint8) error {
 	return c.Do(BindSubscription, qmi.NewTLV(0x01, subscription))
 }
 
-// Signal returns the received signal strength in dBm, or zero if there is none.
-func (c Client) Signal() (int, error) {
-	const noSignal = -125
-	response, err := c.Call(GetSignalInfo)
-	types := []qmi.TLVType{0x14, 0x13, 0x12, 0x10, 0x11} // LTE, UMTS, GSM, CDMA, EV-DO
-	if qmi.Unsupported(err) {
-		response, err = c.Call(GetSignalStrength)
-		types = []qmi.TLVType{0x01}
-	}
-	for _, t := range types {
-		if dBm := int(int8(response.Get(t).U8())); dBm < 0 && dBm > noSignal {
-			return dBm, err
-		}
-	}
-	return 0, err
+// Network returns the modem's standing in the network.
+func (c Client) Network() (Network, error) {
+	found, err := c.standing()
+	return found.Network, err
 }
 
-// Network returns the modem's standing in the network. The older message is
-// asked first, as only it tells searching from denied and names the operator.
-func (c Client) Network() (Network, error) {
+// CircuitService reports whether the modem is registered and attached to the circuit domain.
+func (c Client) CircuitService() (bool, error) {
+	found, err := c.standing()
+	return found.Registration == Registered && found.circuit, err
+}
+
+// standing asks the older message first, as only it tells searching from denied and names the operator.
+func (c Client) standing() (standing, error) {
+	decode := decodeServingSystem
 	response, err := c.Call(ServingSystem)
 	if qmi.Unsupported(err) {
+		decode = decodeSystemInfo
 		response, err = c.Call(GetSystemInfo)
-		return decodeSystemInfo(response), err
 	}
-	network, short := decodeServingSystem(response)
-	return network, cmp.Or(err, short)
+	if err != nil {
+		return standing{}, unlessNoService(err)
+	}
+	return decode(response)
+}
+
+// unlessNoService drops the error that some firmware answers with until it has service.
+func unlessNoService(err error) error {
+	if qmi.Is(err, qmi.Error(74)) {
+		return nil
+	}
+	return err
 }

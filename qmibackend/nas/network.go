@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"qmitty/charset"
 	"qmitty/qmibackend/qmi"
 )
 
@@ -52,68 +51,103 @@ type Network struct {
 	Cell uint32
 }
 
-func decodeServingSystem(tlvs qmi.TLVs) (Network, error) {
-	const attached, roaming = 1, 0
+// standing is all that the modem says of its registration.
+type standing struct {
+	Network
+	// circuit says that the modem is attached to the circuit domain.
+	circuit bool
+}
+
+func decodeServingSystem(tlvs qmi.TLVs) (standing, error) {
+	const (
+		attached = 1
+		roaming  = 0
+	)
+	var s standing
 	system := tlvs.Get(0x01)
-	n := Network{Registration: min(Registration(system.U8()), RegistrationUnknown), Cell: tlvs.Get(0x1D).U32()}
-	_, packet, _, radios := system.U8(), system.U8(), system.U8(), system.Short()
-	n.Packet = packet == attached
-	if len(radios) > 0 {
-		n.Radio = Radio(slices.Max(radios))
+	s.Registration = min(Registration(system.U8()), RegistrationUnknown)
+	s.circuit = system.U8() == attached
+	s.Packet = system.U8() == attached
+	system.U8() // 3GPP or 3GPP2
+	if radios := system.Short(); len(radios) > 0 {
+		s.Radio = Radio(slices.Max(radios))
 	}
 	if f := tlvs.Get(0x10); f.Present() {
-		n.Roaming = f.U8() == roaming
+		s.Roaming = f.U8() == roaming
 	}
-	if n.Area = tlvs.Get(0x1C).U16(); n.Radio >= LTE {
-		n.Area = tlvs.Get(0x24).U16()
+	s.Cell = tlvs.Get(0x1D).U32()
+	s.Area = tlvs.Get(0x1C).U16()
+	if s.Radio >= LTE {
+		s.Area = tlvs.Get(0x24).U16()
 	}
 	if f := tlvs.Get(0x12); f.Present() {
-		mcc, mnc, digits := f.U16(), f.U16(), 2
-		if tlvs.Get(0x27).Bytes(5)[4] != 0 {
-			digits = 3
-		}
-		n.Operator, n.Name = fmt.Sprintf("%03d%0*d", mcc, digits, mnc), operatorName(f.Short())
+		mcc := f.U16()
+		mnc := f.U16()
+		s.Operator = fmt.Sprintf("%03d%0*d", mcc, mncDigits(tlvs), mnc)
+		s.Name = operatorName(f.Short())
 	}
-	return n, system.Err()
+	return s, system.Err()
 }
 
-// operatorName reads a name that firmware gives as ASCII or as packed septets.
-func operatorName(octets []byte) string {
-	if !slices.ContainsFunc(octets, func(c byte) bool { return c < ' ' || c > '~' }) {
-		return string(octets)
+func mncDigits(servingSystem qmi.TLVs) int {
+	f := servingSystem.Get(0x27)
+	f.Bytes(4) // the MCC and MNC again
+	if hasThree := f.Bool(); hasThree {
+		return 3
 	}
-	return strings.TrimRight(charset.Alphabet{}.Decode(charset.Unpack(octets)), "@\r")
+	return 2
 }
 
-func decodeSystemInfo(tlvs qmi.TLVs) Network {
-	const available, packetDomain = 2, 2
-	for _, system := range []struct {
-		radio           Radio
-		status, details qmi.TLVType
-	}{{LTE, 0x14, 0x19}, {NR, 0x4A, 0x4B}, {UMTS, 0x13, 0x18}, {GSM, 0x12, 0x17}} {
-		if tlvs.Get(system.status).U8() != available {
-			continue
+// systems names the TLVs of system info, in the order of preference.
+var systems = []struct {
+	radio           Radio
+	status, details qmi.TLVType
+}{
+	{radio: LTE, status: 0x14, details: 0x19},
+	{radio: NR, status: 0x4A, details: 0x4B},
+	{radio: UMTS, status: 0x13, details: 0x18},
+	{radio: GSM, status: 0x12, details: 0x17},
+}
+
+func decodeSystemInfo(tlvs qmi.TLVs) (standing, error) {
+	const available = 2
+	for _, system := range systems {
+		if tlvs.Get(system.status).U8() == available {
+			return decodeDetails(system.radio, tlvs.Get(system.details)), nil
 		}
-		f := tlvs.Get(system.details)
-		// field reads a value that follows its own "valid" octet.
-		field := func(size int) *qmi.Fields {
-			valid, value := f.Bool(), f.Bytes(size)
-			if !valid {
-				value = nil
-			}
-			return qmi.TLVs{{Value: value}}.Get(0)
-		}
-		n := Network{Registration: Registered, Radio: system.radio, Packet: field(1).U8()&packetDomain != 0}
-		field(1) // capability
-		n.Roaming = field(1).Bool()
-		field(1) // forbidden
-		n.Area, n.Cell = field(2).U16(), field(4).U32()
-		field(2) // the last rejection
-		n.Operator = strings.TrimFunc(string(field(6).Rest()), func(r rune) bool { return r < '0' || r > '9' })
-		if system.radio >= LTE {
-			n.Area = field(2).U16()
-		}
-		return n
 	}
-	return Network{}
+	return standing{}, nil
+}
+
+func decodeDetails(radio Radio, f *qmi.Fields) standing {
+	const (
+		circuitOnly = 1
+		packetOnly  = 2
+		bothDomains = 3
+	)
+	s := standing{Network: Network{Registration: Registered, Radio: radio}}
+	domain := optional(f, 1).U8()
+	s.circuit = domain == circuitOnly || domain == bothDomains
+	s.Packet = domain == packetOnly || domain == bothDomains
+	optional(f, 1) // capability
+	s.Roaming = optional(f, 1).Bool()
+	optional(f, 1) // forbidden
+	s.Area = optional(f, 2).U16()
+	s.Cell = optional(f, 4).U32()
+	optional(f, 2) // the last rejection
+	s.Operator = strings.TrimFunc(string(optional(f, 6).Rest()), func(r rune) bool { return r < '0' || r > '9' })
+	if radio >= LTE {
+		s.Area = optional(f, 2).U16()
+	}
+	return s
+}
+
+// optional reads a value that follows its own "valid" octet. One that is not valid gives zeros.
+func optional(f *qmi.Fields, size int) *qmi.Fields {
+	valid := f.Bool()
+	value := f.Bytes(size)
+	if !valid {
+		value = nil
+	}
+	return qmi.TLVs{{Value: value}}.Get(0)
 }

@@ -11,12 +11,13 @@ import (
 
 // The messages that qmitty uses.
 const (
-	ReadTransparent qmi.MessageID = 0x20
-	VerifyPIN       qmi.MessageID = 0x26
-	UnblockPIN      qmi.MessageID = 0x27
-	RegisterEvents  qmi.MessageID = 0x2E
-	GetCardStatus   qmi.MessageID = 0x2F
-	CardStatusInd   qmi.MessageID = 0x32
+	ReadTransparent           qmi.MessageID = 0x20
+	VerifyPIN                 qmi.MessageID = 0x26
+	UnblockPIN                qmi.MessageID = 0x27
+	RegisterEvents            qmi.MessageID = 0x2E
+	GetCardStatus             qmi.MessageID = 0x2F
+	CardStatusInd             qmi.MessageID = 0x32
+	ChangeProvisioningSession qmi.MessageID = 0x38
 )
 
 // Client is a client of the service.
@@ -46,71 +47,61 @@ func (s State) String() string {
 // Subscribe switches on the card status indications.
 func (c Client) Subscribe() error { return c.Do(RegisterEvents, qmi.NewTLV(0x01).U32(1)) }
 
-type card struct {
-	state uint8
-	apps  []app
-}
-
-type app struct{ kind, state uint8 }
-
 // State returns the state of the subscription's SIM, and the slot that it is in.
 func (c Client) State() (state State, slot uint8, err error) {
-	f, err := c.Ask(GetCardStatus, 0x10)
-	primary, _, secondary, _ := f.U16(), f.U16(), f.U16(), f.U16()
-	var cards []card
-	f.Each(uint32(f.U8()), func() { cards = append(cards, readCard(f)) })
-	if err = cmp.Or(err, f.Err()); err != nil {
+	status, err := c.cardStatus()
+	if err != nil {
 		return Busy, 0, err
 	}
-	chosen := primary
-	if c.Secondary {
-		chosen, slot = secondary, 1
+	if slot, app, found := status.application(c.Secondary); found {
+		return app.readiness(), slot, nil
 	}
-	if at, index := int(chosen>>8), int(chosen&0xFF); at < len(cards) && index < len(cards[at].apps) {
-		return cards[at].apps[index].readiness(), uint8(at), nil
-	}
-	if int(slot) >= len(cards) {
+	slot = ownSlot(c.Secondary)
+	if int(slot) >= len(status.cards) {
 		return Absent, slot, nil
 	}
-	return cards[slot].readiness(), slot, nil
+	return status.cards[slot].readiness(), slot, nil
 }
 
-func readCard(f *qmi.Fields) card {
-	c := card{state: f.U8()}
-	f.Bytes(4) // the universal PIN and the error code
-	f.Each(uint32(f.U8()), func() {
-		c.apps = append(c.apps, app{f.U8(), f.U8()})
-		f.Bytes(4) // personalisation
-		f.Short()  // the application's id
-		f.Bytes(7) // its PINs
-	})
-	return c
+// Inactive reports whether the subscription has a SIM but no provisioning session.
+// Such a SIM stays [Busy] until [Client.Activate].
+func (c Client) Inactive() (bool, error) {
+	status, err := c.cardStatus()
+	_, _, found := status.inactive(c.Secondary)
+	return found && err == nil, err
 }
 
-// readiness is for a card none of whose applications has been chosen yet.
-func (c card) readiness() State {
-	const absent, present, isim = 0, 1, 5
-	switch {
-	case c.state == absent:
-		return Absent
-	case c.state != present:
-		return Failed
+// Activate opens the provisioning session of a SIM that is [Client.Inactive], and reports whether it did.
+func (c Client) Activate() (activated bool, err error) {
+	status, err := c.cardStatus()
+	slot, app, found := status.inactive(c.Secondary)
+	if err != nil || !found {
+		return false, err
 	}
-	for _, a := range c.apps {
-		if a.kind != isim { // an ISIM can stay at "detected" for ever
-			return a.readiness()
-		}
-	}
-	return Busy
+	change := qmi.NewTLV(0x01, c.sessionType()).Bool(true)
+	application := qmi.NewTLV(0x10, slot+1).Short(app.id)
+	err = c.Do(ChangeProvisioningSession, change, application)
+	return err == nil, err
 }
 
-func (a app) readiness() State {
-	return map[uint8]State{2: NeedsPIN, 3: NeedsPUK, 4: Failed, 5: Failed, 6: Failed, 7: Ready}[a.state]
+// sessionType names the subscription's provisioning session.
+func (c Client) sessionType() uint8 {
+	const (
+		primary3GPP   = 0
+		secondary3GPP = 2
+	)
+	if c.Secondary {
+		return secondary3GPP
+	}
+	return primary3GPP
 }
 
 // Unlock presents the PIN of the card in a slot or, with a PUK, sets it anew.
 func (c Client) Unlock(slot uint8, puk, pin string) error {
-	const firstSlot, firstPIN = 6, 1
+	const (
+		firstSlot = 6 // the session type of the card there
+		firstPIN  = 1
+	)
 	session := qmi.NewTLV(0x01, firstSlot+slot, 0)
 	if puk == "" {
 		return c.Do(VerifyPIN, qmi.NewTLV(0x02, firstPIN).Short([]byte(pin)), session)
@@ -118,21 +109,35 @@ func (c Client) Unlock(slot uint8, puk, pin string) error {
 	return c.Do(UnblockPIN, qmi.NewTLV(0x02, firstPIN).Short([]byte(puk)).Short([]byte(pin)), session)
 }
 
+// digitFile is a file of the SIM that holds semi-octets.
+type digitFile struct {
+	id   uint16
+	path []byte
+	// skip is how many of them come before the digits.
+	skip int
+}
+
+var (
+	iccidFile = digitFile{id: 0x2FE2, path: []byte{0x00, 0x3F}}
+	// The IMSI follows a length octet and a parity nibble.
+	imsiFile = digitFile{id: 0x6F07, path: []byte{0x00, 0x3F, 0xFF, 0x7F}, skip: 3}
+)
+
 // ICCID returns the card's serial number.
-func (c Client) ICCID() (string, error) { return c.readDigits(0x2FE2, 0, 0x00, 0x3F) }
+func (c Client) ICCID() (string, error) { return c.readDigits(iccidFile) }
 
-// IMSI returns the subscriber's identity. Its file starts with a length and a parity nibble.
-func (c Client) IMSI() (string, error) { return c.readDigits(0x6F07, 3, 0x00, 0x3F, 0xFF, 0x7F) }
+// IMSI returns the subscriber's identity.
+func (c Client) IMSI() (string, error) { return c.readDigits(imsiFile) }
 
-func (c Client) readDigits(file uint16, skip int, path ...byte) (string, error) {
-	session := qmi.NewTLV(0x01, 0, 0)
-	if c.Secondary {
-		session = qmi.NewTLV(0x01, 2, 0)
-	}
-	f, err := c.Ask(ReadTransparent, 0x11, session, qmi.NewTLV(0x02).U16(file).Short(path), qmi.NewTLV(0x03).U32(0))
+func (c Client) readDigits(file digitFile) (string, error) {
+	session := qmi.NewTLV(0x01, c.sessionType(), 0)
+	name := qmi.NewTLV(0x02).U16(file.id).Short(file.path)
+	whole := qmi.NewTLV(0x03).U16(0).U16(0)
+	f, err := c.Ask(ReadTransparent, 0x11, session, name, whole)
 	var digits []byte
 	for _, octet := range f.Long() {
 		digits = fmt.Appendf(digits, "%X%X", octet&0xF, octet>>4)
 	}
-	return strings.TrimRight(string(digits[min(skip, len(digits)):]), "F"), cmp.Or(err, f.Err())
+	digits = digits[min(file.skip, len(digits)):]
+	return strings.TrimRight(string(digits), "F"), cmp.Or(err, f.Err())
 }

@@ -1,0 +1,141 @@
+package qmibackend
+
+import (
+	"fmt"
+	"sync"
+
+	"qmitty/qmibackend/dms"
+	"qmitty/qmibackend/qmi"
+)
+
+// radio is what callers last wanted of the modem's power state. It outlives a session.
+type radio struct {
+	// mu is held from looking at the operating mode until it has been changed.
+	mu sync.Mutex
+	// off says that a caller has switched the radio off.
+	off bool
+	// onlineAt is the [Link.Node] at which the modem was last found or put online.
+	onlineAt string
+	// resetOwed says that Restart may have left the modem offline.
+	resetOwed bool
+}
+
+// OperatingMode returns the modem's power state.
+func (b *Backend) OperatingMode() (dms.OperatingMode, error) {
+	return ask(b, func(s *session) (dms.OperatingMode, error) { return s.dms.Mode() })
+}
+
+// Online reports whether the radio is on.
+func (b *Backend) Online() (bool, error) {
+	mode, err := b.OperatingMode()
+	return mode == dms.Online, err
+}
+
+// SetOnline switches the radio on or off, unless it is so already. The backend
+// never switches on by itself a radio that was switched off here.
+func (b *Backend) SetOnline(on bool) error {
+	return b.do(func(s *session) error {
+		b.radio.mu.Lock()
+		defer b.radio.mu.Unlock()
+		mode, err := s.dms.Mode()
+		if err != nil {
+			return err
+		}
+		wasOff := b.radio.off
+		b.rememberRadio(!on)
+		switch {
+		case on && mode != dms.Online:
+			err = s.dms.SetMode(dms.Online)
+		case !on && mode == dms.Online:
+			err = s.dms.SetMode(dms.LowPower)
+		}
+		if !qmi.Refused(err) {
+			return err
+		}
+		b.rememberRadio(wasOff)
+		if mode == dms.Offline {
+			return fmt.Errorf("%w; the modem is offline, and only a restart ends that", err)
+		}
+		return err
+	})
+}
+
+// rememberRadio is called with the radio's lock held.
+func (b *Backend) rememberRadio(off bool) {
+	if b.radio.off == off {
+		return
+	}
+	b.radio.off = off
+	if b.config.SaveRadioOff != nil {
+		b.config.SaveRadioOff(off)
+	}
+}
+
+// Restart reboots the modem, which accepts that only while it is offline.
+func (b *Backend) Restart() error {
+	return b.do(func(s *session) error {
+		b.radio.mu.Lock()
+		defer b.radio.mu.Unlock()
+		b.rememberRadio(false)
+		// The modem may go offline without saying so, and then a reset is its only way out.
+		if err := s.dms.SetMode(dms.Offline); err != nil {
+			b.config.Log.Warn().Err(err).Msg("the modem has not confirmed that it is offline; resetting it all the same")
+		}
+		return s.resetModem()
+	})
+}
+
+// resetModem is called with the radio's lock held.
+func (s *session) resetModem() error {
+	err := s.dms.SetMode(dms.Reset)
+	s.backend.radio.resetOwed = err != nil && !qmi.Refused(err)
+	return err
+}
+
+// startRadio puts a modem on the air that has booted off it.
+func (s *session) startRadio() error {
+	b := s.backend
+	b.radio.mu.Lock()
+	defer b.radio.mu.Unlock()
+	if b.config.Shared && !b.radio.resetOwed {
+		return nil
+	}
+	mode, err := s.dms.Mode()
+	if err != nil {
+		return err
+	}
+	if b.radio.resetOwed && mode == dms.Offline {
+		b.config.Log.Info().Msg("the modem was lost halfway through a restart; resetting it")
+		return s.resetModem()
+	}
+	b.radio.resetOwed = false
+	if b.config.Shared {
+		return nil
+	}
+	if mode != dms.Online {
+		if why := b.radio.whyOff(mode, s.link.Node); why != "" {
+			b.config.Log.Warn().Stringer("mode", mode).Msg("the radio stays off, as " + why)
+			return nil
+		}
+		if err := s.dms.SetMode(dms.Online); err != nil {
+			return fmt.Errorf("switching the radio on: %w", err)
+		}
+		b.config.Log.Info().Stringer("was", mode).Msg("switched the radio on")
+	}
+	b.rememberRadio(false)
+	b.radio.onlineAt = s.link.Node
+	return nil
+}
+
+// whyOff says who wants a modem off the air. It is empty if the modem has merely booted so.
+func (r *radio) whyOff(mode dms.OperatingMode, node string) string {
+	switch {
+	case r.off:
+		return "a client has switched it off"
+	case !mode.AwaitsHost():
+		return "no modem boots in this mode unless it is told to"
+	case mode != dms.ShuttingDown && node != "" && node == r.onlineAt: // a reboot would have made the node anew
+		return "another program has switched it off"
+	}
+	return ""
+}
