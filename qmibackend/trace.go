@@ -8,6 +8,7 @@ import (
 	"qmitty/qmibackend/nas"
 	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/uim"
+	"qmitty/qmibackend/voice"
 	"qmitty/qmibackend/wms"
 )
 
@@ -41,13 +42,18 @@ var messageNames = map[qmi.Service]map[qmi.MessageID]string{
 		nas.BindSubscription: "BindSubscription", nas.GetSystemInfo: "GetSystemInfo", nas.SystemInfoInd: "SystemInfoInd",
 		nas.GetSignalInfo: "GetSignalInfo",
 	},
+	qmi.VOICE: {
+		voice.IndicationRegister: "IndicationRegister", voice.OriginateUSSD: "OriginateUSSD", voice.AnswerUSSD: "AnswerUSSD",
+		voice.CancelUSSD: "CancelUSSD", voice.ReleaseUSSDInd: "ReleaseUSSDInd", voice.USSDInd: "USSDInd",
+		voice.OriginateUSSDNoWait: "OriginateUSSDNoWait", voice.BindSubscription: "BindSubscription",
+	},
 	qmi.UIM: {
 		uim.ReadTransparent: "ReadTransparent", uim.VerifyPIN: "VerifyPIN", uim.UnblockPIN: "UnblockPIN",
 		uim.RegisterEvents: "RegisterEvents", uim.GetCardStatus: "GetCardStatus", uim.CardStatusInd: "CardStatusInd",
 	},
 }
 
-// trace logs a message with its TLVs, except those that may hold a PIN.
+// trace logs a message with its TLVs, except those that may hold a PIN, as a USSD request may.
 func (b *Backend) trace(m qmi.Message) {
 	line := b.config.Log.Trace()
 	if !line.Enabled() {
@@ -61,7 +67,7 @@ func (b *Backend) trace(m qmi.Message) {
 	for _, tlv := range m.TLVs {
 		tlvs = append(tlvs, fmt.Sprintf("%02X=%X", uint8(tlv.Type), tlv.Value))
 	}
-	if m.Kind == qmi.Request && strings.HasSuffix(name, "PIN") {
+	if m.Kind == qmi.Request && (strings.HasSuffix(name, "PIN") || strings.Contains(name, "USSD")) {
 		tlvs = []string{"hidden"}
 	}
 	if m.Kind == qmi.Response {

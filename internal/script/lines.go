@@ -12,7 +12,7 @@ import (
 // unsolicitedCodes may come at any time. Those marked true have a body.
 var unsolicitedCodes = map[string]bool{
 	"+CMT": true, "+CBM": true, "+CDS": false, "+CMTI": false, "+CDSI": false, "+CBMI": false,
-	"+CIEV": false, "+CREG": false, "+CGREG": false, "+CEREG": false, "+CIREGU": false, "RING": false,
+	"+CIEV": false, "+CREG": false, "+CGREG": false, "+CEREG": false, "+CIREGU": false, "+CUSD": false, "RING": false,
 }
 
 // maxEchoes bounds the commands whose echo is still looked for. Under E0 it never comes.

@@ -41,6 +41,9 @@ var Commands = []Command{
 		o.Arg("COUNT", "0 to 99.", options.Number(&count, 0, 99))
 		return trying(func(m *Modem) error { return m.setVoicemail(count) })
 	}},
+	{Name: "ussd", Summary: "Send a USSD message from the network.", Define: defineUSSD},
+	{Name: "ussd-end", Summary: "End the USSD dialogue from the network's side.", Define: plain(trying((*Modem).endUSSD))},
+	{Name: "balance", Summary: "Set the reply to " + balanceCode + ".", Define: defineBalance},
 	{"sent", "List the last 1000 messages sent, decoded.", func(o *options.Set) Action {
 		var asJSON bool
 		o.Switch("json", "Print JSON.", &asJSON)
@@ -51,7 +54,7 @@ var Commands = []Command{
 	{"settle", "Wait until the network awaits no ack.", plain(func(m *Modem) (string, error) { return "", m.settle() })},
 	{"retry", "Try refused deliveries again now.", plain(changing((*Modem).retry))},
 	{"fail", "Make the next send fail; with no flag, as a temporary delivery failure.", defineFail},
-	{"delay", "Make sends take time.", func(o *options.Set) Action {
+	{"delay", "Make sends and USSD replies take time.", func(o *options.Set) Action {
 		var wait time.Duration
 		var latency bool
 		o.Arg("TIME", "Such as 2s; 0 for none.", options.Duration(&wait))

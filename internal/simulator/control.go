@@ -116,6 +116,7 @@ type State struct {
 	Accepted        int            `json:"accepted"`
 	Refused         int            `json:"refused"`
 	LastRefusal     string         `json:"last_refusal"`
+	USSD            USSDState      `json:"ussd"`
 }
 
 // Inspect returns the state of the modem and its network.
@@ -123,7 +124,11 @@ func (m *Modem) Inspect() State {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	n, names := &m.network, map[wms.Storage]string{wms.NV: "ME", wms.SIM: "SM"}
-	state := State{m.countClients(), nil, m.reports, map[string]int{}, n.waiting(), n.accepted, n.refusals, n.lastRefusal}
+	state := State{
+		Clients: m.countClients(), TransferReports: m.reports, Stored: map[string]int{},
+		Waiting: n.waiting(), Accepted: n.accepted, Refused: n.refusals, LastRefusal: n.lastRefusal,
+		USSD: USSDState{Open: m.ussd.dialogue != nil, Last: m.ussd.last},
+	}
 	for _, route := range m.routes {
 		state.Routes = append(state.Routes, [...]string{"discard", names[route.Storage], "transfer", "transfer-and-ack"}[route.Action])
 	}

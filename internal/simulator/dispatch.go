@@ -96,6 +96,8 @@ func handlersOf(service qmi.Service) map[qmi.MessageID]handler {
 		return dmsHandlers
 	case qmi.NAS:
 		return nasHandlers
+	case qmi.VOICE:
+		return voiceHandlers
 	}
 	return uimHandlers
 }
@@ -143,13 +145,19 @@ func subscribedTo(t qmi.TLVType) func(*client) bool {
 }
 
 func (m *Modem) services() map[qmi.Service]qmi.Version {
-	if m.old {
-		return map[qmi.Service]qmi.Version{qmi.CTL: {Major: 1, Minor: 4}, qmi.DMS: {Major: 1, Minor: 3}, qmi.NAS: {Major: 1, Minor: 4}, qmi.WMS: {Major: 1, Minor: 2}}
-	}
-	return map[qmi.Service]qmi.Version{
+	services := map[qmi.Service]qmi.Version{
 		qmi.CTL: {Major: 1, Minor: 5}, qmi.DMS: {Major: 1, Minor: 14}, qmi.NAS: {Major: 1, Minor: 25},
 		qmi.WMS: {Major: 1, Minor: 24}, qmi.UIM: {Major: 1, Minor: 36},
 	}
+	if m.old {
+		services = map[qmi.Service]qmi.Version{
+			qmi.CTL: {Major: 1, Minor: 4}, qmi.DMS: {Major: 1, Minor: 3}, qmi.NAS: {Major: 1, Minor: 4}, qmi.WMS: {Major: 1, Minor: 2},
+		}
+	}
+	if !m.noVoice {
+		services[qmi.VOICE] = qmi.Version{Major: 2, Minor: 1}
+	}
+	return services
 }
 
 var ctlHandlers = map[qmi.MessageID]handler{

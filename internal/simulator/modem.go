@@ -33,7 +33,7 @@ type personality struct {
 	noSendID bool
 	// routesIgnored accepts any routes and stores everything all the same.
 	routesIgnored bool
-	// old has no UIM service, no newer NAS messages and no later WMS ones.
+	// old has no UIM service, no newer NAS messages and no later WMS or VOICE ones.
 	old bool
 	// refusesCDMA claims both protocols and fails every CDMA request. It also
 	// starts with class 0 on transfer-and-ack. An EG25 does both.
@@ -41,6 +41,8 @@ type personality struct {
 	// readingMarks marks a message as read when it is read.
 	readingMarks bool
 	noNV         bool
+	// noVoice has no VOICE service, and so no USSD.
+	noVoice bool
 }
 
 var (
@@ -52,6 +54,7 @@ var (
 		"routes-ignored": {modes: only3GPP, routesIgnored: true},
 		"no-uim":         {modes: only3GPP, old: true},
 		"no-nv":          {modes: only3GPP, noNV: true},
+		"no-voice":       {modes: only3GPP, noVoice: true},
 		"reading-marks":  {modes: only3GPP, readingMarks: true},
 		"cdma-refused":   {modes: bothProtocols, refusesCDMA: true},
 		"cdma":           {modes: []wms.Mode{wms.ModeCDMA}},
@@ -112,6 +115,7 @@ type Modem struct {
 	domain    wms.Domain
 	voicemail uint8
 	network   network
+	ussd      ussdNetwork
 }
 
 // New returns a modem that is switched on and registered.
@@ -152,6 +156,7 @@ func (m *Modem) boot() {
 	if m.refusesCDMA {
 		m.routes[0].Action = wms.TransferAndAck
 	}
+	m.ussd.dialogue = nil
 	m.recall()
 }
 
