@@ -1,6 +1,9 @@
 package atparser
 
-import "slices"
+import (
+	"bytes"
+	"slices"
+)
 
 // MaxLine is the longest command line, in bytes, counting its "AT".
 const MaxLine = 2048
@@ -34,10 +37,17 @@ const (
 	inLine
 )
 
+const eighthBit = 0x80
+
 // LineReader assembles command lines. The zero value is ready to use.
+//
+// It ignores the eighth bit (V.250 5.1), except in a string, which may be in an
+// 8-bit character set. If the "AT" itself has that bit, it is a parity bit, and
+// is ignored in the line's strings too.
 type LineReader struct {
 	state    lineState
 	overflow bool
+	parity   bool
 	typed    []byte
 	last     []byte
 	// lastTooLong makes A/ fail again, and not run the line before.
@@ -46,17 +56,25 @@ type LineReader struct {
 
 // Feed takes one byte. After [Complete], [LineReader.Line] has the line.
 func (r *LineReader) Feed(c byte, keys Keys) Event {
+	marked := c&eighthBit != 0
+	if marked && (r.parity || !r.inString()) {
+		c &^= eighthBit
+	}
 	switch {
 	case r.state == inLine:
 		return r.edit(c, keys)
 	case r.state == afterA && upper(c) == 'T':
-		r.state, r.typed, r.overflow = inLine, r.typed[:0], false
+		r.state = inLine
+		r.typed = r.typed[:0]
+		r.overflow = false
+		r.parity = r.parity || marked
 	case r.state == afterA && c == '/':
 		return r.end()
 	case c == 0:
 		return Ignored
 	case upper(c) == 'A':
 		r.state = afterA
+		r.parity = marked
 	default:
 		r.state = searching
 		if c < ' ' && c != keys.Backspace {
@@ -66,10 +84,15 @@ func (r *LineReader) Feed(c byte, keys Keys) Event {
 	return Taken
 }
 
+func (r *LineReader) inString() bool {
+	return r.state == inLine && bytes.Count(r.typed, []byte{'"'})%2 == 1
+}
+
 func (r *LineReader) edit(c byte, keys Keys) Event {
 	switch {
 	case c == keys.Terminator, c == '\n' && keys.LineFeedEnds:
-		r.last, r.lastTooLong = slices.Clone(r.typed), r.overflow
+		r.last = slices.Clone(r.typed)
+		r.lastTooLong = r.overflow
 		return r.end()
 	case c == keys.Backspace:
 		if len(r.typed) == 0 { // the "AT" cannot be deleted (V.250 5.2.2)

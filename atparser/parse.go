@@ -10,10 +10,34 @@ import (
 // extendedPrefixes start an extended command: V.250's own, then those of vendors.
 const extendedPrefixes = "+$^*#%!"
 
+// SyntaxError says where a command line goes wrong. It holds no parameter.
+type SyntaxError struct {
+	// Command is as much of the faulty command's name as could be read.
+	Command string
+
+	expected string
+	column   int
+}
+
+func (e *SyntaxError) Error() string {
+	return fmt.Sprintf("expected %s at column %d", e.expected, e.column)
+}
+
 // Parse splits a command line, without its "AT" and its terminator, into
-// commands. One mistake anywhere spoils the whole line.
+// commands. One mistake anywhere spoils the whole line, with a [*SyntaxError].
 func Parse(line []byte) ([]Command, error) {
 	p := parser{line: line}
+	return p.commands()
+}
+
+// ParseLenient is [Parse], but also takes a string without its quotes, as in
+// +CMGL=ALL. Digits alone are still a [Number].
+func ParseLenient(line []byte) ([]Command, error) {
+	p := parser{line: line, lenient: true}
+	return p.commands()
+}
+
+func (p *parser) commands() ([]Command, error) {
 	var commands []Command
 	for p.err == nil && p.peek() != endOfLine {
 		switch c := p.peek(); {
@@ -26,6 +50,7 @@ func Parse(line []byte) ([]Command, error) {
 		}
 	}
 	if p.err != nil {
+		p.err.Command = commands[len(commands)-1].Name
 		return nil, p.err
 	}
 	return commands, nil
@@ -34,14 +59,15 @@ func Parse(line []byte) ([]Command, error) {
 const endOfLine = 0
 
 type parser struct {
-	line []byte
-	at   int
-	err  error
+	line    []byte
+	at      int
+	lenient bool
+	err     *SyntaxError
 }
 
 func (p *parser) fail(expected string) {
 	if p.err == nil {
-		p.err = fmt.Errorf("expected %s at column %d", expected, len("AT")+p.at+1)
+		p.err = &SyntaxError{expected: expected, column: len("AT") + p.at + 1}
 	}
 }
 
@@ -95,7 +121,8 @@ func (p *parser) basic() Command {
 		case register.Kind == Number && p.accept('?'):
 			command.Form = Read
 		case register.Kind == Number && p.accept('='):
-			command.Form, command.Params = Set, []Param{p.number()}
+			command.Form = Set
+			command.Params = []Param{p.number()}
 		default:
 			p.fail("a register number, then ? or =")
 		}
@@ -114,7 +141,9 @@ func (p *parser) extended() Command {
 		name = append(name, p.peek())
 	}
 	command := Command{Name: string(name)}
-	switch assigns, asks := p.accept('='), p.accept('?'); {
+	assigns := p.accept('=')
+	asks := p.accept('?')
+	switch {
 	case assigns && asks:
 		command.Form = Test
 	case asks:
@@ -135,7 +164,20 @@ func (p *parser) param() Param {
 	if p.accept('"') {
 		return p.quoted()
 	}
+	if word := p.word(); p.lenient && strings.Trim(word, "0123456789 ") != "" {
+		p.at += len(word)
+		return Param{Kind: String, Text: word}
+	}
 	return p.number()
+}
+
+// word looks ahead at what could be a string without quotes.
+func (p *parser) word() string {
+	end := p.at
+	for end < len(p.line) && p.line[end] >= ' ' && strings.IndexByte(`,;"=?`, p.line[end]) < 0 {
+		end++
+	}
+	return strings.TrimRight(string(p.line[p.at:end]), " ")
 }
 
 // number reads digits that stand together: "1 2" is never twelve (V.250 5.2.1).
@@ -152,7 +194,7 @@ func (p *parser) number() Param {
 	if err != nil {
 		value = -1
 	}
-	return Param{Number, digits, int(value)}
+	return Param{Kind: Number, Text: digits, Value: int(value)}
 }
 
 // quoted reads a string constant after its opening quote (V.250 5.4.2.2).

@@ -20,6 +20,7 @@ import (
 	"qmitty/internal/port"
 	"qmitty/internal/script"
 	"qmitty/internal/simulator"
+	"qmitty/internal/terminal"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/wms"
 )
@@ -33,6 +34,7 @@ type serveCommand struct {
 	line   lineFlags
 	level  zerolog.Level
 	record string
+	init   string
 	mode   fs.FileMode
 }
 
@@ -43,6 +45,7 @@ func defineServe(o *options.Set) func() error {
 	defineLogLevel(o, &c.level)
 	o.Switch("shared", "Another program, such as ModemManager, uses the modem too: leave routes and acks to it.", &c.Shared)
 	o.Switch("strict", "Turn off every leniency towards clients.", &c.Strict)
+	o.Flag("init LINE", "An AT command line that sets each port's power-on state, such as 'AT+CMGF=1'.", options.Text(&c.init))
 	o.Flag("record FILE", "Write the first port's dialogue to a new file, as a script.", options.Text(&c.record))
 
 	o.Section("Ports, each of which may be repeated")
@@ -109,6 +112,9 @@ func (c *serveCommand) complete() (err error) {
 		c.Links = []string{defaultLink()}
 	} else if paths[0] == "" || len(slices.Compact(paths)) < len(paths) {
 		return usageError{errors.New("each --link, --socket and --serial needs a path of its own")}
+	}
+	if c.Init, err = terminal.ParseInit(c.init, c.Strict); err != nil {
+		return usageError{fmt.Errorf("--init: %w", err)}
 	}
 	if c.Serial.Mode, err = c.line.mode(); err != nil {
 		return err

@@ -44,6 +44,7 @@ type Config struct {
 
 	Shared, Strict bool
 	Window         int
+	Init           terminal.Init
 	Recorder       Recorder
 	Version        string
 	Log            zerolog.Logger
@@ -217,7 +218,7 @@ func (d *Daemon) startPorts(claims map[string]*claim.Claim, profiles *terminal.P
 		d.ports = append(d.ports, p)
 		d.mu.Unlock()
 		settings := terminal.Config{
-			Port: p, Mailbox: d.mailbox, Profiles: profiles, Strict: c.Strict, Version: c.Version, Settled: d.settled,
+			Port: p, Mailbox: d.mailbox, Profiles: profiles, Init: c.Init, Strict: c.Strict, Version: c.Version, Settled: d.settled,
 			Seed: c.Modem.Seed + uint16(i)*64, Now: time.Now, Log: c.Log.With().Str("port", path).Logger(),
 		}
 		if c.Simulator != nil {

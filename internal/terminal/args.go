@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strings"
 
 	"qmitty/atparser"
 	"qmitty/charset"
@@ -22,25 +23,30 @@ type args struct {
 	taken  int
 	// wrong is what a parameter of the wrong type or value earns.
 	wrong error
-	err   error
+	// lenient allows the spellings that --strict refuses.
+	lenient bool
+	err     error
 }
 
 func (a *args) fail(why string) {
 	a.err = cmp.Or(a.err, fmt.Errorf("%w: parameter %d %s", a.wrong, a.taken, why))
 }
 
-func (a *args) next() (param atparser.Param) {
+func (a *args) peek() atparser.Param {
 	if a.taken < len(a.params) {
-		param = a.params[a.taken]
+		return a.params[a.taken]
 	}
+	return atparser.Param{}
+}
+
+func (a *args) next() atparser.Param {
+	param := a.peek()
 	a.taken++
 	return param
 }
 
 // has reports whether the next parameter is given.
-func (a *args) has() bool {
-	return a.taken < len(a.params) && a.params[a.taken].Kind != atparser.Omitted
-}
+func (a *args) has() bool { return a.peek().Kind != atparser.Omitted }
 
 func (a *args) missing() {
 	a.err = cmp.Or(a.err, fmt.Errorf("%w: parameter %d is missing", errSyntax, a.taken))
@@ -69,7 +75,7 @@ func (a *args) text() string {
 	param := a.next()
 	if param.Kind == atparser.Omitted {
 		a.missing()
-	} else if param.Kind != atparser.String {
+	} else if param.Kind != atparser.String && !a.lenient {
 		a.fail("must be in quotes")
 	}
 	return param.Text
@@ -92,15 +98,45 @@ func (a *args) address(set charset.Set, optional bool) pdumode.Address {
 		a.missing()
 		return pdumode.Address{}
 	}
-	text, dropped, err := set.Decode([]byte(a.textOr("")))
+	text, err := a.decodeNumber(a.textOr(""), set)
 	address, parseErr := pdumode.ParseAddress(text, pdumode.AddressType(a.octet(0)))
-	if err = cmp.Or(err, parseErr); err == nil && (dropped > 0 || address.Value == "" && !optional) {
-		err = errors.New("the address is empty, or not in the character set of +CSCS")
+	err = cmp.Or(err, parseErr)
+	if err == nil && address.Value == "" && !optional {
+		err = errors.New("the address is empty")
 	}
 	if err != nil {
 		a.err = cmp.Or(a.err, fmt.Errorf("%w: %w", cms.InvalidText, err))
 	}
 	return address
+}
+
+// decodeNumber reads an address in a character set. Under HEX and UCS2, many
+// clients go on writing numbers plainly. Such a number is taken as it stands
+// unless it also spells an address in hex.
+func (a *args) decodeNumber(written string, set charset.Set) (string, error) {
+	text, dropped, err := set.Decode([]byte(written))
+	if err == nil && dropped > 0 {
+		err = errors.New("the address is not in the character set of +CSCS")
+	}
+	_, invalid := pdumode.ParseAddress(text, pdumode.AddressType(a.peek().Value))
+	plain := strings.Trim(written, "0123456789+*#") == ""
+	if a.lenient && plain && (err != nil || invalid != nil) {
+		return written, nil
+	}
+	return text, err
+}
+
+// recipient is address for the commands that take a length in PDU mode. A client
+// in the wrong mode must not get its PDU sent as a text to the number 23.
+func (a *args) recipient(set charset.Set, optional bool) pdumode.Address {
+	if isLength(a.peek()) {
+		a.err = cmp.Or(a.err, fmt.Errorf("%w: parameter 1 must be in quotes", a.wrong))
+	}
+	return a.address(set, optional)
+}
+
+func isLength(param atparser.Param) bool {
+	return param.Kind == atparser.Number && len(param.Text) <= 3 && param.Value <= pdumode.MaxTPDU
 }
 
 func (a *args) end() error {

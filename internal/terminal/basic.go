@@ -2,7 +2,6 @@ package terminal
 
 import (
 	"fmt"
-	"slices"
 )
 
 var rates = []int{0, 300, 600, 1200, 2400, 4800, 9600, 14400, 19200, 28800, 38400, 57600, 115200, 230400, 460800, 921600}
@@ -20,8 +19,8 @@ func (t *Terminal) load(a *args, settings Settings) error {
 	return nil
 }
 
-func (t *Terminal) reset(a *args) error        { return t.load(a, t.Profiles.port(t.Port.Name())) }
-func (t *Terminal) factoryReset(a *args) error { return t.load(a, factorySettings()) }
+func (t *Terminal) reset(a *args) error        { return t.load(a, t.powerOnSettings()) }
+func (t *Terminal) factoryReset(a *args) error { return t.load(a, t.Init.settings()) }
 
 func (t *Terminal) saveSettings(a *args) error {
 	a.number(0, 0, 0)
@@ -46,28 +45,7 @@ func (t *Terminal) viewSettings(a *args) error {
 	return nil
 }
 
-func (t *Terminal) setFlow(a *args) error {
-	flow := [2]int{a.number(0, 2, t.settings.Flow[0]), a.number(0, 2, t.settings.Flow[1])}
-	if err := a.end(); err != nil {
-		return err
-	}
-	t.settings.Flow = flow
-	return nil
-}
-
 func (t *Terminal) readFlow(*args) error { return t.answer("%s", joinNumbers(t.settings.Flow[:]...)) }
-
-func (t *Terminal) setRate(a *args) error {
-	rate := a.index()
-	if !slices.Contains(rates, rate) {
-		a.fail("is no rate")
-	}
-	if err := a.end(); err != nil {
-		return err
-	}
-	t.settings.Rate = rate
-	return nil
-}
 
 func (t *Terminal) readRate(*args) error  { return t.answer("%d", t.settings.Rate) }
 func (t *Terminal) listRates(*args) error { return t.answer("(),(%s)", joinNumbers(rates...)) }

@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 
+	"qmitty/atparser"
 	"qmitty/internal/mailbox"
 	"qmitty/qmibackend/wms"
 )
@@ -28,7 +29,11 @@ func (t *Terminal) readBroadcasts(*args) error {
 
 // ranges takes a list such as "0,1,320-478" of numbers with that many bits.
 func (a *args) ranges(bits int) (ranges []wms.Range) {
+	bare := a.peek().Kind == atparser.Number
 	list := strings.ReplaceAll(a.textOr(""), ", ", ",")
+	if bare { // without quotes, the commas of a list cannot be told from those between parameters
+		a.fail("must be in quotes")
+	}
 	if list == "" {
 		return nil
 	}

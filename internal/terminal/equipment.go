@@ -46,7 +46,7 @@ func (t *Terminal) identify(a *args) error {
 func (t *Terminal) ownNumber(*args) error {
 	number, err := t.modem.OwnNumber()
 	if address, invalid := pdumode.ParseAddress(number, 0); invalid == nil && number != "" {
-		return t.answer(",%s", t.view().Address(address))
+		return t.answer(`"",%s`, t.view().Address(address))
 	}
 	return err
 }
@@ -143,12 +143,12 @@ func (t *Terminal) signalQuality(*args) error {
 }
 
 // setOperatorFormat is +COPS=3. Choosing a network is left to whoever manages the modem.
-func (t *Terminal) setOperatorFormat(a *args) error {
+func (s *Settings) setOperatorFormat(a *args) error {
 	const formatOnly = 3
 	if mode := a.number(0, 4, required); a.err == nil && mode != formatOnly {
 		return fmt.Errorf("%w: qmitty does not select networks", cms.NotSupported)
 	}
-	return assign(2, func(s *Settings) *int { return &s.OperatorFormat })(t, a)
+	return setNumber(2, func(s *Settings) *int { return &s.OperatorFormat })(s, a)
 }
 
 func (t *Terminal) readOperator(*args) error {

@@ -15,8 +15,9 @@ const promptText = "\r\n> "
 type prompt struct {
 	reader atparser.BodyReader
 	then   func(body []byte) error
-	// fresh is set until the first byte, which may be the LF of the command's CR LF.
-	fresh bool
+	// lineEnd is the second half of the command's CR LF or LF CR. As the first
+	// byte after the prompt it is no part of the body. Zero stands for none.
+	lineEnd byte
 }
 
 func (t *Terminal) keys() atparser.Keys {
@@ -55,21 +56,32 @@ func (t *Terminal) feedLine(c byte) {
 	case atparser.Complete:
 		t.observeTyped("AT", t.lines.Line(), byte(t.settings.S3))
 		var err error
-		if t.chain, err = atparser.Parse(t.lines.Line()); err != nil {
+		if t.chain, err = t.parse(t.lines.Line()); err != nil {
 			t.current, err = "", fmt.Errorf("%w: %w", errSyntax, err)
 		}
-		t.proceed(err, c == '\r')
+		t.proceed(err, t.restOfLineEnd(c))
 	}
+}
+
+// restOfLineEnd returns the byte that would make one line end with c, or zero.
+func (t *Terminal) restOfLineEnd(c byte) byte {
+	switch {
+	case c == '\r':
+		return '\n'
+	case c == '\n' && !t.Strict:
+		return '\r'
+	}
+	return 0
 }
 
 // proceed runs the rest of the line, unless the command before has failed, and
 // stops at a prompt.
-func (t *Terminal) proceed(err error, afterCR bool) {
+func (t *Terminal) proceed(err error, lineEnd byte) {
 	for err == nil && len(t.chain) > 0 {
 		command := t.chain[0]
 		t.chain, t.current = t.chain[1:], command.Name
 		if err = t.run(command); t.prompt != nil {
-			t.prompt.fresh = afterCR
+			t.prompt.lineEnd = lineEnd
 			return
 		}
 	}
@@ -87,11 +99,11 @@ func (t *Terminal) ask(then func(body []byte) error) error {
 
 func (t *Terminal) feedBody(c byte) {
 	p := t.prompt
-	if p.fresh && c == '\n' {
-		p.fresh = false
+	lineEnd := p.lineEnd
+	p.lineEnd = 0
+	if lineEnd != 0 && c == lineEnd {
 		return
 	}
-	p.fresh = false
 	event := p.reader.Feed(c, t.keys())
 	switch event {
 	case atparser.Ignored:
@@ -102,6 +114,7 @@ func (t *Terminal) feedBody(c byte) {
 			t.out = append(t.out, promptText...)
 		}
 	case atparser.TooLong:
+		t.echo(c)
 		t.observeWithheld()
 		t.abandonPrompt()
 		t.finish(fmt.Errorf("%w: the body is longer than %d bytes", cms.InvalidPDU, atparser.MaxBody))
@@ -110,11 +123,12 @@ func (t *Terminal) feedBody(c byte) {
 		t.abandonPrompt()
 		t.finish(nil)
 	case atparser.Complete:
+		t.echo(c) // oFono discards everything until the ctrl-Z has come back
 		t.observeBody(c)
 		t.prompt, t.grace = nil, nil
 		t.signal()
 		t.flush() // the echo does not wait for the network
-		t.proceed(p.then(slices.Clip(p.reader.Body())), false)
+		t.proceed(p.then(slices.Clip(p.reader.Body())), 0)
 	}
 }
 

@@ -27,14 +27,13 @@ func (n Notices) String() string {
 	return joinNumbers(n.Mode, n.Messages, n.Broadcasts, n.Reports, n.Buffer)
 }
 
-// setNotices is +CNMI. What is left out stays as it is, as in the example of 07.05 3.4.5.
+// setNotices is +CNMI.
 func (t *Terminal) setNotices(a *args) error {
 	old := t.settings.Notices
-	n := Notices{a.number(0, 3, old.Mode), a.number(0, 3, old.Messages), a.number(0, 3, old.Broadcasts), a.number(0, 2, old.Reports), a.number(0, 1, old.Buffer)}
-	if err := a.end(); err != nil {
+	if err := t.settings.setNotices(a); err != nil {
 		return err
 	}
-	t.settings.Notices = n
+	n := t.settings.Notices
 	if old.Mode == modeBuffer && n.Mode != modeBuffer && n.Buffer == 1 {
 		t.listener.Clear()
 	}

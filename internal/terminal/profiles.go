@@ -47,13 +47,11 @@ func LoadProfiles(dir *state.Dir) (*Profiles, error) {
 	return &Profiles{file: file, saved: saved}, err
 }
 
-func (p *Profiles) port(name string) Settings {
+func (p *Profiles) port(name string) (settings Settings, saved bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if settings, saved := p.saved.Ports[name]; saved {
-		return settings
-	}
-	return factorySettings()
+	settings, saved = p.saved.Ports[name]
+	return settings, saved
 }
 
 func (p *Profiles) message(number int) profile {
@@ -68,7 +66,7 @@ func (p *Profiles) message(number int) profile {
 func (p *Profiles) change(edit func(*savedProfiles)) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	draft := savedProfiles{map[string]Settings{}, p.saved.Messages}
+	draft := savedProfiles{Ports: map[string]Settings{}, Messages: p.saved.Messages}
 	maps.Copy(draft.Ports, p.saved.Ports)
 	edit(&draft)
 	if err := p.file.Save(draft); err != nil {
@@ -92,7 +90,9 @@ func (t *Terminal) saveProfile(a *args) error {
 	if err != nil {
 		return err
 	}
-	return t.Profiles.change(func(saved *savedProfiles) { saved.Messages[number] = &profile{smsc, t.settings.Params, &selection} })
+	return t.Profiles.change(func(saved *savedProfiles) {
+		saved.Messages[number] = &profile{SMSC: smsc, Params: t.settings.Params, Broadcasts: &selection}
+	})
 }
 
 // restoreProfile is +CRES. A profile that was never saved restores the defaults of +CSMP.

@@ -3,85 +3,25 @@ package terminal
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
+	"qmitty/atparser"
 	"qmitty/internal/mailbox"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/wms"
 	"qmitty/textmode"
 )
 
-// statNames are the values of <stat>, and statTags the tags of the first four.
-var (
-	statNames = []string{"REC UNREAD", "REC READ", "STO UNSENT", "STO SENT", "ALL"}
-	statTags  = []wms.Tag{wms.Unread, wms.Read, wms.Unsent, wms.Sent}
-)
-
-const (
-	statUnread = 0
-	statUnsent = 2
-	statAll    = 4
-)
-
-// stat takes a <stat> up to highest, in the form of the current mode.
-func (t *Terminal) stat(a *args, highest, otherwise int) int {
-	if !t.textMode() {
-		return a.number(0, highest, otherwise)
-	}
-	stat := slices.Index(statNames[:highest+1], strings.ToUpper(a.textOr(statNames[otherwise])))
-	if stat < 0 {
-		a.fail("is no <stat>")
-	}
-	return max(stat, 0)
-}
-
-func (t *Terminal) statOf(tag wms.Tag) string {
-	stat := slices.Index(statTags, tag)
-	if t.textMode() {
-		return `"` + statNames[stat] + `"`
-	}
-	return fmt.Sprint(stat)
-}
-
-// render returns a message's lines in the current mode, the first led by lead.
-func (t *Terminal) render(lead string, m mailbox.Message, use textmode.Use) []string {
-	if !t.textMode() {
-		length := len(m.PDU.TPDU())
-		if m.Page != nil {
-			length = len(m.Octets())
-		}
-		if use != textmode.Unsolicited || m.Kind() == mailbox.Short {
-			lead += "," // an empty <alpha>
-		}
-		return []string{lead + fmt.Sprint(length), fmt.Sprintf("%X", m.Octets())}
-	}
-	var shown textmode.Shown
-	if m.Page != nil {
-		shown = t.view().Page(*m.Page, use)
-	} else {
-		shown = t.view().Message(m.PDU, m.Direction(), use)
-	}
-	t.logDropped(shown.Dropped)
-	if shown.HasBody {
-		return []string{lead + shown.Fields, string(shown.Body)}
-	}
-	return []string{lead + shown.Fields}
-}
-
-func (t *Terminal) logDropped(count int) {
-	if count > 0 {
-		t.Log.Warn().Int("count", count).Str("charset", string(t.settings.Charset)).
-			Msg(`dropped characters that cannot be converted; AT+CSCS="UTF-8" keeps them all`)
-	}
-}
-
 // listMessages is +CMGL.
 func (t *Terminal) listMessages(a *args) error {
-	tags, stat := statTags, t.stat(a, statAll, statUnread)
+	stat := t.stat(a, statAll, statUnread)
+	keepUnread := a.keepUnread()
 	if err := a.end(); err != nil {
 		return err
 	}
+	tags := statTags
 	if stat != statAll {
 		tags = statTags[stat : stat+1]
 	}
@@ -95,9 +35,14 @@ func (t *Terminal) listMessages(a *args) error {
 		lines = append(lines, t.render(fmt.Sprintf("+CMGL: %d,%s,", item.Index, t.statOf(item.Tag)), item.Message, textmode.List)...)
 	}
 	t.inform(lines...)
-	t.markRead(items...)
+	if !keepUnread {
+		t.markRead(items...)
+	}
 	return nil
 }
+
+// keepUnread takes the <mode> that SIMCom and Quectel add to +CMGL and +CMGR.
+func (a *args) keepUnread() bool { return a.lenient && a.number(0, 1, 0) == 1 }
 
 // markRead marks messages once they are on their way to a client. Those that a
 // client asked for and did not stay for remain unread.
@@ -125,6 +70,7 @@ func (t *Terminal) forgiveEmpty(err error) error {
 // readMessage is +CMGR.
 func (t *Terminal) readMessage(a *args) error {
 	index := a.index()
+	keepUnread := a.keepUnread()
 	if err := a.end(); err != nil {
 		return err
 	}
@@ -133,14 +79,21 @@ func (t *Terminal) readMessage(a *args) error {
 		return t.forgiveEmpty(err)
 	}
 	t.inform(t.render("+CMGR: "+t.statOf(item.Tag)+",", item.Message, textmode.Read)...)
-	t.markRead(item)
+	if !keepUnread {
+		t.markRead(item)
+	}
 	return nil
 }
 
 // deleteMessages is +CMGD, with the <delflag> of 27.005.
 func (t *Terminal) deleteMessages(a *args) error {
-	index, flag := a.index(), a.number(0, 4, 0)
-	if flag > 0 && index < 0 {
+	indexed := a.has()
+	index := a.number(-1, math.MaxInt32, 0)
+	flag := a.number(0, 4, 0)
+	switch {
+	case !indexed && (flag == 0 || !a.lenient):
+		a.fail("needs an index before it")
+	case flag > 0 && index < 0:
 		a.fail("follows an impossible index")
 	}
 	if err := a.end(); err != nil {
@@ -150,6 +103,33 @@ func (t *Terminal) deleteMessages(a *args) error {
 		return t.Mailbox.DeleteTagged(t.store(forReading), []wms.Tag{wms.Read, wms.Sent, wms.Unsent, wms.Unread}[:flag])
 	}
 	return t.forgiveEmpty(t.Mailbox.Delete(mailbox.Location{Store: t.store(forReading), Index: index}))
+}
+
+// The kinds of message that +CMGDA deletes, by name and by tags. Their numbers start at 1.
+var (
+	deletionNames = []string{"DEL READ", "DEL UNREAD", "DEL SENT", "DEL UNSENT", "DEL INBOX", "DEL ALL"}
+	deletionTags  = [][]wms.Tag{{wms.Read}, {wms.Unread}, {wms.Sent}, {wms.Unsent}, {wms.Read, wms.Unread}, mailbox.AnyTag}
+)
+
+// deleteKind is SIMCom's +CMGDA. It takes a name or a number in either mode.
+func (t *Terminal) deleteKind(a *args) error {
+	var kind int
+	if a.peek().Kind == atparser.Number {
+		kind = a.number(1, len(deletionTags), required) - 1
+	} else if kind = slices.Index(deletionNames, strings.ToUpper(a.text())); kind < 0 {
+		a.fail("names no kind of message")
+	}
+	if err := a.end(); err != nil {
+		return err
+	}
+	return t.Mailbox.DeleteTagged(t.store(forReading), deletionTags[kind])
+}
+
+func (t *Terminal) listDeletions(*args) error {
+	if t.textMode() {
+		return t.answer("%s", quotedList(deletionNames))
+	}
+	return t.answer("(1-%d)", len(deletionTags))
 }
 
 func (t *Terminal) listIndexes(*args) error {

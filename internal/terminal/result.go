@@ -6,12 +6,16 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/rs/zerolog"
+
+	"qmitty/atparser"
 	"qmitty/cms"
 )
 
 // Failures that have a basic result code of their own.
 var (
 	errSyntax    = errors.New("bad syntax")
+	errNoCommand = fmt.Errorf("%w: no such command, or not in that form", errSyntax)
 	errNoCarrier = errors.New("this modem makes no calls")
 )
 
@@ -43,7 +47,12 @@ func (t *Terminal) resultOf(err error) result {
 	case errors.Is(err, errNoCarrier):
 		return resultNoCarrier
 	case errors.Is(err, errSyntax): // clients probe for commands all the time
-		t.Log.Debug().Err(err).Msg("answered ERROR")
+		name := t.current
+		if syntax, found := errors.AsType[*atparser.SyntaxError](err); found {
+			name = syntax.Command
+		}
+		name = loggableName(name)
+		t.complain(zerolog.InfoLevel, name+err.Error()).Str("command", name).Err(err).Msg("answered ERROR")
 		return resultError
 	}
 	code := cms.Of(err)

@@ -41,11 +41,10 @@ func (t *Terminal) askText(a *args, parts int, then func(textmode.Draft) error) 
 	}
 	return t.ask(func(body []byte) error {
 		t.concatenation++
-		draft, err := textmode.Compose(body, t.settings.Charset, t.settings.Params, parts, t.concatenation)
+		draft, err := t.compose(body, parts, t.concatenation)
 		if err != nil {
-			return fmt.Errorf("%w: %w", cms.InvalidText, err)
+			return err
 		}
-		t.logDropped(draft.Dropped)
 		return then(draft)
 	})
 }
@@ -61,7 +60,8 @@ func (t *Terminal) sendMessage(a *args) error {
 	if !t.textMode() {
 		return t.askPDU(a, a.pduLength(), func(pdu pdumode.PDU) error { return t.send(pdu) })
 	}
-	to, parts := a.address(t.settings.Charset, false), maxParts
+	to := a.recipient(t.settings.Charset, false)
+	parts := maxParts
 	if t.Strict {
 		parts = 1
 	}
@@ -143,17 +143,22 @@ func (t *Terminal) readMore(*args) error { return t.answer("%d", t.more()) }
 // writeMessage is +CMGW.
 func (t *Terminal) writeMessage(a *args) error {
 	if !t.textMode() {
-		length, stated := a.pduLength(), a.has()
+		length := a.pduLength()
+		stated := a.has()
 		tag := statTags[t.stat(a, statAll-1, statUnsent)]
 		return t.askPDU(a, length, func(pdu pdumode.PDU) error {
-			if !stated && pdumode.FirstOctet(pdu.TPDU()[0]).Type() == pdumode.TypeDeliver {
+			if !stated && isIncoming(pdu.TPDU()) {
 				tag = wms.Unread
 			}
 			return t.write(pdu, tag)
 		})
 	}
-	address := a.address(t.settings.Charset, true)
-	tag := statTags[t.stat(a, statAll-1, statUnsent)]
+	address := a.recipient(t.settings.Charset, true)
+	stat := statUnsent
+	if t.settings.Params.First.Type() == pdumode.TypeDeliver {
+		stat = statUnread
+	}
+	tag := statTags[t.stat(a, statAll-1, stat)]
 	return t.askText(a, 1, func(draft textmode.Draft) error {
 		var message pdumode.Message = draft.Deliver(address, t.Now())
 		if tag.Outgoing() {

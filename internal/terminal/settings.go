@@ -48,6 +48,9 @@ type Settings struct {
 	IMSNotices     int    `json:"+CIREG"`
 	OperatorFormat int    `json:"+COPS"`
 	Events         [5]int `json:"+CMER"`
+
+	// InitLine is the --init that these settings started from.
+	InitLine string `json:"init,omitempty"`
 }
 
 // Notices are the parameters of +CNMI.

@@ -32,6 +32,7 @@ var (
 func (r registration) command() command {
 	set := assign(2, r.level)
 	return command{
+		setter: setNumber(2, r.level),
 		set: func(t *Terminal, a *args) error {
 			defer t.baseline()
 			return set(t, a)
@@ -105,16 +106,11 @@ func (t *Terminal) listIndicators(*args) error {
 	return t.answer(`("%s",(0,1))`, strings.Join(indicatorNames, `",(0,1)),("`))
 }
 
-// setEvents is +CMER. There is no keypad and no display.
+// setEvents is +CMER.
 func (t *Terminal) setEvents(a *args) error {
-	events := t.settings.Events
-	for i, highest := range [...]int{3, 0, 0, 2, 1} {
-		events[i] = a.number(0, highest, events[i])
-	}
-	if err := a.end(); err != nil {
+	if err := t.settings.setEvents(a); err != nil {
 		return err
 	}
-	t.settings.Events = events
 	t.apply()
 	t.baseline()
 	return nil

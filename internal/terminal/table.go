@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 
 	"qmitty/atparser"
@@ -16,6 +17,10 @@ type handler func(*Terminal, *args) error
 // command has a handler for each form that it takes.
 type command struct {
 	execute, set, read, test handler
+	// setter is what --init runs. It also serves as the set form, where that has no handler.
+	setter setter
+	// lenient says that no standard has the command, and so --strict does not.
+	lenient bool
 	// message says that a bad parameter is 304 or 305, not ERROR.
 	message bool
 	// equipment says that a failure is a +CME ERROR, not a +CMS ERROR.
@@ -38,10 +43,10 @@ func init() {
 		"Q":     basic(1, func(s *Settings) *int { return &s.Quiet }),
 		"V":     basic(1, func(s *Settings) *int { return &s.Verbose }),
 		"X":     basic(4, func(s *Settings) *int { return &s.Progress }),
-		"Z":     {execute: (*Terminal).reset},
+		"Z":     {execute: (*Terminal).reset, setter: (*Settings).reset},
 		"&C":    basic(1, func(s *Settings) *int { return &s.DCDMode }),
 		"&D":    basic(2, func(s *Settings) *int { return &s.DTRMode }),
-		"&F":    {execute: (*Terminal).factoryReset},
+		"&F":    {execute: (*Terminal).factoryReset, setter: (*Settings).reset},
 		"&V":    {execute: (*Terminal).viewSettings},
 		"&W":    {execute: (*Terminal).saveSettings, equipment: true},
 		"S0":    register(255, func(s *Settings) *int { return &s.AutoAnswer }),
@@ -54,8 +59,8 @@ func init() {
 		"+GMM":  identity("", (*qmibackend.Backend).Model),
 		"+GMR":  identity("", (*qmibackend.Backend).Revision),
 		"+GSN":  identity("", (*qmibackend.Backend).SerialNumber),
-		"+IFC":  {set: (*Terminal).setFlow, read: (*Terminal).readFlow, test: lists("(0-2),(0-2)")},
-		"+IPR":  {set: (*Terminal).setRate, read: (*Terminal).readRate, test: (*Terminal).listRates},
+		"+IFC":  {setter: (*Settings).setFlow, read: (*Terminal).readFlow, test: lists("(0-2),(0-2)")},
+		"+IPR":  {setter: (*Settings).setRate, read: (*Terminal).readRate, test: (*Terminal).listRates},
 
 		// 07.05
 		"+CESP": {execute: (*Terminal).enterBlock, test: exists},
@@ -66,18 +71,33 @@ func init() {
 		"+CMGR": {set: (*Terminal).readMessage, test: exists},
 		"+CMGS": {set: (*Terminal).sendMessage, test: exists, message: true},
 		"+CMGW": {execute: (*Terminal).writeMessage, set: (*Terminal).writeMessage, test: exists, message: true},
-		"+CMMS": {set: (*Terminal).setMore, read: (*Terminal).readMore, test: lists("(0-2)")},
+		"+CMMS": {
+			set: (*Terminal).setMore, read: (*Terminal).readMore, test: lists("(0-2)"),
+			setter: setNumber(2, func(s *Settings) *int { return &s.More }),
+		},
 		"+CMSS": {set: (*Terminal).sendStored, test: exists},
 		"+CNMA": {execute: (*Terminal).acknowledge, set: (*Terminal).acknowledge, test: (*Terminal).listAcks},
-		"+CNMI": {set: (*Terminal).setNotices, read: (*Terminal).readNotices, test: lists("(0-3),(0-3),(0-3),(0-2),(0,1)")},
-		"+CPMS": {set: (*Terminal).setStores, read: (*Terminal).readStores, test: (*Terminal).listStores},
+		"+CNMI": {
+			set: (*Terminal).setNotices, read: (*Terminal).readNotices, test: lists("(0-3),(0-3),(0-3),(0-2),(0,1)"),
+			setter: (*Settings).setNotices,
+		},
+		"+CPMS": {
+			set: (*Terminal).setStores, read: (*Terminal).readStores, test: (*Terminal).listStores,
+			setter: (*Settings).setStores,
+		},
 		"+CRES": {execute: (*Terminal).restoreProfile, set: (*Terminal).restoreProfile, test: lists("(0-3)")},
 		"+CSAS": {execute: (*Terminal).saveProfile, set: (*Terminal).saveProfile, test: lists("(0-3)")},
 		"+CSCA": {set: (*Terminal).setSMSC, read: (*Terminal).readSMSC, test: exists, message: true},
 		"+CSCB": {set: (*Terminal).setBroadcasts, read: (*Terminal).readBroadcasts, test: lists("(0,1)")},
 		"+CSDH": choice(1, func(s *Settings) *int { return &s.Details }),
-		"+CSMP": {set: (*Terminal).setParams, read: (*Terminal).readParams, test: exists},
-		"+CSMS": {set: (*Terminal).setService, read: (*Terminal).readService, test: lists("(0,1)")},
+		"+CSMP": {setter: (*Settings).setParams, read: (*Terminal).readParams, test: exists},
+		"+CSMS": {
+			set: (*Terminal).setService, read: (*Terminal).readService, test: lists("(0,1)"),
+			setter: (*Settings).setService,
+		},
+
+		// Vendors
+		"+CMGDA": {set: (*Terminal).deleteKind, test: (*Terminal).listDeletions, lenient: true},
 
 		// 27.007
 		"+CCID":  identity("+CCID: ", (*qmibackend.Backend).ICCID),
@@ -94,29 +114,60 @@ func init() {
 		"+CIREG": imsRegistration.command(),
 		"+CLAC":  {execute: (*Terminal).listCommands, test: exists},
 		"+CMEE":  choice(2, func(s *Settings) *int { return &s.Errors }),
-		"+CMER":  {set: (*Terminal).setEvents, read: (*Terminal).readEvents, test: lists("(0-3),(0),(0),(0-2),(0,1)")},
-		"+CNUM":  {execute: (*Terminal).ownNumber, test: exists, equipment: true},
-		"+COPS":  {set: (*Terminal).setOperatorFormat, read: (*Terminal).readOperator, equipment: true},
-		"+CPAS":  {execute: (*Terminal).activity, test: lists("(0,1)")},
-		"+CPIN":  {set: (*Terminal).enterPIN, read: (*Terminal).readPIN, test: exists, equipment: true},
-		"+CREG":  circuitRegistration.command(),
-		"+CSCS":  {set: (*Terminal).setCharset, read: (*Terminal).readCharset, test: (*Terminal).listCharsets},
-		"+CSQ":   {execute: (*Terminal).signalQuality, test: lists("(0-31,99),(99)"), equipment: true},
+		"+CMER": {
+			set: (*Terminal).setEvents, read: (*Terminal).readEvents, test: lists("(0-3),(0),(0),(0-2),(0,1)"),
+			setter: (*Settings).setEvents,
+		},
+		"+CNUM": {execute: (*Terminal).ownNumber, test: exists, equipment: true},
+		"+COPS": {setter: (*Settings).setOperatorFormat, read: (*Terminal).readOperator, equipment: true},
+		"+CPAS": {execute: (*Terminal).activity, test: lists("(0,1)")},
+		"+CPIN": {set: (*Terminal).enterPIN, read: (*Terminal).readPIN, test: exists, equipment: true},
+		"+CREG": circuitRegistration.command(),
+		"+CSCS": {setter: (*Settings).setCharset, read: (*Terminal).readCharset, test: (*Terminal).listCharsets},
+		"+CSQ":  {execute: (*Terminal).signalQuality, test: lists("(0-31,99),(99)"), equipment: true},
 	}
 }
 
+// lookUp returns a command, which has no forms if this port lacks it.
+func (c *Config) lookUp(name string) command {
+	if entry := commands[name]; !entry.lenient || !c.Strict {
+		return entry
+	}
+	return command{}
+}
+
+func (c *Config) parse(line []byte) ([]atparser.Command, error) {
+	if c.Strict {
+		return atparser.Parse(line)
+	}
+	return atparser.ParseLenient(line)
+}
+
+// handler returns nil for a form that the command lacks.
+func (c command) handler(form atparser.Form) handler {
+	switch {
+	case form == atparser.Execute:
+		return c.execute
+	case form == atparser.Read:
+		return c.read
+	case form == atparser.Test:
+		return c.test
+	case c.set == nil && c.setter != nil:
+		return c.setter.handler()
+	}
+	return c.set
+}
+
 func (t *Terminal) run(c atparser.Command) error {
-	entry := commands[c.Name]
-	run := [...]handler{
-		atparser.Execute: entry.execute, atparser.Set: entry.set, atparser.Read: entry.read, atparser.Test: entry.test,
-	}[c.Form]
+	entry := t.lookUp(c.Name)
+	run := entry.handler(c.Form)
 	if run == nil {
-		return fmt.Errorf("%w: no such command, or not in that form", errSyntax)
+		return errNoCommand
 	}
 	if c.Name[0] == '+' || entry.equipment {
 		<-t.Settled
 	}
-	a := args{params: c.Params, wrong: errSyntax}
+	a := args{params: c.Params, wrong: errSyntax, lenient: !t.Strict}
 	if entry.message {
 		a.wrong = cms.InvalidPDU
 	} else if c.Name[0] == '+' {
@@ -128,7 +179,9 @@ func (t *Terminal) run(c atparser.Command) error {
 func (t *Terminal) listCommands(*args) error {
 	var lines []string
 	for _, name := range slices.Sorted(maps.Keys(commands)) {
-		lines = append(lines, "AT"+name)
+		if !commands[name].lenient || !t.Strict {
+			lines = append(lines, "AT"+name)
+		}
 	}
 	t.inform(lines...)
 	return nil
@@ -143,29 +196,20 @@ func lists(values string) handler {
 
 // assign sets a number from 0 to highest. Left out, it is 0.
 func assign(highest int, field func(*Settings) *int) handler {
-	return func(t *Terminal, a *args) error {
-		value := a.number(0, highest, 0)
-		if err := a.end(); err != nil {
-			return err
-		}
-		*field(&t.settings) = value
-		t.apply()
-		return nil
-	}
+	return setNumber(highest, field).handler()
 }
 
 func basic(highest int, field func(*Settings) *int) command {
-	return command{execute: assign(highest, field)}
+	return command{execute: assign(highest, field), setter: setNumber(highest, field)}
 }
 
 func register(highest int, field func(*Settings) *int) command {
-	set := assign(highest, field)
 	return command{
-		set: func(t *Terminal, a *args) error {
+		setter: func(s *Settings, a *args) error {
 			if !a.has() { // taking "S3=" for zero would leave no way to end a line
 				return fmt.Errorf("%w: the value is missing", errSyntax)
 			}
-			return set(t, a)
+			return setNumber(highest, field)(s, a)
 		},
 		read: func(t *Terminal, _ *args) error {
 			t.inform(fmt.Sprintf("%03d", *field(&t.settings)))
@@ -180,9 +224,9 @@ func choice(highest int, field func(*Settings) *int) command {
 		values = "(0,1)"
 	}
 	return command{
-		set:  assign(highest, field),
-		read: func(t *Terminal, _ *args) error { return t.answer("%d", *field(&t.settings)) },
-		test: lists(values),
+		setter: setNumber(highest, field),
+		read:   func(t *Terminal, _ *args) error { return t.answer("%d", *field(&t.settings)) },
+		test:   lists(values),
 	}
 }
 
@@ -196,5 +240,9 @@ func quotedList[Name ~string](names []Name) string {
 }
 
 func joinNumbers(numbers ...int) string {
-	return strings.ReplaceAll(strings.Trim(fmt.Sprint(numbers), "[]"), " ", ",")
+	fields := make([]string, len(numbers))
+	for i, number := range numbers {
+		fields[i] = strconv.Itoa(number)
+	}
+	return strings.Join(fields, ",")
 }

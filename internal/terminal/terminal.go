@@ -34,6 +34,7 @@ type Config struct {
 	Port     Port
 	Mailbox  *mailbox.Mailbox
 	Profiles *Profiles
+	Init     Init
 	// Strict turns off every leniency that docs/at-commands.md lists.
 	Strict  bool
 	Version string
@@ -80,13 +81,15 @@ type Terminal struct {
 	concatenation uint8
 	linkUntil     time.Time // when +CMMS=1 lapses
 	radioOffLevel int
+
+	complaints complaints
 }
 
 // Run serves a port until ctx ends.
 func Run(ctx context.Context, config Config) {
 	t := &Terminal{
 		Config: config, ctx: ctx, modem: config.Mailbox.Modem, listener: config.Mailbox.Listen(),
-		settings: config.Profiles.port(config.Port.Name()), reported: map[string]string{},
+		settings: config.powerOnSettings(), reported: map[string]string{},
 		concatenation: uint8(config.Seed), radioOffLevel: 4,
 	}
 	if config.Log.GetLevel() == zerolog.TraceLevel {

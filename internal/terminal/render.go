@@ -1,0 +1,75 @@
+package terminal
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"qmitty/internal/mailbox"
+	"qmitty/qmibackend/wms"
+	"qmitty/textmode"
+)
+
+// statNames are the values of <stat>, and statTags the tags of the first four.
+var (
+	statNames = []string{"REC UNREAD", "REC READ", "STO UNSENT", "STO SENT", "ALL"}
+	statTags  = []wms.Tag{wms.Unread, wms.Read, wms.Unsent, wms.Sent}
+)
+
+const (
+	statUnread = 0
+	statUnsent = 2
+	statAll    = 4
+)
+
+// stat takes a <stat> up to highest, in the form of the current mode.
+func (t *Terminal) stat(a *args, highest, otherwise int) int {
+	if !t.textMode() {
+		return a.number(0, highest, otherwise)
+	}
+	stat := slices.Index(statNames[:highest+1], strings.ToUpper(a.textOr(statNames[otherwise])))
+	if stat < 0 {
+		a.fail("is no <stat>")
+	}
+	return max(stat, 0)
+}
+
+func (t *Terminal) statOf(tag wms.Tag) string {
+	stat := slices.Index(statTags, tag)
+	if t.textMode() {
+		return `"` + statNames[stat] + `"`
+	}
+	return fmt.Sprint(stat)
+}
+
+// render returns a message's lines in the current mode, the first led by lead.
+func (t *Terminal) render(lead string, m mailbox.Message, use textmode.Use) []string {
+	if !t.textMode() {
+		length := len(m.PDU.TPDU())
+		if m.Page != nil {
+			length = len(m.Octets())
+		}
+		if use != textmode.Unsolicited || m.Kind() == mailbox.Short {
+			lead += "," // an empty <alpha>
+		}
+		return []string{lead + fmt.Sprint(length), fmt.Sprintf("%X", m.Octets())}
+	}
+	var shown textmode.Shown
+	if m.Page != nil {
+		shown = t.view().Page(*m.Page, use)
+	} else {
+		shown = t.view().Message(m.PDU, m.Direction(), use)
+	}
+	t.logDropped(shown.Dropped)
+	if shown.HasBody {
+		return []string{lead + shown.Fields, string(shown.Body)}
+	}
+	return []string{lead + shown.Fields}
+}
+
+func (t *Terminal) logDropped(count int) {
+	if count > 0 {
+		t.Log.Warn().Int("count", count).Str("charset", string(t.settings.Charset)).
+			Msg(`dropped characters that cannot be converted; AT+CSCS="UTF-8" keeps them all`)
+	}
+}
