@@ -6,7 +6,6 @@ import (
 	"sync"
 	"testing"
 
-	"qmitty/internal/control"
 	"qmitty/internal/simulator"
 	"qmitty/internal/tty"
 	"qmitty/qmibackend/qmi"
@@ -37,7 +36,7 @@ func hostModem(t testing.TB, config simulator.Config) *hostedModem {
 
 func (h *hostedModem) ctl(words ...string) {
 	h.t.Helper()
-	_, err := control.Steer(h.Modem)(words)
+	_, err := h.Modem.Steer(words)
 	must(h.t, err)
 }
 

@@ -40,7 +40,7 @@ func runCtl(args []string) error {
 	set, asJSON := options.New("qmitty ctl status", statusSummary), false
 	if name == "status" {
 		set.Switch("json", "Print JSON.", &asJSON)
-	} else if set, _, err = control.Define(name); err != nil {
+	} else if set, _, err = simulator.Define(name); err != nil {
 		return usageError{err}
 	}
 	return parseAndRun(defineTarget(set), func() error {

@@ -42,7 +42,7 @@ func (c *simCommand) run() error {
 		return err
 	}
 	defer link.Release()
-	stop, err := control.Serve(socket, control.Steer(modem))
+	stop, err := control.Serve(socket, modem.Steer)
 	if err != nil {
 		return err
 	}

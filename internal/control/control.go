@@ -1,5 +1,5 @@
-// Package control carries the commands of 'qmitty ctl' to a running daemon or
-// simulated modem, over a Unix socket that only its owner can use.
+// Package control carries the commands of 'qmitty ctl' to a running qmitty, over a
+// Unix socket that only its owner can use. It does not know what they mean.
 package control
 
 import (
@@ -12,8 +12,6 @@ import (
 	"time"
 
 	"qmitty/internal/claim"
-	"qmitty/internal/options"
-	"qmitty/internal/simulator"
 )
 
 const (
@@ -25,38 +23,11 @@ const (
 // Handler runs the words of a command and returns what it prints.
 type Handler func(words []string) (string, error)
 
-// Define declares the options of one of the simulated modem's commands.
-func Define(name string) (*options.Set, simulator.Action, error) {
-	for _, command := range simulator.Commands {
-		if command.Name == name {
-			set := options.New("qmitty ctl "+name, command.Summary)
-			return set, command.Define(set), nil
-		}
-	}
-	return nil, nil, fmt.Errorf("the simulated modem has no command %q", name)
-}
-
-// Parse reads one of those commands.
-func Parse(words []string) (simulator.Action, error) {
-	if len(words) == 0 {
-		return nil, errors.New("the command is missing")
-	}
-	set, action, err := Define(words[0])
-	if err != nil {
-		return nil, err
-	}
-	return action, set.Parse(words[1:])
-}
-
-// Steer returns a handler that runs those commands on a modem.
-func Steer(modem *simulator.Modem) Handler {
-	return func(words []string) (string, error) {
-		action, err := Parse(words)
-		if err != nil {
-			return "", err
-		}
-		return action(modem)
-	}
+// Steer returns the handler of something that takes commands.
+func Steer(target interface {
+	Steer([]string) (string, error)
+}) Handler {
+	return target.Steer
 }
 
 type response struct{ Output, Error string }
@@ -82,9 +53,12 @@ func Serve(path string, handle Handler) (stop func(), err error) {
 	}, nil
 }
 
+// answer drops its own errors: they mean that the asker has gone, and nobody is left to tell.
 func answer(conn net.Conn, handle Handler) {
 	defer conn.Close()
-	_ = conn.SetDeadline(time.Now().Add(patience))
+	if conn.SetDeadline(time.Now().Add(patience)) != nil {
+		return
+	}
 	var request []string
 	var reply response
 	err := json.NewDecoder(io.LimitReader(conn, maxRequest)).Decode(&request)
@@ -102,17 +76,27 @@ func Remote(path string) Handler {
 	return func(request []string) (string, error) {
 		conn, err := claim.Dial(path)
 		if err != nil {
-			return "", fmt.Errorf("no qmitty answers at %s (%w); be its user, and give its --state-dir or --control", path, errors.Unwrap(err))
+			return "", fmt.Errorf("no qmitty answers at %s (%w); be its user, and give its --state-dir or --control",
+				path, errors.Unwrap(err))
 		}
 		defer conn.Close()
-		_ = conn.SetDeadline(time.Now().Add(patience))
-		var reply response
-		if err = json.NewEncoder(conn).Encode(request); err == nil {
-			err = json.NewDecoder(conn).Decode(&reply)
-		}
-		if err == nil && reply.Error != "" {
-			err = errors.New(reply.Error)
-		}
-		return reply.Output, err
+		return ask(conn, request)
 	}
+}
+
+func ask(conn net.Conn, request []string) (string, error) {
+	if err := conn.SetDeadline(time.Now().Add(patience)); err != nil {
+		return "", err
+	}
+	if err := json.NewEncoder(conn).Encode(request); err != nil {
+		return "", err
+	}
+	var reply response
+	if err := json.NewDecoder(conn).Decode(&reply); err != nil {
+		return "", err
+	}
+	if reply.Error != "" {
+		return reply.Output, errors.New(reply.Error)
+	}
+	return reply.Output, nil
 }

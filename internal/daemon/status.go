@@ -10,7 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"qmitty/internal/control"
 	"qmitty/internal/doctor"
 	"qmitty/internal/mailbox"
 )
@@ -86,7 +85,7 @@ func (d *Daemon) Control(words []string) (string, error) {
 	case d.config.Simulator == nil:
 		return "", errors.New("this daemon's modem is not the built-in simulated one; for 'qmitty sim', give its socket with --control")
 	default:
-		return control.Steer(d.config.Simulator)(words)
+		return d.config.Simulator.Steer(words)
 	}
 	return string(text) + "\n", err
 }

@@ -11,7 +11,6 @@ import (
 	"strings"
 	"time"
 
-	"qmitty/internal/control"
 	"qmitty/internal/simulator"
 )
 
@@ -186,7 +185,7 @@ func checkDuration(_ variables, argument string) error {
 func checkControl(v variables, argument string) error {
 	words, err := v.words(argument)
 	if err == nil && (len(words) == 0 || words[0] != "status") {
-		_, err = control.Parse(words)
+		_, err = simulator.Parse(words)
 	}
 	return err
 }

@@ -8,7 +8,6 @@ import (
 	"testing"
 	"time"
 
-	"qmitty/internal/control"
 	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/wms"
 )
@@ -209,7 +208,7 @@ func TestARestartBetweenTwoAllocations(t *testing.T) {
 		r.setQuirk(func(m *qmi.Message) bool {
 			if m.Service == qmi.CTL && m.ID == qmi.AllocateClient && qmi.Service(m.TLVs.Get(0x01).U8()) == qmi.DMS {
 				r.quirk.Store(nil)
-				_, _ = control.Steer(r.modem)([]string{"restart"})
+				_, _ = r.modem.Steer([]string{"restart"})
 			}
 			return true
 		})

@@ -65,7 +65,7 @@ func (c Client) standing() (standing, error) {
 
 // unlessNoService drops the error that some firmware answers with until it has service.
 func unlessNoService(err error) error {
-	if qmi.Is(err, qmi.Error(74)) {
+	if qmi.Is(err, qmi.ErrInfoUnavailable) {
 		return nil
 	}
 	return err

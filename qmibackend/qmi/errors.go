@@ -41,10 +41,12 @@ const (
 	ErrCauseCode          Error = 54
 	ErrDeliveryFailure    Error = 56
 	ErrEncoding           Error = 58
+	ErrInvalidTransition  Error = 60
 	ErrInvalidOperation   Error = 70
 	ErrInvalidCommand     Error = 71
 	ErrTPDUType           Error = 72
 	ErrSMSCAddress        Error = 73
+	ErrInfoUnavailable    Error = 74
 	ErrSIMFileNotFound    Error = 80
 	ErrAccessDenied       Error = 82
 	ErrAckNotSent         Error = 84
@@ -87,10 +89,12 @@ var errorNames = map[Error]string{
 	55:                    "message not sent",
 	ErrDeliveryFailure:    "message delivery failure",
 	ErrEncoding:           "encoding",
+	ErrInvalidTransition:  "invalid transition",
 	ErrInvalidOperation:   "invalid operation",
 	ErrInvalidCommand:     "invalid QMI command",
 	ErrTPDUType:           "TPDU type",
 	ErrSMSCAddress:        "SMSC address",
+	ErrInfoUnavailable:    "information unavailable",
 	ErrSIMFileNotFound:    "SIM file not found",
 	ErrAccessDenied:       "access denied",
 	ErrAckNotSent:         "ack not sent",
