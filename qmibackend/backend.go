@@ -86,6 +86,7 @@ type Status struct {
 type Backend struct {
 	config  Config
 	events  chan Event
+	ussd    chan USSDEvent
 	check   chan struct{}
 	tried   chan struct{} // closed after the first attempt to connect
 	stop    context.CancelFunc
@@ -108,7 +109,7 @@ type Backend struct {
 func Start(config Config) *Backend {
 	ctx, stop := context.WithCancel(context.Background())
 	b := &Backend{
-		config: config, events: make(chan Event, maxEvents), check: make(chan struct{}, 1),
+		config: config, events: make(chan Event, maxEvents), ussd: make(chan USSDEvent, maxUSSDEvents), check: make(chan struct{}, 1),
 		tried: make(chan struct{}), stop: stop, stopped: make(chan struct{}), sending: make(chan struct{}, 1),
 		ids: messageIDs{last: cdma.MessageID(config.Seed)}, status: Status{Problem: ErrAbsent}, placeholder: placeholderSMSC,
 		radio: radio{off: config.RadioOff}, watchChanged: make(chan struct{}, 1),

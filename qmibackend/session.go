@@ -41,6 +41,8 @@ type session struct {
 	marking  marking
 	firmware firmware
 
+	voice voiceClient
+
 	mu      sync.Mutex
 	held    map[qmi.Service]qmi.ClientID
 	layouts map[wms.Storage]layout

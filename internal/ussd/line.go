@@ -1,0 +1,132 @@
+package ussd
+
+import (
+	"sync/atomic"
+	"time"
+
+	"qmitty/qmibackend"
+	"qmitty/qmibackend/voice"
+)
+
+const (
+	// maxNotices bounds what waits for a port that is busy. More are dropped.
+	maxNotices = 16
+	// settlePatience keeps a slow VOICE service from holding up the port's next command.
+	settlePatience = 500 * time.Millisecond
+)
+
+// Status is the <m> of +CUSD (27.007).
+type Status uint8
+
+// The values.
+const (
+	Finished Status = iota
+	WantsAnswer
+	Terminated
+	AnsweredElsewhere
+	NotSupported
+	TimedOut
+)
+
+// Notice is what a port is to be told.
+type Notice struct {
+	Status  Status
+	Content voice.Content
+}
+
+// Line is one port's access to the exchange. Only [Line.Send] and [Line.Settle] wait for the modem.
+type Line struct {
+	exchange *Exchange
+	notices  chan Notice
+	wake     chan struct{}
+
+	// The port sets these, and the exchange acts on them when it is next free.
+	listening, left, cancelled atomic.Bool
+}
+
+// Wake signals that [Line.Next] has something.
+func (l *Line) Wake() <-chan struct{} { return l.wake }
+
+// Next returns the oldest notice that the port has not taken.
+func (l *Line) Next() (notice Notice, found bool) {
+	if l.left.Load() || l.cancelled.Load() { // what waits is about to be discarded
+		return Notice{}, false
+	}
+	select {
+	case notice = <-l.notices:
+		return notice, true
+	default:
+		return Notice{}, false
+	}
+}
+
+// Send starts a dialogue or answers the network. It returns once the modem has taken the request.
+func (l *Line) Send(request Request) error {
+	result := make(chan error, 1)
+	select {
+	case l.exchange.tasks <- func() { result <- l.exchange.send(l, request) }:
+		return <-result
+	case <-l.exchange.stopped:
+		return qmibackend.ErrAbsent
+	}
+}
+
+// Listen says whether the port wants the dialogues that the network starts.
+func (l *Line) Listen(on bool) {
+	if l.listening.Swap(on) != on {
+		signal(l.exchange.changed)
+	}
+}
+
+// Cancel ends the port's dialogue, if it has one.
+func (l *Line) Cancel() {
+	l.cancelled.Store(true)
+	signal(l.exchange.changed)
+}
+
+// Leave says that the port's client has gone. What it was not shown is not for the next one.
+func (l *Line) Leave() {
+	l.left.Store(true)
+	signal(l.exchange.changed)
+}
+
+// Settle waits briefly for [Line.Listen] and [Line.Cancel] to reach the modem.
+func (l *Line) Settle() {
+	done := make(chan struct{})
+	patience := time.After(settlePatience)
+	select {
+	case l.exchange.tasks <- func() { close(done) }:
+	case <-patience:
+		return
+	}
+	select {
+	case <-done:
+	case <-patience:
+	}
+}
+
+func (l *Line) discard() {
+	for {
+		select {
+		case <-l.notices:
+		default:
+			return
+		}
+	}
+}
+
+func (l *Line) tell(notice Notice) {
+	select {
+	case l.notices <- notice:
+		signal(l.wake)
+	default:
+		l.exchange.Log.Warn().Msg("a port takes no USSD notices; dropped one")
+	}
+}
+
+func signal(channel chan struct{}) {
+	select {
+	case channel <- struct{}{}:
+	default:
+	}
+}

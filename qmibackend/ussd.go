@@ -1,0 +1,198 @@
+package qmibackend
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/voice"
+)
+
+const (
+	// maxUSSDEvents bounds the events that wait to be handled. A step of a dialogue makes three at most.
+	maxUSSDEvents = 64
+	// longestOriginate outlasts any menu: some firmware responds only when the dialogue is over.
+	longestOriginate = time.Hour
+)
+
+// USSDKind says what a [USSDEvent] is about.
+type USSDKind uint8
+
+// The kinds.
+const (
+	// USSDNotice is a text that needs no answer, and USSDQuestion one that does.
+	USSDNotice USSDKind = iota
+	USSDQuestion
+	// USSDOutcome ends what [Backend.StartUSSD] began, with a text, an error or neither.
+	// It may come before or after the first question of a menu.
+	USSDOutcome
+	// USSDReleased says that the network has ended the dialogue, or that the modem is lost.
+	USSDReleased
+	// USSDLapsed says that the modem has come or come back, and needs [Backend.ListenUSSD] anew.
+	USSDLapsed
+)
+
+// USSDEvent is a step of a USSD dialogue.
+type USSDEvent struct {
+	Kind    USSDKind
+	Content voice.Content
+	Err     error
+}
+
+// voiceClient is a session's client of the VOICE service, which it takes only once USSD is used.
+type voiceClient struct {
+	mu     sync.Mutex
+	client voice.Client
+	ready  bool
+	// abandon stops the wait for an Originate's response.
+	abandon context.CancelFunc
+}
+
+// USSDEvents returns the steps of USSD dialogues. They are kept apart from
+// [Backend.Events], so that they never hold up a message. The channel is never
+// closed, and need not be read.
+func (b *Backend) USSDEvents() <-chan USSDEvent { return b.ussd }
+
+// ListenUSSD asks for the dialogues that the network starts, until the next [USSDLapsed].
+func (b *Backend) ListenUSSD() error {
+	return b.withVoice(func(*session, voice.Client) error { return nil })
+}
+
+// StartUSSD sends a code, and returns without waiting for the network.
+func (b *Backend) StartUSSD(code string) error {
+	if err := checkUSSD(code); err != nil {
+		return err
+	}
+	return b.withVoice(func(s *session, client voice.Client) error {
+		s.voice.stopWaiting()
+		err := client.OriginateNoWait(code)
+		if !qmi.Unsupported(err) {
+			return err
+		}
+		ctx, abandon := context.WithCancel(context.Background())
+		s.voice.abandon = abandon
+		go b.originate(ctx, client, code)
+		return nil
+	})
+}
+
+// originate gives old firmware's one slow response the form of the newer indication.
+func (b *Backend) originate(ctx context.Context, client voice.Client, code string) {
+	content, err := client.Originate(ctx, longestOriginate, code)
+	if ctx.Err() == nil && !errors.Is(err, qmi.ErrClosed) {
+		b.emitUSSD(USSDEvent{Kind: USSDOutcome, Content: content, Err: err})
+	}
+}
+
+// AnswerUSSD replies to a [USSDQuestion].
+func (b *Backend) AnswerUSSD(text string) error {
+	if err := checkUSSD(text); err != nil {
+		return err
+	}
+	return b.withVoice(func(_ *session, client voice.Client) error { return client.Answer(text) })
+}
+
+// CancelUSSD ends the dialogue.
+func (b *Backend) CancelUSSD() error {
+	return b.withVoice(func(s *session, client voice.Client) error {
+		s.voice.stopWaiting()
+		return client.Cancel()
+	})
+}
+
+func checkUSSD(text string) error {
+	unprintable := func(r rune) bool { return r < ' ' || r > '~' }
+	if text == "" || len(text) > voice.MaxText || strings.ContainsFunc(text, unprintable) {
+		return fmt.Errorf("%w: a USSD request is 1 to %d printable ASCII characters", ErrMalformed, voice.MaxText)
+	}
+	return nil
+}
+
+// withVoice runs a request with the session's VOICE client locked and ready.
+func (b *Backend) withVoice(request func(*session, voice.Client) error) error {
+	return b.do(func(s *session) error {
+		s.voice.mu.Lock()
+		defer s.voice.mu.Unlock()
+		attempt := func() error {
+			if err := s.prepareVoice(); err != nil {
+				return err
+			}
+			return request(s, s.voice.client)
+		}
+		err := attempt()
+		if qmi.Is(err, qmi.ErrInvalidClientID) { // the service has restarted by itself, and did nothing
+			return attempt()
+		}
+		return err
+	})
+}
+
+func (s *session) prepareVoice() error {
+	v := &s.voice
+	if v.ready && s.holds(qmi.VOICE, v.client.ID) {
+		return nil
+	}
+	v.ready = false
+	// On QRTR the service may have started since the list of versions was made.
+	client, err := s.client(qmi.VOICE)
+	if _, listed := s.versions[qmi.VOICE]; !listed && qmi.Refused(err) {
+		return fmt.Errorf("%w: it has no VOICE service, which USSD needs", ErrUnsupported)
+	}
+	if err != nil {
+		return err
+	}
+	v.client = voice.Client{Client: client}
+	if s.backend.config.Secondary {
+		if err := v.client.Bind(1); err != nil {
+			return fmt.Errorf("selecting the second subscription for USSD: %w", err)
+		}
+	}
+	// Firmware that refuses this sends the indications unasked.
+	if err := v.client.Subscribe(); err != nil && !qmi.Refused(err) {
+		return err
+	}
+	v.ready = true
+	return nil
+}
+
+func (v *voiceClient) stopWaiting() {
+	if v.abandon != nil {
+		v.abandon()
+	}
+}
+
+func (b *Backend) voiceIndication(m qmi.Message) {
+	switch m.ID {
+	case voice.USSDInd:
+		content, wantsAnswer, err := voice.DecodeUSSD(m.TLVs)
+		event := USSDEvent{Kind: USSDNotice, Content: content, Err: err}
+		if wantsAnswer {
+			event.Kind = USSDQuestion
+		}
+		b.emitUSSD(event)
+	case voice.OriginateUSSDNoWait:
+		content, err := voice.DecodeOutcome(m.TLVs)
+		b.emitUSSD(USSDEvent{Kind: USSDOutcome, Content: content, Err: err})
+	case voice.ReleaseUSSDInd:
+		b.emitUSSD(USSDEvent{Kind: USSDReleased})
+	}
+}
+
+// emitUSSD never blocks. With no room it drops the oldest event: the latest say how the dialogue stands.
+func (b *Backend) emitUSSD(event USSDEvent) {
+	for {
+		select {
+		case b.ussd <- event:
+			return
+		default:
+		}
+		select {
+		case <-b.ussd:
+		default:
+		}
+	}
+}
