@@ -24,6 +24,8 @@ func (s *session) indication(m qmi.Message) {
 	switch m.Service {
 	case qmi.WMS:
 		s.messagingIndication(m)
+	case qmi.VOICE:
+		s.backend.voiceIndication(m)
 	case qmi.UIM:
 		if m.ID == uim.CardStatusInd {
 			wake(s.firmware.cardChanged)

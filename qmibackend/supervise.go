@@ -61,8 +61,10 @@ func (b *Backend) publish(s *session, problem error) {
 	case s != nil:
 		b.config.Log.Info().Str("device", s.link.Name).Msg("modem connected")
 		b.emit(Resync{})
+		b.emitUSSD(USSDEvent{Kind: USSDLapsed})
 	case before == nil && !errors.Is(problem, context.Canceled):
 		b.emit(NetworkChanged{})
+		b.emitUSSD(USSDEvent{Kind: USSDReleased})
 		b.config.Log.Warn().Err(problem).Msg("modem lost; waiting for it")
 	case errors.Is(problem, context.Canceled), errors.Is(before, ErrAbsent) && errors.Is(problem, qmi.ErrUnusable):
 		// Stopping is no news, and whoever started us reports an unusable device.

@@ -46,6 +46,8 @@ func defineServe(o *options.Set) func() error {
 	o.Switch("shared", "Another program, such as ModemManager, uses the modem too: leave routes and acks to it.", &c.Shared)
 	o.Switch("strict", "Turn off every leniency towards clients.", &c.Strict)
 	o.Flag("init LINE", "An AT command line that sets each port's power-on state, such as 'AT+CMGF=1'.", options.Text(&c.init))
+	o.Flag("ussd-replies FORM", "Show USSD replies as text on one line, as ucs2 in hex, or auto: whichever loses nothing (auto).",
+		options.Choice(&c.USSDReplies, terminal.USSDAuto, terminal.USSDText, terminal.USSDHex))
 	o.Flag("record FILE", "Write the first port's dialogue to a new file, as a script.", options.Text(&c.record))
 
 	o.Section("Ports, each of which may be repeated")

@@ -17,6 +17,7 @@ import (
 	"qmitty/internal/simulator"
 	"qmitty/internal/state"
 	"qmitty/internal/terminal"
+	"qmitty/internal/ussd"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/qmi"
 )
@@ -45,6 +46,7 @@ type Config struct {
 	Shared, Strict bool
 	Window         int
 	Init           terminal.Init
+	USSDReplies    terminal.USSDReplies
 	Recorder       Recorder
 	Version        string
 	Log            zerolog.Logger
@@ -189,6 +191,8 @@ func DialSimulator(modem *simulator.Modem) func() (qmibackend.Link, error) {
 
 func (d *Daemon) startPorts(claims map[string]*claim.Claim, profiles *terminal.Profiles) error {
 	c := d.config
+	exchange := ussd.Start(ussd.Config{Modem: d.mailbox.Modem, Shared: c.Shared, Log: c.Log})
+	d.onStop(exchange.Close)
 	ctx, cancel := context.WithCancel(context.Background())
 	var terminals sync.WaitGroup
 	d.onStop(func() {
@@ -219,6 +223,7 @@ func (d *Daemon) startPorts(claims map[string]*claim.Claim, profiles *terminal.P
 		d.mu.Unlock()
 		settings := terminal.Config{
 			Port: p, Mailbox: d.mailbox, Profiles: profiles, Init: c.Init, Strict: c.Strict, Version: c.Version, Settled: d.settled,
+			USSD: exchange, USSDReplies: c.USSDReplies,
 			Seed: c.Modem.Seed + uint16(i)*64, Now: time.Now, Log: c.Log.With().Str("port", path).Logger(),
 		}
 		if c.Simulator != nil {

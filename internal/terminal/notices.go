@@ -84,6 +84,7 @@ func (t *Terminal) notify() {
 		return
 	}
 	t.reportChanges()
+	t.showUSSD()
 	for t.settings.Notices.Mode != modeBuffer {
 		arrival, found := t.listener.Next(t.settings.Stores[forArrivals])
 		switch {

@@ -22,7 +22,7 @@ type Observer interface {
 }
 
 func (t *Terminal) observeTyped(prefix string, typed []byte, ending byte) {
-	if len(t.Observers) > 0 && atparser.HasSecret(typed) {
+	if len(t.Observers) > 0 && (atparser.HasSecret(typed) || prefix != "" && holdsUSSD(typed)) {
 		t.observeWithheld()
 		return
 	}

@@ -48,6 +48,7 @@ type Settings struct {
 	IMSNotices     int    `json:"+CIREG"`
 	OperatorFormat int    `json:"+COPS"`
 	Events         [5]int `json:"+CMER"`
+	USSD           int    `json:"+CUSD,omitempty"`
 
 	// InitLine is the --init that these settings started from.
 	InitLine string `json:"init,omitempty"`
@@ -123,5 +124,6 @@ func (t *Terminal) apply() {
 		t.Mailbox.SetMemory(memory)
 	}
 	t.listener.Want(t.interest())
+	t.applyUSSD()
 	t.signal()
 }

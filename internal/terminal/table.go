@@ -125,6 +125,7 @@ func init() {
 		"+CREG": circuitRegistration.command(),
 		"+CSCS": {setter: (*Settings).setCharset, read: (*Terminal).readCharset, test: (*Terminal).listCharsets},
 		"+CSQ":  {execute: (*Terminal).signalQuality, test: lists("(0-31,99),(99)"), equipment: true},
+		"+CUSD": ussdCommand(),
 	}
 }
 

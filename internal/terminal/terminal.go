@@ -12,6 +12,7 @@ import (
 	"qmitty/blockmode"
 	"qmitty/internal/mailbox"
 	"qmitty/internal/port"
+	"qmitty/internal/ussd"
 	"qmitty/pdumode"
 	"qmitty/qmibackend"
 )
@@ -35,6 +36,9 @@ type Config struct {
 	Mailbox  *mailbox.Mailbox
 	Profiles *Profiles
 	Init     Init
+	// USSD, unless nil, carries +CUSD.
+	USSD        *ussd.Exchange
+	USSDReplies USSDReplies
 	// Strict turns off every leniency that docs/at-commands.md lists.
 	Strict  bool
 	Version string
@@ -83,6 +87,7 @@ type Terminal struct {
 	radioOffLevel int
 
 	complaints complaints
+	ussd       ussdState
 }
 
 // Run serves a port until ctx ends.
@@ -113,6 +118,7 @@ func Run(ctx context.Context, config Config) {
 		case event := <-t.Port.Events():
 			t.handle(event)
 		case <-wake:
+		case <-t.ussd.wake():
 		case wasRead := <-t.receipt:
 			t.settle(wasRead)
 		case <-t.grace:
@@ -162,6 +168,7 @@ func (t *Terminal) handle(event port.Event) {
 
 // withdraw follows a client's leaving: a message that awaits its +CNMA goes to a store.
 func (t *Terminal) withdraw() {
+	t.ussd.leave()
 	t.apply()
 	if t.delivery != nil && t.receipt == nil {
 		t.settle(false)
