@@ -12,7 +12,7 @@ func TestConformance(t *testing.T) {
 	if len(files) == 0 {
 		t.Fatal("no scripts")
 	}
-	for _, personality := range []string{"standard", "no-send-id", "routes-ignored", "no-uim", "cdma-refused", "reading-marks"} {
+	for _, personality := range []string{"standard", "no-send-id", "routes-ignored", "no-uim", "cdma-refused", "reading-marks", "phone"} {
 		t.Run(personality, func(t *testing.T) {
 			t.Parallel()
 			succeed(t, qmitty(append([]string{"script", "--sim", "--personality", personality}, files...)...))

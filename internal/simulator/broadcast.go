@@ -24,11 +24,17 @@ type selection struct {
 	selected      bool
 }
 
-func configTLV(mode wms.Mode) qmi.TLVType { return 0x11 - qmi.TLVType(mode) }
+func configTLV(mode wms.Mode) qmi.TLVType {
+	if mode == wms.ModeCDMA {
+		return 0x11
+	}
+	return 0x10
+}
 
 func (m *Modem) activateBroadcasts(r *request) (qmi.TLVs, qmi.Error) {
 	f := r.need(0x01)
-	mode, on := wms.Mode(f.U8()), f.Bool()
+	mode := wms.Mode(f.U8())
+	on := f.Bool()
 	failure := cmp.Or(r.check(), m.usable(mode))
 	if failure == 0 {
 		m.broadcasts[mode].active = on
@@ -40,7 +46,9 @@ func (m *Modem) configureBroadcasts(r *request) (qmi.TLVs, qmi.Error) {
 	mode := wms.Mode(r.need(0x01).U8())
 	var entries []selection
 	list := r.need(configTLV(mode))
-	list.Each(uint32(list.U16()), func() { entries = append(entries, selection{list.U16(), list.U16(), list.Bool()}) })
+	list.Each(uint32(list.U16()), func() {
+		entries = append(entries, selection{first: list.U16(), second: list.U16(), selected: list.Bool()})
+	})
 	failure := cmp.Or(m.usable(mode), r.check())
 	if failure == 0 {
 		m.broadcasts[mode].entries = entries

@@ -1,29 +1,50 @@
 package simulator
 
 import (
-	"encoding/hex"
+	"bytes"
 	"fmt"
 
+	"qmitty/qmibackend/dms"
 	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/uim"
 	"qmitty/qmibackend/wms"
 )
 
+const (
+	allPINTries = 3
+	allPUKTries = 10
+	// cardEvents is the switch of UIM's Register Events.
+	cardEvents qmi.TLVType = 0x01
+)
+
+// usimID names the card's one application.
+var usimID = []byte{0xA0, 0x00, 0x00, 0x00, 0x87, 0x10, 0x02}
+
 // card is the SIM.
 type card struct {
-	state              uim.State
+	// state is [uim.Busy] while the firmware checks its personalisation.
+	state uim.State
+	// inactive says that there is no provisioning session, without which the card is of no use.
+	inactive           bool
 	number             int // tells one card from the next
 	pin                string
 	pinTries, pukTries uint8
 }
 
-func newCard(number int) card { return card{uim.Ready, number, pin, 3, 10} }
+func newCard(number int) card {
+	return card{state: uim.Ready, number: number, pin: pin, pinTries: allPINTries, pukTries: allPUKTries}
+}
 
 func (c *card) usable() qmi.Error {
-	if c.state != uim.Ready {
+	if c.state != uim.Ready || c.inactive {
 		return qmi.ErrDeviceNotReady
 	}
 	return 0
+}
+
+func (c *card) restoreTries() {
+	c.pinTries = allPINTries
+	c.pukTries = allPUKTries
 }
 
 // The IMSI is in the test network 001 01.
@@ -32,79 +53,190 @@ func (c *card) iccid() string { return fmt.Sprintf("89001%014d", 123456789+c.num
 
 func (m *Modem) setCard(state uim.State) {
 	m.card.state = state
-	m.indicate(qmi.UIM, uim.CardStatusInd, subscribedTo(0x01), m.cardTLV())
+	m.indicate(qmi.UIM, uim.CardStatusInd, subscribedTo(cardEvents), m.cardTLV())
 	m.indicate(qmi.WMS, wms.ServiceReadyInd, subscribedTo(readyEvents), m.readyTLV(0x01))
 	m.networkChanged()
 }
 
-func (m *Modem) cardTLV() qmi.TLV {
-	const none, usim = 0xFFFF, 2
-	c := m.card
-	if c.state == uim.Absent {
-		return qmi.NewTLV(0x10).U16(none).U16(none).U16(none).U16(none).U8(1, 0, 0, 0, 0, 0, 0)
+// appStatus is how the card status shows an application.
+type appStatus struct {
+	state, personalisation uint8
+	pin                    dms.PINStatus
+}
+
+var (
+	detected    = appStatus{state: 1}
+	appStatuses = map[uim.State]appStatus{
+		uim.NeedsPIN: {state: 2, personalisation: 2, pin: dms.PINNeeded},
+		uim.NeedsPUK: {state: 3, personalisation: 2, pin: dms.PUKNeeded},
+		uim.Busy:     {state: 4, personalisation: 1, pin: dms.PINUninitialized},
+		uim.Failed:   {state: 5, personalisation: 2, pin: dms.PINBlockedForGood},
+		uim.Ready:    {state: 7, personalisation: 2, pin: dms.PINVerified},
 	}
-	states := map[uim.State][2]byte{uim.Ready: {7, 2}, uim.NeedsPIN: {2, 1}, uim.NeedsPUK: {3, 4}, uim.Failed: {5, 5}}[c.state]
-	return qmi.NewTLV(0x10).U16(0).U16(none).U16(none).U16(none).U8(1, 1, 0, 0, 0, 0, 1).
-		U8(usim, states[0], 2, 11, 0, 0).Short([]byte{0xA0, 0, 0, 0, 0x87, 0x10, 0x02}).U8(0, states[1], c.pinTries, c.pukTries, 1, 3, 10)
+)
+
+func (m *Modem) cardTLV() qmi.TLV {
+	const noSession = 0xFFFF
+	first := m.card.slotStatus()
+	var primary uint16
+	if m.card.state == uim.Absent {
+		first = m.emptySlot()
+	}
+	if m.card.state == uim.Absent || m.card.inactive {
+		primary = noSession
+	}
+	sessions := qmi.NewTLV(0x10).U16(primary).U16(noSession).U16(noSession).U16(noSession)
+	if m.phone {
+		return sessions.U8(2).U8(first...).U8(m.emptySlot()...)
+	}
+	return sessions.U8(1).U8(first...)
+}
+
+func (m *Modem) emptySlot() []byte {
+	const (
+		faulty          = 2
+		noAnswerToReset = 3
+	)
+	if m.phone {
+		return []byte{faulty, 0, 0, 0, noAnswerToReset, 0}
+	}
+	return make([]byte, 6)
+}
+
+func (c *card) slotStatus() []byte {
+	const (
+		present   = 1
+		usim      = 2
+		noFeature = 11
+	)
+	app := appStatuses[c.state]
+	pins := []byte{0, byte(app.pin), c.pinTries, c.pukTries, byte(dms.PINNeeded), allPINTries, allPUKTries}
+	if c.inactive {
+		app = detected
+		clear(pins)
+	}
+	oneApp := qmi.TLV{}.U8(present, 0, 0, 0, 0, 1)
+	return oneApp.U8(usim, app.state, app.personalisation, noFeature, 0, 0).Short(usimID).U8(pins...).Value
 }
 
 // unlock handles both services' PIN messages, which differ only in the TLV's type.
 func unlock(t qmi.TLVType, withPUK bool) handler {
 	return func(m *Modem, r *request) (qmi.TLVs, qmi.Error) {
-		c, f := &m.card, r.need(t)
-		_, given := f.U8(), string(f.Short())
-		right, newPIN, tries, wanted, spent := c.pin, c.pin, &c.pinTries, uim.NeedsPIN, uim.NeedsPUK
+		f := r.need(t)
+		f.U8() // which PIN
+		given := string(f.Short())
+		newPIN := m.card.pin
 		if withPUK {
-			right, newPIN, tries, wanted, spent = puk, string(f.Short()), &c.pukTries, uim.NeedsPUK, uim.Failed
+			newPIN = string(f.Short())
 		}
 		failure := r.check()
-		switch {
-		case failure != 0:
-		case c.state != wanted:
-			failure = qmi.ErrAccessDenied
-		case given == right:
-			c.pin, c.pinTries, c.pukTries = newPIN, 3, 10
-			m.setCard(uim.Ready)
-		case *tries > 1:
-			*tries, failure = *tries-1, qmi.ErrIncorrectPIN
-		default:
-			*tries, failure = 0, qmi.ErrPINBlocked
-			m.setCard(spent)
+		if failure == 0 {
+			failure = m.tryCode(m.card.lock(withPUK), given, newPIN)
 		}
-		return qmi.TLVs{qmi.NewTLV(0x10, c.pinTries, c.pukTries)}, failure
+		return qmi.TLVs{qmi.NewTLV(0x10, m.card.pinTries, m.card.pukTries)}, failure
 	}
+}
+
+// lock is the PIN or the PUK.
+type lock struct {
+	code  string
+	tries *uint8
+	// asking is the state in which the card takes the code, and spent the one after the last try.
+	asking, spent uim.State
+}
+
+func (c *card) lock(withPUK bool) lock {
+	if withPUK {
+		return lock{code: puk, tries: &c.pukTries, asking: uim.NeedsPUK, spent: uim.Failed}
+	}
+	return lock{code: c.pin, tries: &c.pinTries, asking: uim.NeedsPIN, spent: uim.NeedsPUK}
+}
+
+func (m *Modem) tryCode(l lock, given, newPIN string) qmi.Error {
+	switch {
+	case m.card.state != l.asking || m.card.inactive:
+		return qmi.ErrAccessDenied
+	case given == l.code:
+		m.card.pin = newPIN
+		m.card.restoreTries()
+		m.setCard(uim.Ready)
+		return 0
+	case *l.tries > 1:
+		*l.tries--
+		return qmi.ErrIncorrectPIN
+	}
+	*l.tries = 0
+	m.setCard(l.spent)
+	return qmi.ErrPINBlocked
 }
 
 var uimHandlers = map[qmi.MessageID]handler{
-	uim.GetCardStatus:   func(m *Modem, _ *request) (qmi.TLVs, qmi.Error) { return answer(m.cardTLV()) },
-	uim.RegisterEvents:  subscribe,
-	uim.VerifyPIN:       unlock(0x02, false),
-	uim.UnblockPIN:      unlock(0x02, true),
-	uim.ReadTransparent: (*Modem).readFile,
+	uim.GetCardStatus:             func(m *Modem, _ *request) (qmi.TLVs, qmi.Error) { return answer(m.cardTLV()) },
+	uim.RegisterEvents:            subscribe,
+	uim.VerifyPIN:                 unlock(0x02, false),
+	uim.UnblockPIN:                unlock(0x02, true),
+	uim.ReadTransparent:           (*Modem).readFile,
+	uim.ChangeProvisioningSession: (*Modem).changeSession,
+}
+
+// changeSession knows only the primary 3GPP session, on the card in the first slot.
+func (m *Modem) changeSession(r *request) (qmi.TLVs, qmi.Error) {
+	change := r.need(0x01)
+	valid := change.U8() == 0
+	activate := change.Bool()
+	if activate {
+		application := r.need(0x10)
+		slot := application.U8()
+		id := application.Short()
+		valid = valid && slot == 1 && bytes.Equal(id, usimID) && m.card.state != uim.Absent
+	}
+	if failure := r.check(); failure != 0 {
+		return nil, failure
+	}
+	if !valid {
+		return nil, qmi.ErrInvalidArgument
+	}
+	m.card.inactive = !activate
+	m.setCard(m.card.state)
+	return answer()
 }
 
 func (m *Modem) readFile(r *request) (qmi.TLVs, qmi.Error) {
+	const (
+		iccidFile = 0x2FE2
+		imsiFile  = 0x6F07
+	)
 	r.need(0x01)
 	r.need(0x03)
 	file := r.need(0x02).U16()
-	var nibbles string
-	switch failure := r.check(); {
-	case failure != 0:
+	if failure := r.check(); failure != 0 {
 		return nil, failure
+	}
+	var content []byte
+	switch {
 	case m.card.state == uim.Absent:
 		return nil, qmi.ErrInternal
-	case file == 0x2FE2:
-		nibbles = m.card.iccid() + "F"
-	case file != 0x6F07:
+	case file == iccidFile:
+		content = semiOctets(m.card.iccid())
+	case file != imsiFile:
 		return nil, qmi.ErrSIMFileNotFound
-	case m.card.state != uim.Ready:
+	case m.card.usable() != 0:
 		return nil, qmi.ErrAccessDenied
 	default:
-		nibbles = "809" + m.card.imsi()
-	}
-	content, _ := hex.DecodeString(nibbles)
-	for i, octet := range content {
-		content[i] = octet<<4 | octet>>4
+		content = semiOctets("809" + m.card.imsi()) // its length, and the nibble for an odd count
 	}
 	return answer(qmi.NewTLV(0x10, 0x90, 0), qmi.NewTLV(0x11).Long(content))
+}
+
+// semiOctets packs digits low nibble first, and pads with F.
+func semiOctets(digits string) []byte {
+	var packed []byte
+	for i := 0; i < len(digits); i += 2 {
+		high := byte(0xF)
+		if i+1 < len(digits) {
+			high = digits[i+1] - '0'
+		}
+		packed = append(packed, high<<4|(digits[i]-'0'))
+	}
+	return packed
 }

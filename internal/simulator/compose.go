@@ -1,7 +1,6 @@
 package simulator
 
 import (
-	"cmp"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -13,9 +12,13 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
+// international is for the simulation's own numbers, which start with a plus sign.
+func international(number string) pdumode.Address {
+	return pdumode.Address{Type: pdumode.InternationalNumber, Value: number[1:]}
+}
+
 func (m *Modem) raw3GPP(message pdumode.Message) wms.Raw {
-	smsc, _ := pdumode.ParseAddress(smscNumber, 0)
-	return wms.Raw{Format: wms.Format3GPP, Data: pdumode.NewPDU(smsc, message.Encode())}
+	return wms.Raw{Format: wms.Format3GPP, Data: pdumode.NewPDU(international(smscNumber), message.Encode())}
 }
 
 // rawCDMA is for messages that are known to fit.
@@ -93,11 +96,12 @@ func (m *Modem) compose(t text) ([]arrival, error) {
 	}
 	var arrivals []arrival
 	for _, data := range parts {
-		raw, err := m.delivery(m.network.mode(), pdumode.Deliver{First: pdumode.NoMoreMessages, From: from, DCS: pdumode.NewDCS(coding, t.class), Data: data})
+		deliver := pdumode.Deliver{First: pdumode.NoMoreMessages, From: from, DCS: pdumode.NewDCS(coding, t.class), Data: data}
+		raw, err := m.delivery(m.network.mode(), deliver)
 		if err != nil {
 			return nil, err
 		}
-		arrivals = append(arrivals, arrival{raw, t.acked, t.unannounced})
+		arrivals = append(arrivals, arrival{raw: raw, acked: t.acked, unannounced: t.unannounced})
 	}
 	return arrivals, nil
 }
@@ -111,17 +115,39 @@ func (m *Modem) statusReport(mode wms.Mode, to pdumode.Address, reference pdumod
 		})
 	}
 	message, _ := m.cdmaDelivery(pdumode.Deliver{From: to})
-	b := message.Bearer
-	b.Identifier.Type, b.Identifier.ID, b.UserData = cdma.DeliveryAck, b.Identifier.ID<<8|cdma.MessageID(reference), nil
-	const delivered, unknown = 2, 31
-	b.Status = map[pdumode.Status]*cdma.Status{0: {Code: delivered}, 1: {Class: cdma.Temporary, Code: unknown}}[status>>5]
-	b.Status = cmp.Or(b.Status, &cdma.Status{Class: cdma.Permanent, Code: unknown})
+	bearer := message.Bearer
+	bearer.Identifier.Type = cdma.DeliveryAck
+	bearer.Identifier.ID = bearer.Identifier.ID<<8 | cdma.MessageID(reference)
+	bearer.UserData = nil
+	bearer.Status = cdmaStatus(status)
 	return rawCDMA(message)
 }
 
+// cdmaStatus goes by the class of a TP-ST, which is in its bits 5 and 6 (23.040 9.2.3.15).
+func cdmaStatus(status pdumode.Status) *cdma.Status {
+	const (
+		delivered = 2
+		unknown   = 31
+	)
+	switch status >> 5 {
+	case 0:
+		return &cdma.Status{Code: delivered}
+	case 1:
+		return &cdma.Status{Class: cdma.Temporary, Code: unknown}
+	}
+	return &cdma.Status{Class: cdma.Permanent, Code: unknown}
+}
+
 func (m *Modem) voicemailNotice(count uint8) wms.Raw {
-	own, _ := pdumode.ParseAddress(OwnNumber, 0)
-	message, _ := m.cdmaDelivery(pdumode.Deliver{From: own})
-	message.Teleservice, message.Bearer.MessageCount = new(cdma.VoiceMail), new(cdma.NewBCD(int(count)))
+	message, _ := m.cdmaDelivery(pdumode.Deliver{From: international(OwnNumber)})
+	message.Teleservice = new(cdma.VoiceMail)
+	message.Bearer.MessageCount = new(cdma.NewBCD(int(count)))
 	return rawCDMA(message)
+}
+
+// filler is a message that only takes up a slot.
+func (m *Modem) filler(mode wms.Mode) wms.Raw {
+	_, septets := pdumode.EncodeText("filler")
+	raw, _ := m.delivery(mode, pdumode.Deliver{From: international(smscNumber), Data: pdumode.NewUserData(pdumode.Septets, nil, septets)})
+	return raw
 }

@@ -15,6 +15,9 @@ type clientKey struct {
 	id      qmi.ClientID
 }
 
+// tlv names the client as the control service does.
+func (k clientKey) tlv() qmi.TLV { return qmi.NewTLV(0x01, byte(k.service), byte(k.id)) }
+
 // client holds what one client has asked to be told.
 type client struct {
 	messages bool
@@ -50,7 +53,8 @@ func (r *request) check() qmi.Error {
 	for _, f := range r.taken {
 		if !f.Present() {
 			return qmi.ErrMissingArgument
-		} else if f.Err() != nil {
+		}
+		if f.Err() != nil {
 			return qmi.ErrMalformedMessage
 		}
 	}
@@ -103,10 +107,14 @@ func handlersOf(service qmi.Service) map[qmi.MessageID]handler {
 }
 
 func (m *Modem) handle(message qmi.Message) {
-	r := &request{Message: message, client: m.clients[clientKey{message.Service, message.Client}]}
+	if m.config.OnRequest != nil {
+		m.config.OnRequest(message)
+	}
+	r := &request{Message: message, client: m.clients[clientKey{service: message.Service, id: message.Client}]}
+	run := handlersOf(r.Service)[r.ID]
 	var tlvs qmi.TLVs
 	var failure qmi.Error
-	switch run := handlersOf(r.Service)[r.ID]; {
+	switch {
 	case r.Service != qmi.CTL && r.client == nil:
 		failure = qmi.ErrInvalidClientID
 	case run == nil:
@@ -122,7 +130,8 @@ func (m *Modem) handle(message qmi.Message) {
 
 func (m *Modem) respond(r *request, tlvs qmi.TLVs, failure qmi.Error) {
 	response := r.Message
-	response.Kind, response.TLVs = qmi.Response, append(qmi.TLVs{qmi.Result(failure)}, tlvs...)
+	response.Kind = qmi.Response
+	response.TLVs = append(qmi.TLVs{qmi.Result(failure)}, tlvs...)
 	m.emit(response)
 }
 
@@ -161,30 +170,36 @@ func (m *Modem) services() map[qmi.Service]qmi.Version {
 }
 
 var ctlHandlers = map[qmi.MessageID]handler{
-	qmi.GetVersionInfo: func(m *Modem, _ *request) (qmi.TLVs, qmi.Error) {
-		services := m.services()
-		list := qmi.NewTLV(0x01, byte(len(services)))
-		for _, service := range slices.Sorted(maps.Keys(services)) {
-			list = list.U8(byte(service)).U16(services[service].Major).U16(services[service].Minor)
-		}
-		return answer(list)
-	},
+	qmi.GetVersionInfo: (*Modem).versionInfo,
 	qmi.AllocateClient: (*Modem).allocate,
-	qmi.ReleaseClient: func(m *Modem, r *request) (qmi.TLVs, qmi.Error) {
-		named := r.need(0x01)
-		key := clientKey{qmi.Service(named.U8()), qmi.ClientID(named.U8())}
-		if m.clients[key] == nil {
-			return nil, qmi.ErrInvalidClientID
-		}
+	qmi.ReleaseClient:  (*Modem).release,
+	qmi.Sync:           (*Modem).releaseAll,
+}
+
+func (m *Modem) versionInfo(*request) (qmi.TLVs, qmi.Error) {
+	services := m.services()
+	list := qmi.NewTLV(0x01, byte(len(services)))
+	for _, service := range slices.Sorted(maps.Keys(services)) {
+		list = list.U8(byte(service)).U16(services[service].Major).U16(services[service].Minor)
+	}
+	return answer(list)
+}
+
+func (m *Modem) release(r *request) (qmi.TLVs, qmi.Error) {
+	named := r.need(0x01)
+	key := clientKey{service: qmi.Service(named.U8()), id: qmi.ClientID(named.U8())}
+	if m.clients[key] == nil {
+		return nil, qmi.ErrInvalidClientID
+	}
+	m.drop(key)
+	return answer(key.tlv())
+}
+
+func (m *Modem) releaseAll(*request) (qmi.TLVs, qmi.Error) {
+	for key := range m.clients {
 		m.drop(key)
-		return answer(qmi.NewTLV(0x01, byte(key.service), byte(key.id)))
-	},
-	qmi.Sync: func(m *Modem, _ *request) (qmi.TLVs, qmi.Error) {
-		for key := range m.clients {
-			m.drop(key)
-		}
-		return answer()
-	},
+	}
+	return answer()
 }
 
 func (m *Modem) allocate(r *request) (qmi.TLVs, qmi.Error) {
@@ -201,7 +216,10 @@ func (m *Modem) allocate(r *request) (qmi.TLVs, qmi.Error) {
 		key.id = m.lastClient
 	}
 	m.clients[key] = &client{subscribed: map[qmi.TLVType]bool{}}
-	return answer(qmi.NewTLV(0x01, byte(key.service), byte(key.id)))
+	if key.service == qmi.NAS {
+		m.clients[key].subscribed[systemEvents] = true
+	}
+	return answer(key.tlv())
 }
 
 func (m *Modem) drop(key clientKey) {

@@ -34,12 +34,14 @@ func (m *Modem) Serve(link io.ReadWriteCloser) {
 
 func (m *Modem) attach(link io.ReadWriteCloser) {
 	m.detach()
-	h := &host{link, make(chan timedFrame, maxUnsent)}
+	h := &host{link: link, frames: make(chan timedFrame, maxUnsent)}
 	m.host = h
 	go func() {
 		for f := range h.frames {
 			time.Sleep(time.Until(f.due))
-			_, _ = link.Write(f.frame)
+			if _, err := link.Write(f.frame); err != nil {
+				return // the reader finds the link ended too
+			}
 		}
 	}()
 	go func() {
@@ -68,7 +70,7 @@ func (m *Modem) serveOne(h *host, requests *qmi.Reader) bool {
 
 func (m *Modem) detach() {
 	if m.host != nil {
-		_ = m.host.link.Close()
+		m.host.link.Close()
 		close(m.host.frames)
 		m.host = nil
 	}
@@ -79,7 +81,7 @@ func (m *Modem) emit(message qmi.Message) {
 		return
 	}
 	select {
-	case m.host.frames <- timedFrame{time.Now().Add(m.latency), message.Encode()}:
+	case m.host.frames <- timedFrame{due: time.Now().Add(m.latency), frame: message.Encode()}:
 	default:
 	}
 }
@@ -102,14 +104,15 @@ func (m *Modem) ServePty(link *claim.Claim) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.plug = func(in bool) error {
-		if link.Remove(); !in {
+		link.Remove()
+		if !in {
 			return nil
 		}
 		master, slave, err := tty.OpenPty()
 		if err != nil {
 			return err
 		}
-		m.attach(heldPty{master, slave})
+		m.attach(heldPty{ReadWriteCloser: master, slave: slave})
 		if err := claim.Private.Apply(slave.Name()); err != nil {
 			return err
 		}
@@ -143,5 +146,5 @@ func (m *Modem) setPlugged(in bool) error {
 func (m *Modem) Close() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	_ = m.setPlugged(false)
+	_ = m.unplug() // only plugging in can fail
 }

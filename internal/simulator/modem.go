@@ -6,8 +6,6 @@ package simulator
 import (
 	"cmp"
 	"fmt"
-	"maps"
-	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -20,52 +18,12 @@ import (
 
 // The simulated subscriber. The numbers are from a range kept for fiction.
 const (
-	OwnNumber  = "+12025550100"
-	smscNumber = "+12025550199"
-	pin        = "1234"
-	puk        = "12345678"
+	OwnNumber   = "+12025550100"
+	smscNumber  = "+12025550199"
+	otherNumber = "+12025550123"
+	pin         = "1234"
+	puk         = "12345678"
 )
-
-// personality is a firmware's set of protocols and quirks.
-type personality struct {
-	modes []wms.Mode
-	// noSendID leaves the id out of a send's response.
-	noSendID bool
-	// routesIgnored accepts any routes and stores everything all the same.
-	routesIgnored bool
-	// old has no UIM service, no newer NAS messages and no later WMS or VOICE ones.
-	old bool
-	// refusesCDMA claims both protocols and fails every CDMA request. It also
-	// starts with class 0 on transfer-and-ack. An EG25 does both.
-	refusesCDMA bool
-	// readingMarks marks a message as read when it is read.
-	readingMarks bool
-	noNV         bool
-	// noVoice has no VOICE service, and so no USSD.
-	noVoice bool
-}
-
-var (
-	only3GPP      = []wms.Mode{wms.Mode3GPP}
-	bothProtocols = []wms.Mode{wms.Mode3GPP, wms.ModeCDMA}
-	personalities = map[string]personality{
-		"standard":       {modes: only3GPP},
-		"no-send-id":     {modes: only3GPP, noSendID: true},
-		"routes-ignored": {modes: only3GPP, routesIgnored: true},
-		"no-uim":         {modes: only3GPP, old: true},
-		"no-nv":          {modes: only3GPP, noNV: true},
-		"no-voice":       {modes: only3GPP, noVoice: true},
-		"reading-marks":  {modes: only3GPP, readingMarks: true},
-		"cdma-refused":   {modes: bothProtocols, refusesCDMA: true},
-		"cdma":           {modes: []wms.Mode{wms.ModeCDMA}},
-		"dual":           {modes: bothProtocols},
-	}
-)
-
-// Personalities names the firmwares that can be simulated.
-func Personalities() []string { return slices.Sorted(maps.Keys(personalities)) }
-
-func (p personality) has(mode wms.Mode) bool { return slices.Contains(p.modes, mode) }
 
 // Config says what to simulate. The zero value is the standard modem in real time.
 type Config struct {
@@ -84,6 +42,8 @@ type Config struct {
 	// the text of each that it believes delivered. They must not call the modem.
 	OnSent     func(Sent)
 	OnAccepted func(text string)
+	// OnRequest, if set, sees each request that the modem hears. It must not call the modem either.
+	OnRequest func(qmi.Message)
 }
 
 // Modem is the simulated modem. One lock guards all of it.
@@ -118,16 +78,17 @@ type Modem struct {
 	ussd      ussdNetwork
 }
 
-// New returns a modem that is switched on and registered.
+// New returns a modem that has just booted.
 func New(config Config) (*Modem, error) {
 	p, known := personalities[cmp.Or(config.Personality, "standard")]
 	if !known {
 		return nil, fmt.Errorf("there is no personality %q; choose from %s", config.Personality, strings.Join(Personalities(), ", "))
 	}
-	config.AckWait, config.RetryWait = cmp.Or(config.AckWait, 20*time.Second), cmp.Or(config.RetryWait, 10*time.Second)
+	config.AckWait = cmp.Or(config.AckWait, 20*time.Second)
+	config.RetryWait = cmp.Or(config.RetryWait, 10*time.Second)
 	m := &Modem{
 		config: config, personality: p, banks: map[wms.Bank][]*slot{}, card: newCard(0), smsc: smscNumber,
-		network: network{covered: true, radio: nas.LTE, serial: config.Seed},
+		network: network{covered: true, radio: nas.LTE, name: []byte("Simulated"), serial: config.Seed},
 	}
 	for _, mode := range p.modes {
 		m.banks[wms.Bank{Storage: wms.SIM, Mode: mode}] = make([]*slot, simSlots)
@@ -145,7 +106,11 @@ func New(config Config) (*Modem, error) {
 // boot forgets what the firmware keeps in memory.
 func (m *Modem) boot() {
 	m.boots++
-	m.clients, m.reports, m.mode, m.network.sending = map[clientKey]*client{}, false, dms.Online, false
+	m.clients = map[clientKey]*client{}
+	m.reports = false
+	m.mode = m.bootMode()
+	m.card.inactive = m.phone
+	m.network.sending = false
 	m.broadcasts = map[wms.Mode]*reception{wms.Mode3GPP: {}, wms.ModeCDMA: {}}
 	for class := range m.routes {
 		m.routes[class] = wms.Route{Class: wms.Class(class), Storage: wms.NV, Action: wms.StoreAndNotify}

@@ -1,7 +1,6 @@
 package simulator
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -21,8 +20,11 @@ const maxWaiting = 1000
 // network delivers one message at a time, and keeps each until it is acknowledged.
 type network struct {
 	covered, roaming bool
-	radio            nas.Radio
-	ims              *wms.Mode // the format over IMS, if that is registered
+	// packetOnly says that the network offers no circuit service.
+	packetOnly bool
+	name       []byte // the operator's, as the firmware gives it
+	radio      nas.Radio
+	ims        *wms.Mode // the format over IMS, if that is registered
 
 	sending   bool
 	delay     time.Duration
@@ -58,7 +60,12 @@ func (n *network) radioMode() wms.Mode {
 }
 
 // mode is the protocol that messages come in.
-func (n *network) mode() wms.Mode { return *cmp.Or(n.ims, new(n.radioMode())) }
+func (n *network) mode() wms.Mode {
+	if n.ims != nil {
+		return *n.ims
+	}
+	return n.radioMode()
+}
 
 func (n *network) waiting() int {
 	if n.unanswered != nil {
@@ -81,19 +88,24 @@ func (m *Modem) enqueue(arrivals ...arrival) error {
 
 // retry puts the refused messages first in turn: something has changed that may let them in.
 func (m *Modem) retry() {
-	m.network.ready, m.network.refused = append(m.network.refused, m.network.ready...), nil
+	m.network.ready = append(m.network.refused, m.network.ready...)
+	m.network.refused = nil
 }
 
 // recall takes back a message whose ack can no longer come.
 func (m *Modem) recall() {
-	if n := &m.network; n.unanswered != nil {
-		n.ready, n.unanswered = slices.Insert(n.ready, 0, *n.unanswered), nil
+	n := &m.network
+	if n.unanswered != nil {
+		n.ready = slices.Insert(n.ready, 0, *n.unanswered)
+		n.unanswered = nil
 	}
 }
 
 func (m *Modem) refuse(a arrival, why string) {
 	n := &m.network
-	n.refused, n.refusals, n.lastRefusal = append(n.refused, a), n.refusals+1, why
+	n.refused = append(n.refused, a)
+	n.refusals++
+	n.lastRefusal = why
 	if n.timer == nil {
 		n.timer = m.after(m.config.RetryWait, func() {
 			n.timer = nil
@@ -104,7 +116,8 @@ func (m *Modem) refuse(a arrival, why string) {
 }
 
 func (m *Modem) accept(a arrival) {
-	if m.network.accepted++; m.config.OnAccepted != nil {
+	m.network.accepted++
+	if m.config.OnAccepted != nil {
 		deliver, _ := m.decode(a.raw).(pdumode.Deliver)
 		m.config.OnAccepted(deliver.Data.Text())
 	}
@@ -119,7 +132,8 @@ func (m *Modem) decode(raw wms.Raw) pdumode.Message {
 }
 
 func (m *Modem) deliverNext() {
-	for n := &m.network; n.unanswered == nil && len(n.ready) > 0 && m.registered() && !m.hung; {
+	n := &m.network
+	for n.unanswered == nil && len(n.ready) > 0 && m.registered() && !m.hung {
 		a := n.ready[0]
 		n.ready = n.ready[1:]
 		m.receive(a)
@@ -149,8 +163,9 @@ func (m *Modem) routeFor(a arrival) wms.Route {
 }
 
 func (m *Modem) receive(a arrival) {
-	route, mode := m.routeFor(a), qmi.NewTLV(0x12, byte(a.raw.Format.Mode()))
-	slots := m.banks[wms.Bank{Storage: route.Storage, Mode: a.raw.Format.Mode()}]
+	route := m.routeFor(a)
+	mode := a.raw.Format.Mode()
+	slots := m.banks[wms.Bank{Storage: route.Storage, Mode: mode}]
 	switch {
 	case route.Action == wms.Discard:
 		m.accept(a)
@@ -158,18 +173,20 @@ func (m *Modem) receive(a arrival) {
 		m.transfer(a.raw, false, 0)
 		m.accept(a)
 	case slots != nil && used(slots) == len(slots): // even for a transfer, if its route names a store
-		m.indicate(qmi.WMS, wms.MemoryFullInd, everyone, qmi.NewTLV(0x01, byte(route.Storage), byte(a.raw.Format.Mode())))
+		m.indicate(qmi.WMS, wms.MemoryFullInd, everyone, qmi.NewTLV(0x01, byte(route.Storage), byte(mode)))
 		m.refuse(a, "memory full")
 	case route.Action == wms.TransferOnly:
 		m.awaitAck(a)
 	default:
-		index, failure := m.store(route.Storage, slot{wms.Unread, a.raw})
+		index, failure := m.store(route.Storage, slot{tag: wms.Unread, raw: a.raw})
 		if failure != 0 {
 			m.refuse(a, failure.Error())
 			return
 		}
-		if m.accept(a); !a.unannounced {
-			m.indicate(qmi.WMS, wms.EventReport, wantsMessages, qmi.NewTLV(0x10, byte(route.Storage)).U32(index), mode)
+		m.accept(a)
+		if !a.unannounced {
+			place := qmi.NewTLV(0x10, byte(route.Storage)).U32(index)
+			m.indicate(qmi.WMS, wms.EventReport, wantsMessages, place, qmi.NewTLV(0x12, byte(mode)))
 		}
 	}
 }
@@ -185,7 +202,9 @@ func (m *Modem) transfer(raw wms.Raw, needsAck bool, transaction uint32) (heard 
 
 func (m *Modem) awaitAck(a arrival) {
 	n := &m.network
-	if n.transaction++; !m.transfer(a.raw, true, n.transaction-1) { // the first is 0, as on an MDM6600
+	transaction := n.transaction // the first is 0, as on an MDM6600
+	n.transaction++
+	if !m.transfer(a.raw, true, transaction) {
 		m.refuse(a, "no client")
 		return
 	}
@@ -203,8 +222,11 @@ func (m *Modem) awaitAck(a arrival) {
 }
 
 func (m *Modem) sendAck(r *request) (qmi.TLVs, qmi.Error) {
-	n, ack := &m.network, r.need(0x01)
-	transaction, mode, success := ack.U32(), wms.Mode(ack.U8()), ack.Bool()
+	n := &m.network
+	ack := r.need(0x01)
+	transaction := ack.U32()
+	mode := wms.Mode(ack.U8())
+	success := ack.Bool()
 	why := ""
 	if !success && mode == wms.Mode3GPP {
 		causes := r.need(0x11)
@@ -213,9 +235,10 @@ func (m *Modem) sendAck(r *request) (qmi.TLVs, qmi.Error) {
 		causes := r.need(0x10)
 		why = fmt.Sprintf("class %d cause %d", causes.U8(), causes.U8())
 	}
-	switch failure := r.check(); {
-	case failure != 0:
+	if failure := r.check(); failure != 0 {
 		return nil, failure
+	}
+	switch {
 	case n.unanswered == nil || transaction != n.transaction-1:
 		return qmi.TLVs{qmi.NewTLV(0x10, 1)}, qmi.ErrAckNotSent
 	case mode != n.unanswered.raw.Format.Mode():

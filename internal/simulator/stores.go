@@ -36,7 +36,8 @@ func (m *Modem) bank(r *request, storage uint8, modeTLV qmi.TLVType) ([]*slot, q
 }
 
 func (m *Modem) slots(bank wms.Bank) ([]*slot, qmi.Error) {
-	switch failure := m.usable(bank.Mode); {
+	failure := m.usable(bank.Mode)
+	switch {
 	case bank.Storage > wms.NV:
 		return nil, qmi.ErrInvalidArgument
 	case bank.Storage == wms.SIM && (m.card.usable() != 0 || failure == qmi.ErrUnknown):
@@ -89,7 +90,8 @@ func (m *Modem) list(r *request) (qmi.TLVs, qmi.Error) {
 	var entries qmi.TLV
 	for index, s := range slices.Backward(slots) {
 		if s != nil && (!filter.Present() || s.tag == tag) {
-			count, entries = count+1, entries.U32(uint32(index)).U8(byte(s.tag))
+			count++
+			entries = entries.U32(uint32(index)).U8(byte(s.tag))
 		}
 	}
 	return answer(qmi.NewTLV(0x01).U32(count).U8(entries.Value...))
@@ -97,7 +99,8 @@ func (m *Modem) list(r *request) (qmi.TLVs, qmi.Error) {
 
 func (m *Modem) rawRead(r *request) (qmi.TLVs, qmi.Error) {
 	place := r.need(0x01)
-	storage, index := place.U8(), place.U32()
+	storage := place.U8()
+	index := place.U32()
 	slots, failure := m.bank(r, storage, 0x10)
 	if failure = occupied(slots, index, failure); failure != 0 {
 		return nil, failure
@@ -114,7 +117,9 @@ func (m *Modem) rawRead(r *request) (qmi.TLVs, qmi.Error) {
 
 func (m *Modem) modifyTag(r *request) (qmi.TLVs, qmi.Error) {
 	place := r.need(0x01)
-	storage, index, tag := place.U8(), place.U32(), wms.Tag(place.U8())
+	storage := place.U8()
+	index := place.U32()
+	tag := wms.Tag(place.U8())
 	slots, failure := m.bank(r, storage, 0x10)
 	if failure = occupied(slots, index, failure); failure != 0 {
 		return nil, failure
@@ -127,8 +132,10 @@ func (m *Modem) modifyTag(r *request) (qmi.TLVs, qmi.Error) {
 }
 
 func (m *Modem) delete(r *request) (qmi.TLVs, qmi.Error) {
-	byIndex, byTag := r.want(0x10), r.want(0x11)
-	index, tag := byIndex.U32(), wms.Tag(byTag.U8())
+	byIndex := r.want(0x10)
+	index := byIndex.U32()
+	byTag := r.want(0x11)
+	tag := wms.Tag(byTag.U8())
 	slots, failure := m.bank(r, r.need(0x01).U8(), 0x12)
 	switch {
 	case byIndex.Present() && byTag.Present():
@@ -169,20 +176,25 @@ func (m *Modem) checkRaw(raw wms.Raw, direction pdumode.Direction) (message pdum
 }
 
 func (m *Modem) rawWrite(r *request) (qmi.TLVs, qmi.Error) {
-	data, tagged := r.need(0x01), r.want(0x10)
-	storage, raw, tag := wms.Storage(data.U8()), wms.Raw{Format: wms.Format(data.U8()), Data: data.Long()}, wms.Tag(tagged.U8())
+	data := r.need(0x01)
+	storage := wms.Storage(data.U8())
+	raw := wms.Raw{Format: wms.Format(data.U8()), Data: data.Long()}
+	tagged := r.want(0x10)
+	tag := wms.Tag(tagged.U8())
 	message, failure := m.checkRaw(raw, pdumode.Direction(tag.Outgoing()))
 	if failure = cmp.Or(r.check(), failure); failure != 0 {
 		return nil, failure
 	}
-	if _, outgoing := message.(pdumode.Submit); !tagged.Present() && outgoing {
+	_, outgoing := message.(pdumode.Submit)
+	switch {
+	case !tagged.Present() && outgoing:
 		tag = wms.Unsent
-	} else if !tagged.Present() {
+	case !tagged.Present():
 		tag = wms.Unread
-	} else if tag > wms.Unsent {
+	case tag > wms.Unsent:
 		return nil, qmi.ErrInvalidArgument
 	}
-	index, failure := m.store(storage, slot{tag, raw})
+	index, failure := m.store(storage, slot{tag: tag, raw: raw})
 	if failure != 0 {
 		return nil, failure
 	}

@@ -3,6 +3,7 @@ package simulator
 import (
 	"cmp"
 	"strings"
+	"time"
 
 	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/wms"
@@ -34,7 +35,7 @@ var wmsHandlers = map[qmi.MessageID]handler{
 	wms.SetBroadcastActivation: (*Modem).activateBroadcasts,
 	wms.SetBroadcastConfig:     (*Modem).configureBroadcasts,
 	wms.GetBroadcastConfig:     (*Modem).broadcastConfig,
-	wms.GetDomainPref:          func(m *Modem, _ *request) (qmi.TLVs, qmi.Error) { return answer(qmi.NewTLV(0x01, byte(m.domain))) },
+	wms.GetDomainPref:          (*Modem).getDomain,
 	wms.SetDomainPref:          (*Modem).setDomain,
 	wms.GetMessageWaiting:      func(m *Modem, _ *request) (qmi.TLVs, qmi.Error) { return answer(m.waitingTLV()) },
 	wms.IndicationRegister:     recent(subscribe),
@@ -83,16 +84,32 @@ func (m *Modem) usable(mode wms.Mode) qmi.Error {
 	return 0
 }
 
+// pointToPoint is the only type of message that a route can be for.
+const pointToPoint = 0
+
+func (m *Modem) canRoute(route wms.Route) bool {
+	switch {
+	case route.Class > wms.ClassCDMA || route.Action > wms.TransferAndAck:
+		return false
+	case route.Storage == wms.NoStorage:
+		return route.Action != wms.StoreAndNotify
+	}
+	return route.Storage == wms.SIM || route.Storage == wms.NV && !m.noNV
+}
+
 func (m *Modem) setRoutes(r *request) (qmi.TLVs, qmi.Error) {
-	list, routes := r.need(0x01), m.routes
+	routes := m.routes
+	list := r.need(0x01)
 	count := list.U16()
 	valid := count > 0
 	list.Each(uint32(count), func() {
-		kind, route := list.U8(), wms.Route{Class: wms.Class(list.U8()), Storage: wms.Storage(list.U8()), Action: wms.Action(list.U8())}
-		stores := route.Storage == wms.SIM || route.Storage == wms.NV && !m.noNV
-		valid = valid && kind == 0 && route.Class <= wms.ClassCDMA && route.Action <= wms.TransferAndAck &&
-			(stores || route.Storage == wms.NoStorage && route.Action != wms.StoreAndNotify)
-		routes[min(route.Class, wms.ClassCDMA)] = route
+		kind := list.U8()
+		route := wms.Route{Class: wms.Class(list.U8()), Storage: wms.Storage(list.U8()), Action: wms.Action(list.U8())}
+		if kind == pointToPoint && m.canRoute(route) {
+			routes[route.Class] = route
+		} else {
+			valid = false
+		}
 	})
 	reports := r.want(0x10).Bool()
 	if failure := r.check(); failure != 0 {
@@ -102,7 +119,8 @@ func (m *Modem) setRoutes(r *request) (qmi.TLVs, qmi.Error) {
 		return nil, qmi.ErrInvalidArgument
 	}
 	if !m.routesIgnored {
-		m.routes, m.reports = routes, reports
+		m.routes = routes
+		m.reports = reports
 		m.retry()
 	}
 	return answer()
@@ -111,7 +129,7 @@ func (m *Modem) setRoutes(r *request) (qmi.TLVs, qmi.Error) {
 func (m *Modem) getRoutes(*request) (qmi.TLVs, qmi.Error) {
 	list := qmi.NewTLV(0x01).U16(uint16(len(m.routes)))
 	for _, route := range m.routes {
-		list = list.U8(0, byte(route.Class), byte(route.Storage), byte(route.Action))
+		list = list.U8(pointToPoint, byte(route.Class), byte(route.Storage), byte(route.Action))
 	}
 	return answer(list, qmi.NewTLV(0x10).Bool(m.reports))
 }
@@ -144,9 +162,10 @@ func (m *Modem) getSMSC(*request) (qmi.TLVs, qmi.Error) {
 func (m *Modem) setSMSC(r *request) (qmi.TLVs, qmi.Error) {
 	number := string(r.need(0x01).Rest())
 	digits := strings.TrimPrefix(number, "+")
-	switch failure := cmp.Or(r.check(), m.smscUsable()); {
-	case failure != 0:
+	if failure := cmp.Or(r.check(), m.smscUsable()); failure != 0 {
 		return nil, failure
+	}
+	switch {
 	case len(digits) > 20:
 		return nil, qmi.ErrArgumentTooLong
 	case strings.Trim(digits, "0123456789*#") != "":
@@ -164,10 +183,14 @@ func (m *Modem) changeSMSC(number string) {
 }
 
 func (m *Modem) setRetryPeriod(r *request) (qmi.TLVs, qmi.Error) {
-	if r.need(0x01).U32() > 240 {
+	if time.Duration(r.need(0x01).U32())*time.Second > wms.MaxRetryPeriod {
 		return nil, qmi.ErrInvalidArgument
 	}
 	return nil, r.check()
+}
+
+func (m *Modem) getDomain(*request) (qmi.TLVs, qmi.Error) {
+	return answer(qmi.NewTLV(0x01, byte(m.domain)))
 }
 
 func (m *Modem) setDomain(r *request) (qmi.TLVs, qmi.Error) {
@@ -193,10 +216,14 @@ func (m *Modem) transportLayer(*request) (qmi.TLVs, qmi.Error) {
 }
 
 func (m *Modem) imsTLV(t qmi.TLVType) qmi.TLV {
+	const (
+		noService   = 0
+		fullService = 4
+	)
 	if m.network.ims == nil || !m.registered() {
-		return qmi.NewTLV(t, 0)
+		return qmi.NewTLV(t, noService)
 	}
-	return qmi.NewTLV(t, 4)
+	return qmi.NewTLV(t, fullService)
 }
 
 func (m *Modem) readyTLV(t qmi.TLVType) qmi.TLV {
