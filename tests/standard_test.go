@@ -81,14 +81,14 @@ func TestExamplesOfSending(t *testing.T) {
 	c.write("This the first line.\r")
 	c.exactly("This the first line.\r\r\n> ")
 	c.write("This is the last line.\x1a")
-	c.exactly("This is the last line.\r\n+CMGS: 10\r\n" + okFramed)
+	c.exactly("This is the last line.\x1a\r\n+CMGS: 10\r\n" + okFramed)
 	// The first octet is 6, not the example's 2: the network has no more messages.
 	c.exactly("\r\n+CDS: 6,10,\"+358501234567\",145,\"95/07/04,13:12:14+04\",\"95/07/04,13:12:14+04\",0\r\n")
 
 	c.exchange("AT+CSMP=17")
 	c.exchange("AT+CPMS?", `+CPMS: "ME",0,255,"ME",0,255,"ME",0,255`)
 	c.write("AT+CMGW=\"9501231234\"\rThis is the message body\x1a")
-	c.exactly("AT+CMGW=\"9501231234\"\r\r\n> This is the message body\r\n+CMGW: 1\r\n" + okFramed)
+	c.exactly("AT+CMGW=\"9501231234\"\r\r\n> This is the message body\x1a\r\n+CMGW: 1\r\n" + okFramed)
 	d.ctl("reference", "12")
 	c.exchange("AT+CMSS=1", "+CMSS: 12")
 	c.exchange("AT+CMGD=1")

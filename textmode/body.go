@@ -12,25 +12,73 @@ import (
 )
 
 // userData follows the rules for <data> in 07.05 3.1.
-func (v View) userData(data pdumode.UserData) Shown {
+func (d Display) userData(data pdumode.UserData) Shown {
 	switch {
-	case v.Charset == charset.UTF8 && data.Coding != pdumode.Octets:
-		return v.unicodeBody(data.Text())
-	case data.Coding == pdumode.Septets && !data.HasHeader:
-		return v.septetBody(data.Payload())
+	case d.Charset == charset.UTF8 && data.Coding != pdumode.Octets:
+		return d.unicodeBody(data.Text())
+	case data.HasHeader && (d.Details || !d.Lenient): // only <fo> can tell a client that a header leads the hex
+		return hexBody(data.Octets)
+	case data.Coding == pdumode.Septets:
+		return d.septetBody(data.Payload(), data.Header().Alphabet())
+	case data.HasHeader:
+		return hexBody(data.Payload())
 	}
 	return hexBody(data.Octets)
+}
+
+func (d Display) pageBody(p pdumode.Page) Shown {
+	coding := p.DCS.Coding()
+	asUTF8 := d.Charset == charset.UTF8 && coding != pdumode.Octets
+	data, hasHeader := withHeader(p)
+	switch {
+	case hasHeader && (d.Lenient || asUTF8):
+		return d.userData(data)
+	case asUTF8:
+		return d.unicodeBody(p.Text())
+	case coding == pdumode.Septets:
+		return d.septetBody(p.Payload(), charset.Alphabet{})
+	}
+	return hexBody(p.Payload())
+}
+
+// withHeader reads a page that starts with a user data header (23.038 clause 5), less its padding.
+func withHeader(p pdumode.Page) (data pdumode.UserData, hasHeader bool) {
+	const headerGroup = 0x9
+	if p.DCS>>4 != headerGroup {
+		return data, false
+	}
+	data = pdumode.UserData{Coding: p.DCS.Coding(), HasHeader: true, Length: len(p.Payload()), Octets: p.Content}
+	if header := data.Header(); data.Coding == pdumode.UCS2 && header != nil { // the padding is in step with the text, not the page
+		p.Content = p.Content[1+len(header):]
+		data.Length = 1 + len(header) + len(p.Payload())
+	}
+	return data, true
+}
+
+// encode writes text in the terminal's set, and counts the characters that the set lacks.
+func (d Display) encode(text string) (encoded []byte, lacking int) {
+	if d.Lenient {
+		text, lacking = d.Charset.Approximate(text)
+	}
+	encoded, dropped := d.Charset.Encode(text)
+	return encoded, lacking + dropped
 }
 
 func hexBody(octets []byte) Shown {
 	return Shown{HasBody: true, Body: fmt.Appendf(nil, "%X", octets), length: len(octets)}
 }
 
-func (v View) septetBody(septets []byte) Shown {
-	text, dropped := v.Charset.FromGSM(septets, charset.Alphabet{})
-	shown := Shown{HasBody: true, Body: v.guard(text), Dropped: dropped}
+func (d Display) septetBody(septets []byte, alphabet charset.Alphabet) Shown {
+	var text []byte
+	var lacking int
+	if raw := d.Charset == charset.GSM || d.Charset == charset.HEX; raw && alphabet == (charset.Alphabet{}) {
+		text, lacking = d.Charset.FromGSM(septets, alphabet)
+	} else {
+		text, lacking = d.encode(alphabet.Decode(septets))
+	}
+	shown := Shown{HasBody: true, Body: d.guard(text), Dropped: lacking}
 	shown.length = len(shown.Body)
-	switch v.Charset {
+	switch d.Charset {
 	case charset.HEX:
 		shown.length /= 2
 	case charset.UCS2:
@@ -41,8 +89,8 @@ func (v View) septetBody(septets []byte) Shown {
 
 // unicodeBody replaces control characters, by which a sender could steer the
 // reader's terminal.
-func (v View) unicodeBody(text string) Shown {
-	body := v.guard([]byte(strings.Map(func(r rune) rune {
+func (d Display) unicodeBody(text string) Shown {
+	body := d.guard([]byte(strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) && !strings.ContainsRune("\r\n\t", r) {
 			return unicode.ReplacementChar
 		}
@@ -51,8 +99,8 @@ func (v View) unicodeBody(text string) Shown {
 	return Shown{HasBody: true, Body: body, length: utf8.RuneCount(body)}
 }
 
-func (v View) guard(text []byte) []byte {
-	if v.Guard == nil {
+func (d Display) guard(text []byte) []byte {
+	if d.Guard == nil {
 		return text
 	}
 	var guarded []byte
@@ -61,11 +109,22 @@ func (v View) guard(text []byte) []byte {
 		if end < 0 {
 			end = len(text)
 		}
-		if len(guarded) > 0 && v.Guard(text[:end]) {
+		line := text[:end]
+		if d.Guard(line) && (len(guarded) > 0 || d.Lenient && isHeading(line)) {
 			guarded = append(guarded, ' ')
 		}
 		end = min(end+1, len(text))
-		guarded, text = append(guarded, text[:end]...), text[end:]
+		guarded = append(guarded, text[:end]...)
+		text = text[end:]
 	}
 	return guarded
+}
+
+// isHeading reports whether a line starts as +CMGL:, +CMT: and their kin do. A
+// first line is otherwise left alone: clients know that it is text, and "OK" is
+// a common reply.
+func isHeading(line []byte) bool {
+	name, _, found := bytes.Cut(line, []byte(":"))
+	name, extended := bytes.CutPrefix(name, []byte("+C"))
+	return found && extended && !bytes.ContainsFunc(name, func(r rune) bool { return r != ' ' && !unicode.IsUpper(r) })
 }

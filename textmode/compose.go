@@ -5,7 +5,9 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
+	"unicode"
 
 	"qmitty/charset"
 	"qmitty/pdumode"
@@ -17,13 +19,25 @@ type Draft struct {
 	// Dropped counts the characters that the GSM alphabet lacks.
 	Dropped int
 
-	params Params
+	params  Params
+	lenient bool
 }
 
 // Compose reads a body by the rules of 07.05 3.5.1. One that is too long for a
 // message is split into at most maxParts, tied together by reference.
 func Compose(body []byte, set charset.Set, params Params, maxParts int, reference uint8) (Draft, error) {
-	draft := Draft{params: params}
+	return compose(body, set, Draft{params: params}, maxParts, reference)
+}
+
+// ComposeLenient is [Compose], but loses no printable character. A text from
+// which the standard would delete one is read as [charset.Set.Guess] reads it, and
+// is written in UCS2 if the GSM alphabet cannot hold it.
+func ComposeLenient(body []byte, set charset.Set, params Params, maxParts int, reference uint8) (Draft, error) {
+	return compose(body, set, Draft{params: params, lenient: true}, maxParts, reference)
+}
+
+func compose(body []byte, set charset.Set, draft Draft, maxParts int, reference uint8) (Draft, error) {
+	params := draft.params
 	if params.First&pdumode.HasHeader != 0 {
 		data, err := withOwnHeader(body, params.DCS.Coding())
 		draft.Parts = []pdumode.UserData{data}
@@ -43,29 +57,61 @@ func Compose(body []byte, set charset.Set, params Params, maxParts int, referenc
 	return draft, nil
 }
 
-// payload converts the body, and moves to UCS2 where UTF-8 text needs that.
+// payload converts the body.
 func (d *Draft) payload(body []byte, set charset.Set) (payload []byte, err error) {
 	coding := d.params.DCS.Coding()
 	switch {
 	case set == charset.UTF8 && coding != pdumode.Octets:
 		text, _, err := set.Decode(body)
-		if narrowest, septets := pdumode.EncodeText(text); narrowest == pdumode.Septets && coding == pdumode.Septets {
-			return septets, err
-		}
-		d.params.DCS = d.params.DCS.AsUCS2()
-		return charset.EncodeUCS2(text), err
+		return d.whole(text), err
+	case coding == pdumode.Septets && set == charset.UCS2 && d.lenient:
+		text, _, err := set.Decode(joinLines(body))
+		return d.whole(d.printable(text)), err
 	case coding == pdumode.Septets:
-		if set == charset.HEX || set == charset.UCS2 {
-			body = joinLines(body)
-		}
-		payload, d.Dropped, err = set.ToGSM(body)
-		return payload, err
+		return d.septets(body, set)
 	}
 	payload, err = ParseOctets(body)
 	if err == nil && coding == pdumode.UCS2 && len(payload)%2 != 0 {
 		err = errors.New("UCS2 text needs four hex digits a character")
 	}
 	return payload, err
+}
+
+func (d *Draft) septets(body []byte, set charset.Set) ([]byte, error) {
+	if set == charset.HEX || set == charset.UCS2 {
+		body = joinLines(body)
+	}
+	septets, dropped, err := set.ToGSM(body)
+	if dropped > 0 && d.lenient {
+		return d.whole(d.printable(set.Guess(body))), nil
+	}
+	d.Dropped = dropped
+	return septets, err
+}
+
+// whole encodes text, and moves the coding scheme to UCS2 if it needs that.
+func (d *Draft) whole(text string) []byte {
+	narrowest, septets := pdumode.EncodeText(text)
+	if narrowest == pdumode.Septets && d.params.DCS.Coding() == pdumode.Septets {
+		return septets
+	}
+	d.params.DCS = d.params.DCS.AsUCS2()
+	return charset.EncodeUCS2(text)
+}
+
+// printable drops the control characters that the GSM alphabet lacks, and makes a
+// space of a tab. A stray NUL is not worth UCS2, which holds less than half as much.
+func (d *Draft) printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		switch {
+		case r == '\t':
+			return ' '
+		case unicode.IsControl(r) && !strings.ContainsRune("\r\n\f", r):
+			d.Dropped++
+			return -1
+		}
+		return r
+	}, text)
 }
 
 // withOwnHeader reads user data whose header the terminal has written itself.

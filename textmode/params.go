@@ -20,7 +20,7 @@ type Params struct {
 
 // DefaultParams returns the values of 07.05 3.1: 17,167,0,0.
 func DefaultParams() Params {
-	return Params{First: 17, Period: Period{pdumode.RelativeValidity, pdumode.Validity{167}}}
+	return Params{First: 17, Period: Period{Format: pdumode.RelativeValidity, Value: pdumode.Validity{167}}}
 }
 
 // String gives the fields of +CSMP's answer.
@@ -52,13 +52,13 @@ func parsePeriod(vp atparser.Param) (Period, error) {
 		if vp.Value < 0 || vp.Value > 255 {
 			return Period{}, errors.New("a relative validity period lies in 0 to 255")
 		}
-		return Period{pdumode.RelativeValidity, pdumode.Validity{byte(vp.Value)}}, nil
+		return Period{Format: pdumode.RelativeValidity, Value: pdumode.Validity{byte(vp.Value)}}, nil
 	}
 	if octets, err := hex.DecodeString(vp.Text); err == nil && len(octets) == len(pdumode.Validity{}) {
-		return Period{pdumode.EnhancedValidity, pdumode.Validity(octets)}, nil
+		return Period{Format: pdumode.EnhancedValidity, Value: pdumode.Validity(octets)}, nil
 	}
 	stamp, err := pdumode.ParseTimestamp(vp.Text)
-	return Period{pdumode.AbsoluteValidity, pdumode.Validity(stamp)}, err
+	return Period{Format: pdumode.AbsoluteValidity, Value: pdumode.Validity(stamp)}, err
 }
 
 // WithPeriod takes <vp>, which may be omitted, and checks it against the format

@@ -29,6 +29,30 @@ type View struct {
 	Guard func(line []byte) bool
 }
 
+// Message is [Display.Message] by the letter of the standard.
+func (v View) Message(pdu pdumode.PDU, direction pdumode.Direction, use Use) Shown {
+	return Display{View: v}.Message(pdu, direction, use)
+}
+
+// Page is [Display.Page] by the letter of the standard.
+func (v View) Page(p pdumode.Page, use Use) Shown { return Display{View: v}.Page(p, use) }
+
+// Address is [Display.Address] by the letter of the standard.
+func (v View) Address(address pdumode.Address) string { return Display{View: v}.Address(address) }
+
+// Quote is [Display.Quote] by the letter of the standard.
+func (v View) Quote(text string) string { return Display{View: v}.Quote(text) }
+
+// Display is a view that may depart from the standard, so that people can read
+// what it shows.
+type Display struct {
+	View
+	// Lenient puts a near letter in the place of one that the set lacks, leaves out
+	// user data headers unless Details is set, and guards a first line that poses
+	// as the heading of a message.
+	Lenient bool
+}
+
 // Shown is a message in text mode.
 type Shown struct {
 	// Fields follow the result code's name and, where it has them, <index> and <stat>.
@@ -42,83 +66,75 @@ type Shown struct {
 }
 
 // Message shows a PDU. One that cannot be decoded is shown as 8-bit data.
-func (v View) Message(pdu pdumode.PDU, direction pdumode.Direction, use Use) Shown {
+func (d Display) Message(pdu pdumode.PDU, direction pdumode.Direction, use Use) Shown {
 	message, err := pdumode.Decode(pdu.TPDU(), direction)
 	if err != nil {
 		message = pdumode.Opaque(pdu.TPDU())
 	}
 	switch m := message.(type) {
 	case pdumode.Submit:
-		return v.submit(m, pdu.SMSC(), use)
+		return d.submit(m, pdu.SMSC(), use)
 	case pdumode.StatusReport:
 		return Shown{Fields: fmt.Sprintf(`%d,%d,%s,"%s","%s",%d`,
-			m.First, m.Reference, v.Address(m.Recipient), m.Submitted, m.Discharged, m.Status)}
+			m.First, m.Reference, d.Address(m.Recipient), m.Submitted, m.Discharged, m.Status)}
 	case pdumode.Command:
-		return v.command(m, use)
+		return d.command(m, use)
 	}
-	return v.deliver(message.(pdumode.Deliver), pdu.SMSC(), use)
+	return d.deliver(message.(pdumode.Deliver), pdu.SMSC(), use)
 }
 
 // Address returns an address and its type as two fields.
-func (v View) Address(address pdumode.Address) string {
-	return fmt.Sprintf("%s,%d", v.Quote(address.String()), address.Type)
+func (d Display) Address(address pdumode.Address) string {
+	return fmt.Sprintf("%s,%d", d.Quote(address.String()), address.Type)
 }
 
 // Quote returns text as a string field in the terminal's character set.
-func (v View) Quote(text string) string {
-	encoded, _ := v.Charset.Encode(text)
+func (d Display) Quote(text string) string {
+	encoded, _ := d.encode(text)
 	return atparser.Quote(encoded)
 }
 
-func (v View) deliver(m pdumode.Deliver, smsc pdumode.Address, use Use) Shown {
-	shown := v.userData(m.Data)
-	shown.Fields = fmt.Sprintf(`%s,,"%s"`, v.Quote(m.From.String()), m.Time)
+func (d Display) deliver(m pdumode.Deliver, smsc pdumode.Address, use Use) Shown {
+	shown := d.userData(m.Data)
+	shown.Fields = fmt.Sprintf(`%s,,"%s"`, d.Quote(m.From.String()), m.Time)
 	switch {
-	case v.Details && use == List:
+	case d.Details && use == List:
 		shown.Fields += fmt.Sprintf(",%d,%d", m.From.Type, shown.length)
-	case v.Details:
+	case d.Details:
 		shown.Fields += fmt.Sprintf(",%d,%d,%d,%d,%s,%d",
-			m.From.Type, m.First, m.Protocol, m.DCS, v.Address(smsc), shown.length)
+			m.From.Type, m.First, m.Protocol, m.DCS, d.Address(smsc), shown.length)
 	}
 	return shown
 }
 
-func (v View) submit(m pdumode.Submit, smsc pdumode.Address, use Use) Shown {
-	shown := v.userData(m.Data)
-	shown.Fields = v.Quote(m.To.String()) + ","
+func (d Display) submit(m pdumode.Submit, smsc pdumode.Address, use Use) Shown {
+	shown := d.userData(m.Data)
+	shown.Fields = d.Quote(m.To.String()) + ","
 	switch {
-	case v.Details && use == List:
+	case d.Details && use == List:
 		shown.Fields += fmt.Sprintf(",,%d,%d", m.To.Type, shown.length)
 	case use == List:
 		shown.Fields += ","
-	case v.Details:
+	case d.Details:
 		shown.Fields += fmt.Sprintf(",%d,%d,%d,%d,%s,%s,%d", m.To.Type, m.First, m.Protocol, m.DCS,
-			Period{m.First.ValidityFormat(), m.Validity}, v.Address(smsc), shown.length)
+			Period{Format: m.First.ValidityFormat(), Value: m.Validity}, d.Address(smsc), shown.length)
 	}
 	return shown
 }
 
-func (v View) command(m pdumode.Command, use Use) Shown {
+func (d Display) command(m pdumode.Command, use Use) Shown {
 	fields := fmt.Sprintf("%d,%d", m.First, m.Type)
-	if use == List || !v.Details {
+	if use == List || !d.Details {
 		return Shown{Fields: fields}
 	}
 	shown := hexBody(m.Data)
-	shown.Fields = fmt.Sprintf("%s,%d,%d,%s,%d", fields, m.Protocol, m.Subject, v.Address(m.To), shown.length)
+	shown.Fields = fmt.Sprintf("%s,%d,%d,%s,%d", fields, m.Protocol, m.Subject, d.Address(m.To), shown.length)
 	return shown
 }
 
 // Page shows a cell broadcast page.
-func (v View) Page(p pdumode.Page, use Use) Shown {
-	var shown Shown
-	switch coding := p.DCS.Coding(); {
-	case v.Charset == charset.UTF8 && coding != pdumode.Octets:
-		shown = v.unicodeBody(p.Text())
-	case coding == pdumode.Septets:
-		shown = v.septetBody(p.Payload())
-	default:
-		shown = hexBody(p.Payload())
-	}
+func (d Display) Page(p pdumode.Page, use Use) Shown {
+	shown := d.pageBody(p)
 	if use == List {
 		shown.Fields = fmt.Sprintf("%d,%d,%d,%d", p.Serial, p.Channel, p.Number, p.Total)
 	} else {

@@ -2,8 +2,12 @@ package terminal
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
+	"qmitty/charset"
 	"qmitty/cms"
 	"qmitty/pdumode"
 	"qmitty/textmode"
@@ -11,12 +15,48 @@ import (
 
 // compose turns a typed body into at most so many messages.
 func (t *Terminal) compose(body []byte, parts int, reference uint8) (textmode.Draft, error) {
-	draft, err := textmode.Compose(body, t.settings.Charset, t.settings.Params, parts, reference)
-	if err != nil {
-		return draft, fmt.Errorf("%w: %w", cms.InvalidText, err)
+	compose := textmode.ComposeLenient
+	if t.Strict {
+		compose = textmode.Compose
 	}
-	t.logDropped(draft.Dropped)
+	draft, err := compose(body, t.settings.Charset, t.settings.Params, parts, reference)
+	if err == nil && isEmptied(draft) {
+		err = errors.New("none of the text's characters is in the GSM alphabet")
+	}
+	if err != nil {
+		return draft, advised{error: fmt.Errorf("%w: %w", cms.InvalidText, err), advice: t.describeBody()}
+	}
+	t.logLacking(draft.Dropped)
 	return draft, nil
+}
+
+func isEmptied(draft textmode.Draft) bool {
+	hasText := func(part pdumode.UserData) bool { return strings.TrimSpace(part.Text()) != "" }
+	return draft.Dropped > 0 && !slices.ContainsFunc(draft.Parts, hasText)
+}
+
+// describeBody tells the log what the settings make of a body. They may be left from another client.
+func (t *Terminal) describeBody() string {
+	params, set := t.settings.Params, t.settings.Charset
+	scheme := fmt.Sprintf("the coding scheme (<dcs> of +CSMP) is %d", params.DCS)
+	const cure = "; AT+CSMP=17,167,0,0 selects plain text"
+	switch coding := params.DCS.Coding(); {
+	case params.First&pdumode.HasHeader != 0:
+		return fmt.Sprintf("%s and <fo> %d announces a header, so the body must be hex%s", scheme, params.First, cure)
+	case coding == pdumode.Octets:
+		return scheme + ", 8-bit data, so the body must be hex" + cure
+	case coding == pdumode.UCS2 && set != charset.UTF8:
+		return scheme + ", UCS2, so the body must be hex" + cure
+	case set == charset.HEX || set == charset.UCS2:
+		return fmt.Sprintf(`%s and +CSCS is %q, so the body must be hex; AT+CSCS="IRA" selects plain text`, scheme, set)
+	}
+	return fmt.Sprintf("%s and +CSCS is %q", scheme, set)
+}
+
+// mayTypeUTF8 reports whether several bytes of a body can be one character.
+func (t *Terminal) mayTypeUTF8() bool {
+	set := t.settings.Charset
+	return set == charset.UTF8 || !t.Strict && (set == charset.IRA || set == charset.GSM)
 }
 
 // isIncoming reports whether a TPDU is one that a modem receives. A status

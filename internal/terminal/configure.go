@@ -92,14 +92,6 @@ func (t *Terminal) setSMSC(a *args) error {
 	return t.modem.SetSMSC(address)
 }
 
-func (t *Terminal) readSMSC(*args) error {
-	address, err := t.modem.SMSC()
-	if err != nil {
-		return err
-	}
-	return t.answer("%s", t.view().Address(address))
-}
-
 func (t *Terminal) readParams(*args) error { return t.answer("%s", t.settings.Params) }
 
 func (t *Terminal) readCharset(*args) error  { return t.answer(`"%s"`, t.settings.Charset) }

@@ -5,8 +5,6 @@ import (
 	"slices"
 
 	"qmitty/atparser"
-	"qmitty/charset"
-	"qmitty/cms"
 )
 
 const promptText = "\r\n> "
@@ -91,7 +89,7 @@ func (t *Terminal) proceed(err error, lineEnd byte) {
 
 // ask prompts for a body, and passes it to then.
 func (t *Terminal) ask(then func(body []byte) error) error {
-	t.prompt = &prompt{reader: atparser.BodyReader{UTF8: t.settings.Charset == charset.UTF8}, then: then}
+	t.prompt = &prompt{reader: atparser.BodyReader{UTF8: t.mayTypeUTF8()}, then: then}
 	t.signal()
 	t.show(promptText)
 	return nil
@@ -117,7 +115,7 @@ func (t *Terminal) feedBody(c byte) {
 		t.echo(c)
 		t.observeWithheld()
 		t.abandonPrompt()
-		t.finish(fmt.Errorf("%w: the body is longer than %d bytes", cms.InvalidPDU, atparser.MaxBody))
+		t.finish(fmt.Errorf("%w: the body is longer than %d bytes", t.invalidParameter(), atparser.MaxBody))
 	case atparser.Cancelled:
 		t.observeBody(c)
 		t.abandonPrompt()

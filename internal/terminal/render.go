@@ -1,9 +1,12 @@
 package terminal
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/rs/zerolog"
 
 	"qmitty/internal/mailbox"
 	"qmitty/qmibackend/wms"
@@ -56,20 +59,37 @@ func (t *Terminal) render(lead string, m mailbox.Message, use textmode.Use) []st
 	}
 	var shown textmode.Shown
 	if m.Page != nil {
-		shown = t.view().Page(*m.Page, use)
+		shown = t.display().Page(*m.Page, use)
 	} else {
-		shown = t.view().Message(m.PDU, m.Direction(), use)
+		shown = t.display().Message(m.PDU, m.Direction(), use)
 	}
-	t.logDropped(shown.Dropped)
+	t.logLacking(shown.Dropped)
 	if shown.HasBody {
 		return []string{lead + shown.Fields, string(shown.Body)}
 	}
 	return []string{lead + shown.Fields}
 }
 
-func (t *Terminal) logDropped(count int) {
+func (t *Terminal) logLacking(count int) {
 	if count > 0 {
-		t.Log.Warn().Int("count", count).Str("charset", string(t.settings.Charset)).
-			Msg(`dropped characters that cannot be converted; AT+CSCS="UTF-8" keeps them all`)
+		t.complain(zerolog.WarnLevel, "lacking").Int("count", count).Str("charset", string(t.settings.Charset)).
+			Msg(`some characters could not be converted; AT+CSCS="UTF-8" keeps them all`)
 	}
+}
+
+func (t *Terminal) display() textmode.Display {
+	return textmode.Display{View: t.view(), Lenient: !t.Strict}
+}
+
+var resultWords = []string{"OK", "ERROR", "RING", "CONNECT", "NO CARRIER", "NO DIALTONE", "NO ANSWER", "BUSY", ">"}
+
+// passesForResult reports whether a client could take a line of a message for a result code.
+func (t *Terminal) passesForResult(line []byte) bool {
+	switch {
+	case len(line) >= 2 && line[0] == '+' && line[1] >= 'A':
+		return true
+	case t.settings.Verbose == 0 && len(line) == 1 && '0' <= line[0] && line[0] <= '9':
+		return true
+	}
+	return slices.ContainsFunc(resultWords, func(word string) bool { return bytes.HasPrefix(line, []byte(word)) })
 }

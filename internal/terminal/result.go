@@ -1,14 +1,9 @@
 package terminal
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"slices"
 
-	"github.com/rs/zerolog"
-
-	"qmitty/atparser"
 	"qmitty/cms"
 )
 
@@ -23,9 +18,9 @@ var (
 type result struct{ number, word string }
 
 var (
-	resultOK        = result{"0", "OK"}
-	resultNoCarrier = result{"3", "NO CARRIER"}
-	resultError     = result{"4", "ERROR"}
+	resultOK        = result{number: "0", word: "OK"}
+	resultNoCarrier = result{number: "3", word: "NO CARRIER"}
+	resultError     = result{number: "4", word: "ERROR"}
 )
 
 // finish shows the final result of a command line.
@@ -45,45 +40,37 @@ func (t *Terminal) resultOf(err error) result {
 	case err == nil:
 		return resultOK
 	case errors.Is(err, errNoCarrier):
+		t.logRefusal(resultNoCarrier, err)
 		return resultNoCarrier
-	case errors.Is(err, errSyntax): // clients probe for commands all the time
-		name := t.current
-		if syntax, found := errors.AsType[*atparser.SyntaxError](err); found {
-			name = syntax.Command
-		}
-		name = loggableName(name)
-		t.complain(zerolog.InfoLevel, name+err.Error()).Str("command", name).Err(err).Msg("answered ERROR")
+	case errors.Is(err, errSyntax):
+		t.logRefusal(resultError, err)
 		return resultError
 	}
 	code := cms.Of(err)
-	if code == cms.InvalidPDU && t.textMode() {
-		code = cms.InvalidText
+	if code == cms.InvalidPDU {
+		code = t.invalidParameter()
 	}
-	prefix, number, words := "+CMS ERROR: ", fmt.Sprint(uint16(code)), code.Error()
+	numeric := fmt.Sprintf("+CMS ERROR: %d", code)
+	verbose := "+CMS ERROR: " + code.Error()
 	equipment := commands[t.current].equipment
 	if equipment {
-		cme := cms.EquipmentOf(err)
-		prefix, number, words = "+CME ERROR: ", fmt.Sprint(uint16(cme)), cme.String()
+		numeric = fmt.Sprintf("+CME ERROR: %d", cms.EquipmentOf(err))
+		verbose = "+CME ERROR: " + cms.EquipmentOf(err).String()
 	}
-	t.Log.Warn().Str("command", t.current).Str("result", prefix+number).Err(err).Str("advice", code.Advice()).Msg("command failed")
+	t.logFailure(numeric, code, err)
 	switch {
 	case t.settings.Errors == 0 && equipment:
 		return resultError
 	case t.settings.Errors == 2:
-		return result{prefix + words, prefix + words}
+		return result{number: verbose, word: verbose}
 	}
-	return result{prefix + number, prefix + number}
+	return result{number: numeric, word: numeric}
 }
 
-var resultWords = []string{"OK", "ERROR", "RING", "CONNECT", "NO CARRIER", "NO DIALTONE", "NO ANSWER", "BUSY", ">"}
-
-// passesForResult reports whether a client could take a line of a message for a result code.
-func (t *Terminal) passesForResult(line []byte) bool {
-	switch {
-	case len(line) >= 2 && line[0] == '+' && line[1] >= 'A':
-		return true
-	case t.settings.Verbose == 0 && len(line) == 1 && '0' <= line[0] && line[0] <= '9':
-		return true
+// invalidParameter is the error for a bad parameter of a message in the current mode.
+func (t *Terminal) invalidParameter() cms.Code {
+	if t.textMode() {
+		return cms.InvalidText
 	}
-	return slices.ContainsFunc(resultWords, func(word string) bool { return bytes.HasPrefix(line, []byte(word)) })
+	return cms.InvalidPDU
 }

@@ -30,6 +30,8 @@ type Settings struct {
 	CarrierFor int    `json:"S7"`
 	Rate       int    `json:"+IPR"`
 	Flow       [2]int `json:"+IFC"`
+	// Inert has those rows of [inerts] that a client has set, by the command's name.
+	Inert map[string][]int `json:"inert,omitempty"`
 
 	Errors  int             `json:"+CMEE"`
 	Format  int             `json:"+CMGF"`

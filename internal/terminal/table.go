@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"qmitty/atparser"
-	"qmitty/cms"
 	"qmitty/qmibackend"
 )
 
@@ -97,7 +96,8 @@ func init() {
 		},
 
 		// Vendors
-		"+CMGDA": {set: (*Terminal).deleteKind, test: (*Terminal).listDeletions, lenient: true},
+		"+CMGDA":   {set: (*Terminal).deleteKind, test: (*Terminal).listDeletions, lenient: true},
+		"+QURCCFG": {set: (*Terminal).configureURCs, test: (*Terminal).listURCPorts, setter: (*Settings).setURCPort, lenient: true},
 
 		// 27.007
 		"+CCID":  identity("+CCID: ", (*qmibackend.Backend).ICCID),
@@ -126,6 +126,9 @@ func init() {
 		"+CSCS": {setter: (*Settings).setCharset, read: (*Terminal).readCharset, test: (*Terminal).listCharsets},
 		"+CSQ":  {execute: (*Terminal).signalQuality, test: lists("(0-31,99),(99)"), equipment: true},
 		"+CUSD": ussdCommand(),
+	}
+	for _, row := range inerts {
+		commands[row.name] = row.command()
 	}
 }
 
@@ -170,8 +173,10 @@ func (t *Terminal) run(c atparser.Command) error {
 	}
 	a := args{params: c.Params, wrong: errSyntax, lenient: !t.Strict}
 	if entry.message {
-		a.wrong = cms.InvalidPDU
-	} else if c.Name[0] == '+' {
+		a.wrong = t.invalidParameter()
+		return t.explainMode(c, run(t, &a))
+	}
+	if c.Name[0] == '+' {
 		t.flush() // the echo does not wait for the modem
 	}
 	return run(t, &a)
@@ -220,14 +225,10 @@ func register(highest int, field func(*Settings) *int) command {
 }
 
 func choice(highest int, field func(*Settings) *int) command {
-	values := fmt.Sprintf("(0-%d)", highest)
-	if highest == 1 {
-		values = "(0,1)"
-	}
 	return command{
 		setter: setNumber(highest, field),
 		read:   func(t *Terminal, _ *args) error { return t.answer("%d", *field(&t.settings)) },
-		test:   lists(values),
+		test:   lists(upTo(highest)),
 	}
 }
 
