@@ -83,10 +83,14 @@ func (b *Backend) encode(mode wms.Mode, pdu pdumode.PDU) (wms.Raw, pdumode.Refer
 		return wms.Raw{Format: wms.Format3GPP, Data: pdu}, pdumode.Reference(pdu.TPDU()[1]), nil
 	}
 	var reference pdumode.Reference
-	raw, err := toCDMA(pdu, pdumode.FromMobile, func(message pdumode.Message) (cdma.MessageID, error) {
+	raw, err := toCDMA(pdu, pdumode.FromMobile, func(message pdumode.Message) (cdma.Message, error) {
 		id, err := b.ids.next(message)
-		reference = pdumode.Reference(id)
-		return id, err
+		if err != nil {
+			return cdma.Message{}, err
+		}
+		translated, err := cdma.ForNetwork(message, id)
+		reference = pdumode.Reference(translated.Bearer.Identifier.ID)
+		return translated, err
 	})
 	return raw, reference, err
 }

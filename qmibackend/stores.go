@@ -140,7 +140,7 @@ func (b *Backend) Write(storage wms.Storage, pdu pdumode.PDU, tag wms.Tag) (Slot
 		}
 		raw := wms.Raw{Format: wms.Format3GPP, Data: pdu}
 		if banks[0].Mode == wms.ModeCDMA {
-			if raw, err = toCDMA(pdu, pdumode.Direction(tag.Outgoing()), storedID); err != nil {
+			if raw, err = toCDMA(pdu, pdumode.Direction(tag.Outgoing()), forStore); err != nil {
 				return Slot{}, err
 			}
 		}

@@ -34,7 +34,8 @@ func translate(raw wms.Raw, now time.Time) (content Content) {
 	case wms.Format3GPP:
 		return Content{Parts: []pdumode.PDU{raw.Data}}
 	case wms.FormatCDMA:
-		messages, content.Identity = cdma.ToGSM(raw.Data, now), uint64(cdma.Identify(raw.Data))
+		messages = cdma.ToGSM(raw.Data, now)
+		content.Identity = uint64(cdma.Identify(raw.Data))
 	default:
 		messages = cdma.Opaque(raw.Data, now)
 	}
@@ -44,19 +45,16 @@ func translate(raw wms.Raw, now time.Time) (content Content) {
 	return content
 }
 
-// toCDMA translates a PDU, asking number for the id that the message is to have.
-func toCDMA(pdu pdumode.PDU, direction pdumode.Direction, number func(pdumode.Message) (cdma.MessageID, error)) (wms.Raw, error) {
+// toCDMA decodes a PDU, and encodes what translate makes of it.
+func toCDMA(pdu pdumode.PDU, direction pdumode.Direction, translate func(pdumode.Message) (cdma.Message, error)) (wms.Raw, error) {
 	message, err := pdumode.Decode(pdu.TPDU(), direction)
 	if err != nil {
 		return wms.Raw{}, fmt.Errorf("%w: %w", ErrMalformed, err)
 	}
 	raw := wms.Raw{Format: wms.FormatCDMA}
-	id, err := number(message)
+	translated, err := translate(message)
 	if err == nil {
-		var translated cdma.Message
-		if translated, err = cdma.FromGSM(message, id); err == nil {
-			raw.Data, err = translated.Encode()
-		}
+		raw.Data, err = translated.Encode()
 	}
 	if err != nil {
 		return raw, fmt.Errorf("%w: %w", ErrUnsupported, err)
@@ -64,15 +62,16 @@ func toCDMA(pdu pdumode.PDU, direction pdumode.Direction, number func(pdumode.Me
 	return raw, nil
 }
 
-// storedID keeps a stored message's references in the low octet of its id.
-func storedID(message pdumode.Message) (cdma.MessageID, error) {
+// forStore keeps a stored message's references in the low octet of its id.
+func forStore(message pdumode.Message) (cdma.Message, error) {
+	var id cdma.MessageID
 	switch m := message.(type) {
 	case pdumode.Submit:
-		return cdma.MessageID(m.Reference), nil
+		id = cdma.MessageID(m.Reference)
 	case pdumode.Command:
-		return cdma.MessageID(m.Subject), nil
+		id = cdma.MessageID(m.Subject)
 	}
-	return 0, nil
+	return cdma.FromGSM(message, id)
 }
 
 // messageIDs numbers outgoing CDMA messages (C.S0015 4.3.1.5).
@@ -85,7 +84,8 @@ type messageIDs struct {
 func (ids *messageIDs) next(message pdumode.Message) (cdma.MessageID, error) {
 	command, isCommand := message.(pdumode.Command)
 	if !isCommand {
-		ids.last, ids.used = ids.last+1, min(ids.used+1, 256)
+		ids.last++
+		ids.used = min(ids.used+1, 256)
 		return ids.last, nil
 	}
 	age := uint8(ids.last) - uint8(command.Subject)

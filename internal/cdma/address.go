@@ -40,7 +40,8 @@ func (a Address) String() string {
 }
 
 func (a *Address) read(r *bitReader) {
-	a.Wide, a.Network = r.flag(), r.flag()
+	a.Wide = r.flag()
+	a.Network = r.flag()
 	a.readNumber(r)
 }
 
@@ -49,7 +50,8 @@ func (a *Address) readNumber(r *bitReader) {
 		a.Value = fromDTMF(r.run(int(r.small(8)), 4))
 		return
 	}
-	if a.Type = r.small(3); !a.Network {
+	a.Type = r.small(3)
+	if !a.Network {
 		a.Plan = r.small(4)
 	}
 	a.Value = string(r.run(int(r.small(8)), 8))
@@ -71,7 +73,8 @@ func (a *Address) write(w *bitWriter) {
 
 func (a *Address) writeNumber(w *bitWriter) {
 	if a.Wide {
-		if w.small(3, a.Type); !a.Network {
+		w.small(3, a.Type)
+		if !a.Network {
 			w.small(4, a.Plan)
 		}
 	}

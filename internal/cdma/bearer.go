@@ -38,11 +38,24 @@ type Bearer struct {
 
 func (b *Bearer) records() []record {
 	return []record{
-		optional(0, &b.Identifier), optional(1, &b.UserData), number(2, 8, &b.ResponseCode), optional(3, &b.Sent),
-		optional(4, &b.ValidUntil), number(5, 8, &b.ValidFor), optional(6, &b.DeferUntil), number(7, 8, &b.DeferFor),
-		number(8, 2, &b.Priority), number(9, 2, &b.Privacy), optional(10, &b.Reply), number(11, 8, &b.MessageCount),
-		number(12, 2, &b.Alert), number(13, 8, &b.Language), optional(14, &b.CallBack), number(15, 2, &b.Display),
-		optional(16, &b.MultipleCoding), optional(20, &b.Status),
+		optional(0, &b.Identifier),
+		salvaged(1, &b.UserData),
+		number(2, 8, &b.ResponseCode),
+		optional(3, &b.Sent),
+		optional(4, &b.ValidUntil),
+		number(5, 8, &b.ValidFor),
+		optional(6, &b.DeferUntil),
+		number(7, 8, &b.DeferFor),
+		number(8, 2, &b.Priority),
+		number(9, 2, &b.Privacy),
+		optional(10, &b.Reply),
+		number(11, 8, &b.MessageCount),
+		number(12, 2, &b.Alert),
+		number(13, 8, &b.Language),
+		optional(14, &b.CallBack),
+		number(15, 2, &b.Display),
+		salvaged(16, &b.MultipleCoding),
+		salvaged(20, &b.Status), // an absent one would mean "delivered"
 	}
 }
 
@@ -57,7 +70,7 @@ type Identifier struct {
 }
 
 func (i *Identifier) read(r *bitReader) {
-	*i = Identifier{Type(r.small(4)), MessageID(r.bits(16)), r.flag()}
+	*i = Identifier{Type: Type(r.small(4)), ID: MessageID(r.bits(16)), HasHeader: r.flag()}
 }
 
 func (i *Identifier) write(w *bitWriter) {
@@ -88,6 +101,9 @@ func (t *Time) UTC() time.Time {
 	return time.Date(1996+(t[0].Int()+4)%100, time.Month(t[1].Int()), t[2].Int(), t[3].Int(), t[4].Int(), t[5].Int(), 0, time.UTC)
 }
 
+// exists reports whether the digits name a moment of the calendar.
+func (t *Time) exists() bool { return *newTime(t.UTC()) == *t }
+
 func (t *Time) read(r *bitReader) {
 	for i := range t {
 		t[i] = BCD(r.small(8))
@@ -103,7 +119,9 @@ func (t *Time) write(w *bitWriter) {
 // ReplyOption is the subparameter of 4.5.11, with the two flags of later revisions.
 type ReplyOption struct{ UserAck, DeliveryAck, ReadAck, Report bool }
 
-func (o *ReplyOption) read(r *bitReader) { *o = ReplyOption{r.flag(), r.flag(), r.flag(), r.flag()} }
+func (o *ReplyOption) read(r *bitReader) {
+	*o = ReplyOption{UserAck: r.flag(), DeliveryAck: r.flag(), ReadAck: r.flag(), Report: r.flag()}
+}
 
 func (o *ReplyOption) write(w *bitWriter) {
 	for _, flag := range []bool{o.UserAck, o.DeliveryAck, o.ReadAck, o.Report} {
@@ -117,7 +135,9 @@ type Status struct {
 	Code  uint8
 }
 
-func (s *Status) read(r *bitReader) { *s = Status{ErrorClass(r.small(2)), r.small(6)} }
+func (s *Status) read(r *bitReader) {
+	*s = Status{Class: ErrorClass(r.small(2)), Code: r.small(6)}
+}
 
 func (s *Status) write(w *bitWriter) {
 	w.small(2, uint8(s.Class))

@@ -1,9 +1,5 @@
 package cdma
 
-import "errors"
-
-var errShort = errors.New("a record is shorter than its fields")
-
 // bitReader reads fields most significant bit first, and zeros past the end.
 type bitReader struct {
 	data  []byte
@@ -15,7 +11,8 @@ func (r *bitReader) left() int { return 8*len(r.data) - r.at }
 
 func (r *bitReader) bits(width int) (value uint16) {
 	if width > r.left() {
-		r.short, r.at = true, 8*len(r.data)
+		r.short = true
+		r.at = 8 * len(r.data)
 		return 0
 	}
 	for end := r.at + width; r.at < end; r.at++ {
@@ -34,6 +31,15 @@ func (r *bitReader) run(count, width int) []byte {
 		fields[i] = r.small(width)
 	}
 	return fields
+}
+
+// packed reads a number of bits, and returns them run together and filled up to whole octets.
+func (r *bitReader) packed(bits int) []byte {
+	var w bitWriter
+	for range bits {
+		w.flag(r.flag())
+	}
+	return w.data
 }
 
 // bitWriter is the reverse of bitReader. The last octet is filled with zeros.
@@ -59,6 +65,13 @@ func (w *bitWriter) flag(set bool) {
 		w.bits(1, 1)
 	} else {
 		w.bits(1, 0)
+	}
+}
+
+// fill writes zeros up to a multiple of width bits.
+func (w *bitWriter) fill(width int) {
+	for w.at%width != 0 {
+		w.flag(false)
 	}
 }
 

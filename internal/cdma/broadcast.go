@@ -1,8 +1,6 @@
 package cdma
 
 import (
-	"strings"
-
 	"qmitty/pdumode"
 )
 
@@ -35,24 +33,26 @@ func Categories(wanted func(pdumode.Channel) bool) (categories []uint16) {
 // IsBroadcast reports whether a transport layer message is a broadcast.
 func IsBroadcast(octets []byte) bool { return len(octets) > 0 && Kind(octets[0]) == Broadcast }
 
-// ToPages translates a broadcast. One that cannot be decoded comes out whole, as 8-bit data.
+// ToPages translates a broadcast. One whose text is lost to damage comes out whole, as 8-bit data.
 func ToPages(octets []byte) ([]pdumode.Page, error) {
-	m, err := Decode(octets)
+	m, damage := Decode(octets)
 	var serial, category uint16
 	if m.Category != nil {
 		category = *m.Category
 	}
-	body := content{coding: pdumode.Octets, payload: octets}
-	if err == nil && m.Bearer != nil {
+	var body content
+	if m.Bearer != nil {
 		if m.Bearer.Identifier != nil {
 			serial = uint16(m.Bearer.Identifier.ID)
 		}
-		if decoded, err := m.Bearer.content(); err == nil {
-			if text, isAlert := alertText(decoded); isAlert && category >= firstAlert {
-				decoded = text
-			}
-			body, _ = m.annotate(decoded, "")
+		body = m.Bearer.content()
+		if text, isAlert := alertText(body); isAlert && category >= firstAlert {
+			body = text
 		}
+		body = m.annotate(body, "")
+	}
+	if m.Bearer == nil || m.Bearer.mayHaveLostText(damage) {
+		body = dataContent(nil, octets)
 	}
 	return pdumode.NewPages(serial, channelOf(category), body.coding, body.payload)
 }
@@ -60,21 +60,15 @@ func ToPages(octets []byte) ([]pdumode.Page, error) {
 // alertText finds the text among the records of an emergency alert (TIA-1149),
 // which follow a version octet. It is record 0: an encoding, then characters.
 func alertText(body content) (text content, found bool) {
-	if body.coding != pdumode.Octets || len(body.payload) == 0 || body.payload[0] != 0 {
-		return text, false
+	if !body.isData() || body.payload[0] != 0 {
+		return content{}, false
 	}
-	err := readRecords(body.payload[1:], []record{{id: 0, read: func(r *bitReader) {
+	readText := func(r *bitReader) {
 		u := UserData{Encoding: Encoding(r.small(5))}
-		u.Chars = r.run(r.left()/8, 8)
-		spare := r.left()
-		u.Chars = append(u.Chars, r.small(spare)<<(8-spare))
-		u.Count = uint8(min((8*len(u.Chars)-8+spare)/u.width(), 255))
-		var err error
-		text, err = u.content(false)
-		found = err == nil
-	}}})
-	if found && text.coding != pdumode.Octets { // spare bits can add up to a NUL
-		text = textContent(nil, strings.TrimRight(text.text(), "\x00"))
+		u.readRest(r)
+		text = u.content(false)
 	}
-	return text, found && err == nil
+	// Damage to the other records takes nothing from the text.
+	_ = readRecords(body.payload[1:], []record{{id: 0, read: readText}})
+	return text, len(text.payload) > 0 && !text.isData()
 }

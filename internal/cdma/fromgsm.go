@@ -3,8 +3,10 @@ package cdma
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
+	"qmitty/charset"
 	"qmitty/pdumode"
 )
 
@@ -17,8 +19,8 @@ const (
 	singleShot        = 0x40 // of an enhanced validity period (23.040 9.2.3.12.3)
 )
 
-// FromGSM translates a message that is to be sent or stored. A cancellation
-// takes the id of the message that it withdraws.
+// FromGSM translates a message so that ToGSM gives it back. A cancellation takes
+// the id of the message that it withdraws. One that is to be sent needs [ForNetwork].
 func FromGSM(message pdumode.Message, id MessageID) (Message, error) {
 	m := Message{Teleservice: new(Messaging), Bearer: &Bearer{Identifier: &Identifier{ID: id}}}
 	var err error
@@ -31,21 +33,44 @@ func FromGSM(message pdumode.Message, id MessageID) (Message, error) {
 		m.To, err = fromNumber(gsm.To)
 		err = errors.Join(err, m.Bearer.setValidity(gsm), m.Bearer.setData(gsm.First, gsm.Protocol, gsm.DCS, gsm.Data))
 	case pdumode.Deliver:
-		m.Bearer.Identifier.Type, m.Bearer.Sent = Deliver, newTime(gsm.Time.Time())
+		m.Bearer.Identifier.Type = Deliver
+		m.Bearer.Sent = newTime(gsm.Time.Time())
 		if gsm.DCS.Class() == pdumode.Class0 {
-			m.Bearer.Display, gsm.DCS = new(uint8(displayAtOnce)), pdumode.NewDCS(gsm.DCS.Coding(), pdumode.NoClass)
+			m.Bearer.Display = new(uint8(displayAtOnce))
+			gsm.DCS = pdumode.NewDCS(gsm.DCS.Coding(), pdumode.NoClass)
 		}
 		m.From, err = fromNumber(gsm.From)
 		err = errors.Join(err, m.Bearer.setData(gsm.First, gsm.Protocol, gsm.DCS, gsm.Data))
 	case pdumode.Command:
 		m.Bearer.Identifier.Type = Cancellation
-		if m.To, err = fromNumber(gsm.To); gsm.Type != pdumode.DeleteCommand || len(gsm.Data) > 0 {
+		m.To, err = fromNumber(gsm.To)
+		if gsm.Type != pdumode.DeleteCommand || len(gsm.Data) > 0 {
 			err = fmt.Errorf("%w a command other than delete", ErrInexpressible)
 		}
 	default:
 		err = fmt.Errorf("%w a status report", ErrInexpressible)
 	}
+	// Handsets do the same: only ASCII takes a header on the plain teleservice.
+	if m.Bearer.Identifier.HasHeader && m.Bearer.UserData.Encoding != EncodingASCII {
+		m.Teleservice = new(EnhancedMessaging)
+	}
 	return m, err
+}
+
+// ForNetwork is like FromGSM, but gives a WAP datagram the form of its own teleservice (4.3.6). The
+// segments of one datagram take their common reference as their id, in place of the one given.
+func ForNetwork(message pdumode.Message, id MessageID) (Message, error) {
+	m, err := FromGSM(message, id)
+	submit, isSubmit := message.(pdumode.Submit)
+	if err != nil || !isSubmit {
+		return m, err
+	}
+	if segment, isWAP := segmentOf(submit.Data, id); isWAP {
+		m.Teleservice = new(WAP)
+		m.Bearer.Identifier = &Identifier{Type: Submit, ID: segment.datagram}
+		m.Bearer.UserData = newUserData(EncodingOctet, nil, segment.encode())
+	}
+	return m, nil
 }
 
 func fromNumber(number pdumode.Address) (*Address, error) {
@@ -70,12 +95,60 @@ func (b *Bearer) setData(first pdumode.FirstOctet, protocol pdumode.ProtocolID, 
 	case data.HasHeader && data.Header() == nil, data.Coding == pdumode.UCS2 && len(data.Payload())%2 != 0:
 		return fmt.Errorf("%w user data that is cut short", ErrInexpressible)
 	}
-	b.Identifier.HasHeader, b.UserData = data.HasHeader, narrowest(data)
+	b.Identifier.HasHeader = data.HasHeader
+	b.UserData = narrowest(data)
 	return nil
 }
 
+// narrowest writes a TPDU's user data in the encoding that takes the fewest bits and changes no
+// character. Not every receiver reads GSM 7-bit, so without a header it is only for text that fits no other way.
+func narrowest(data pdumode.UserData) *UserData {
+	header := data.Header()
+	narrow := newUserData(encodingOf[data.Coding], header, data.Payload())
+	if data.Coding == pdumode.Octets || header.Alphabet() != (charset.Alphabet{}) {
+		return narrow
+	}
+	text := data.Text()
+	latin, isLatin := toLatin(text)
+	if isLatin && !slices.ContainsFunc(latin, outsideASCII) {
+		return newUserData(EncodingASCII, header, latin)
+	}
+	if septets, dropped := charset.EncodeGSM(text); dropped == 0 {
+		narrow = newUserData(EncodingGSM, header, septets)
+		if header != nil {
+			return narrow
+		}
+	}
+	encoding := EncodingLatin
+	chars := latin
+	if !isLatin {
+		encoding = EncodingUnicode
+		chars = charset.EncodeUCS2(text)
+	}
+	if narrow.Encoding == encoding || !dataContent(header, chars).fits() {
+		return narrow
+	}
+	return newUserData(encoding, header, chars)
+}
+
+func toLatin(text string) (latin []byte, isLatin bool) {
+	for _, r := range text {
+		if r > 0xFF {
+			return nil, false
+		}
+		latin = append(latin, byte(r))
+	}
+	return latin, true
+}
+
+// outsideASCII is true also for the control characters that handsets turn into spaces.
+func outsideASCII(char byte) bool { return char > '~' || char < ' ' && char != '\r' && char != '\n' }
+
 func (b *Bearer) setValidity(submit pdumode.Submit) error {
-	const enhancedNone, enhancedRelative = 0, 1
+	const (
+		enhancedNone     = 0
+		enhancedRelative = 1
+	)
 	relative := func(period byte) { b.ValidFor = new(min(period, validIndefinitely)) }
 	switch period := submit.Validity; submit.First.ValidityFormat() {
 	case pdumode.RelativeValidity:

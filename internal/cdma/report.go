@@ -9,14 +9,14 @@ const (
 )
 
 var statuses = map[Status]pdumode.Status{
-	{NoError, 1}:    0x01, // handed to the Internet: forwarded, delivery unconfirmed
-	{NoError, 2}:    0x00, // delivered
-	{NoError, 3}:    0x47, // cancelled: deleted by the sender
-	{Temporary, 4}:  0x20, // congestion
-	{Permanent, 4}:  0x60, // congestion, and no more tries
-	{Permanent, 7}:  0x42, // blocked destination: rejected by the recipient
-	{Permanent, 10}: 0x43, // invalid destination: not obtainable
-	{Permanent, 13}: 0x46, // expired
+	{Class: NoError, Code: 1}:    0x01, // handed to the Internet: forwarded, delivery unconfirmed
+	{Class: NoError, Code: 2}:    0x00, // delivered
+	{Class: NoError, Code: 3}:    0x47, // cancelled: deleted by the sender
+	{Class: Temporary, Code: 4}:  0x20, // congestion
+	{Class: Permanent, Code: 4}:  0x60, // congestion, and no more tries
+	{Class: Permanent, Code: 7}:  0x42, // blocked destination: rejected by the recipient
+	{Class: Permanent, Code: 10}: 0x43, // invalid destination: not obtainable
+	{Class: Permanent, Code: 13}: 0x46, // expired
 }
 
 // reportWithText is a status report followed by its optional user data.
@@ -27,7 +27,18 @@ type reportWithText struct {
 
 func (r reportWithText) Encode() []byte {
 	const schemeAndDataFollow = 0x06 // TP-PI
-	return r.data.Append(append(r.StatusReport.Encode(), schemeAndDataFollow, byte(pdumode.NewDCS(r.data.Coding, pdumode.NoClass))))
+	scheme := pdumode.NewDCS(r.data.Coding, pdumode.NoClass)
+	return r.data.Append(append(r.StatusReport.Encode(), schemeAndDataFollow, byte(scheme)))
+}
+
+func (s Status) toGSM() pdumode.Status {
+	if status, known := statuses[s]; known {
+		return status
+	}
+	if s.Class == Permanent {
+		return failed
+	}
+	return stillTrying
 }
 
 // report translates a Delivery Acknowledgment. Without a status it means
@@ -39,15 +50,11 @@ func (b *Bearer) report(recipient pdumode.Address, stamp pdumode.Timestamp, rema
 		Recipient: recipient, Submitted: stamp, Discharged: stamp,
 	}
 	if b.Status != nil {
-		var known bool
-		if report.Status, known = statuses[*b.Status]; !known && b.Status.Class == Permanent {
-			report.Status = failed
-		} else if !known {
-			report.Status = stillTrying
-		}
+		report.Status = b.Status.toGSM()
 	}
 	if len(remark.payload) == 0 {
 		return report
 	}
-	return reportWithText{report, pdumode.NewUserData(remark.coding, nil, remark.payload[:remark.coding.Fit(remark.payload, remarkRoom)])}
+	kept := remark.payload[:remark.coding.Fit(remark.payload, remarkRoom)]
+	return reportWithText{StatusReport: report, data: pdumode.NewUserData(remark.coding, nil, kept)}
 }

@@ -24,6 +24,8 @@ func encoded(t rapid.TB, m Message) []byte {
 
 func ascii(text string) *UserData { return newUserData(EncodingASCII, nil, []byte(text)) }
 
+func data(octets ...byte) *UserData { return newUserData(EncodingOctet, nil, octets) }
+
 func incoming(service Teleservice, b Bearer) Message {
 	if b.Identifier == nil {
 		b.Identifier = &Identifier{Type: Deliver, ID: 0x1207}
@@ -41,8 +43,11 @@ func TestTextSurvivesBothWays(t *testing.T) {
 			m, err := FromGSM(pdumode.Submit{To: pdumode.Address{Type: 145, Value: "1555"}, Data: data}, 1)
 			parts := ToGSM(encoded(t, m), time.Time{})
 			back := parts[0].(pdumode.Submit)
-			if err != nil || len(parts) != 1 || len(m.Bearer.UserData.Chars) > 140 || back.To.String() != "+1555" || !slices.Equal(back.Data.Header(), data.Header()) {
+			if err != nil || len(parts) != 1 || len(m.Bearer.UserData.Chars) > 140 {
 				t.Fatalf("%+v, %v", parts, err)
+			}
+			if back.To.String() != "+1555" || !slices.Equal(back.Data.Header(), data.Header()) {
+				t.Fatalf("comes back as %+v", back)
 			}
 			got += back.Data.Text()
 		}
@@ -56,7 +61,8 @@ func TestTextSurvivesBothWays(t *testing.T) {
 func TestSubmitLayout(t *testing.T) {
 	submit, _ := pdumode.Decode(testkit.Hex(t, "31 00 0281 01 0000 FF 01 41"), pdumode.FromMobile)
 	m, err := FromGSM(submit, 0x1234)
-	if got, want := fmt.Sprintf("%X", encoded(t, m)), "0000021002"+"0403008680"+"0810"+"0003212340"+"0103100C10"+"0501F5"+"0A0140"; got != want || err != nil {
+	const want = "0000021002" + "0403008680" + "0810" + "0003212340" + "0103100C10" + "0501F5" + "0A0140"
+	if got := fmt.Sprintf("%X", encoded(t, m)); got != want || err != nil {
 		t.Errorf("got  %s, %v\nwant %s", got, err, want)
 	}
 }
@@ -73,6 +79,16 @@ func TestInexpressibleIsRefused(t *testing.T) {
 	}
 }
 
+// summary gives the sender, DCS, header, and text or data of a delivery.
+func summary(message pdumode.Message) string {
+	d := message.(pdumode.Deliver)
+	body := d.Data.Text()
+	if d.Data.Coding == pdumode.Octets {
+		body = fmt.Sprintf("%X", d.Data.Payload())
+	}
+	return fmt.Sprintf("%s %02X %X %s", d.From, d.DCS, []byte(d.Data.Header()), body)
+}
+
 func TestDeliveries(t *testing.T) {
 	callBack := &CallBack{Address{Value: "911"}}
 	email := incoming(Messaging, Bearer{UserData: ascii("hi")})
@@ -83,19 +99,24 @@ func TestDeliveries(t *testing.T) {
 		return m
 	}
 	bare := incoming(IS91, Bearer{UserData: ascii("alone")})
-	bare.Bearer.Identifier = nil                                                                                  // as 4.3.2 has it
-	is91 := &UserData{Encoding: EncodingIS91, IS91Type: is91VoiceMail, Count: 4, Chars: []byte{0x41, 0x30, 0x61}} // "03!A"
-	for want, m := range map[string]Message{                                                                      // sender, DCS, header and text or data
+	bare.Bearer.Identifier = nil // as 4.3.2 has it
+	// "03!A"
+	is91 := &UserData{Encoding: EncodingIS91, IS91Type: is91VoiceMail, Count: 4, Chars: []byte{0x41, 0x30, 0x61}}
+	response := Bearer{Identifier: &Identifier{Type: UserAck}, ResponseCode: new(uint8(4))}
+	for want, m := range map[string]Message{
 		"5550100 00  page\nCall back: 911":       incoming(Paging, Bearer{UserData: ascii("page"), CallBack: callBack}),
 		"5550100 10  now":                        incoming(Messaging, Bearer{UserData: ascii("now"), Display: new(uint8(0))}),
 		"5550100 D8  Voice messages: 12":         incoming(VoiceMail, Bearer{MessageCount: new(BCD(0x12))}),
 		"5550100 D0  Voice messages: 0":          incoming(VoiceMail, Bearer{MessageCount: new(BCD(0))}),
 		"5550100 D8  !A\nVoice messages: 3":      incoming(IS91, Bearer{UserData: is91}),
 		"5550100 00  ab":                         incoming(Messaging, Bearer{MultipleCoding: &Segments{*ascii("a"), *ascii("b")}}),
-		"5550100 00  Response code: 4":           incoming(Messaging, Bearer{Identifier: &Identifier{Type: UserAck}, ResponseCode: new(uint8(4))}),
-		"5550100 04 2204038119F1 AB":             incoming(Messaging, Bearer{UserData: newUserData(0, nil, []byte{0xAB}), CallBack: callBack}),
-		"5550100 04 05040B8423F0 AB":             incoming(WAP, Bearer{UserData: newUserData(0, nil, []byte{0, 1, 0, 0x23, 0xF0, 0x0B, 0x84, 0xAB})}),
-		"5550100 04 0003070403 AB":               incoming(WAP, Bearer{UserData: newUserData(0, nil, []byte{0, 2, 1, 0xAB, 0xCD})}),
+		"5550100 00  a[AB]":                      incoming(Messaging, Bearer{MultipleCoding: &Segments{*ascii("a"), *data(0xAB)}}),
+		"5550100 04  ABCD":                       incoming(Messaging, Bearer{MultipleCoding: &Segments{*data(0xAB), *data(0xCD)}}),
+		"5550100 00  Response code: 4":           incoming(Messaging, response),
+		"5550100 04 2204038119F1 AB":             incoming(Messaging, Bearer{UserData: data(0xAB), CallBack: callBack}),
+		"5550100 04 05040B8423F0 AB":             incoming(WAP, Bearer{UserData: data(0, 1, 0, 0x23, 0xF0, 0x0B, 0x84, 0xAB)}),
+		"5550100 04 0003070403 AB":               incoming(WAP, Bearer{UserData: data(0, 2, 1, 0xAB, 0xCD)}),
+		"5550100 04  0901":                       incoming(WAP, Bearer{UserData: data(9, 1)}),
 		"Bank 00  hi":                            named("Bank"),
 		"BBC 00  hi":                             named("BBC"),
 		"A long send 00  A long sender hi":       named("A long sender"),
@@ -103,19 +124,15 @@ func TestDeliveries(t *testing.T) {
 		"someone@exa 00  someone@example.org hi": email,
 		" 04  0207010C":                          {Kind: Acknowledge, Cause: &Cause{ReplySequence: 3}},
 	} {
-		d := ToGSM(encoded(t, m), time.Time{})[0].(pdumode.Deliver)
-		body := d.Data.Text()
-		if d.Data.Coding == pdumode.Octets {
-			body = fmt.Sprintf("%X", d.Data.Payload())
-		}
-		if got := fmt.Sprintf("%s %02X %X %s", d.From, d.DCS, []byte(d.Data.Header()), body); got != want {
+		if got := summary(ToGSM(encoded(t, m), time.Time{})[0]); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}
 }
 
 func TestLongTextIsNotCutShort(t *testing.T) {
-	text, got := strings.Repeat("`", 160), "" // not in the GSM alphabet
+	text := strings.Repeat("`", 160) // not in the GSM alphabet
+	got := ""
 	parts := ToGSM(encoded(t, incoming(Messaging, Bearer{UserData: ascii(text)})), time.Time{})
 	for _, part := range parts {
 		got += part.(pdumode.Deliver).Data.Text()
@@ -126,7 +143,13 @@ func TestLongTextIsNotCutShort(t *testing.T) {
 }
 
 func TestDeliveryAcknowledgment(t *testing.T) {
-	for status, want := range map[*Status]pdumode.Status{nil: 0, {NoError, 2}: 0, {NoError, 0}: 0x30, {Permanent, 13}: 0x46, {Permanent, 31}: 0x40} {
+	for status, want := range map[*Status]pdumode.Status{
+		nil:                          0,
+		{Class: NoError, Code: 2}:    0,
+		{Class: NoError, Code: 0}:    0x30,
+		{Class: Permanent, Code: 13}: 0x46,
+		{Class: Permanent, Code: 31}: 0x40,
+	} {
 		m := incoming(Messaging, Bearer{Identifier: &Identifier{Type: DeliveryAck, ID: 0x1207}, Status: status, UserData: ascii("x")})
 		message, err := pdumode.Decode(ToGSM(encoded(t, m), time.Time{})[0].Encode(), pdumode.ToMobile)
 		if report, _ := message.(pdumode.StatusReport); err != nil || report.Reference != 7 || report.Status != want {
@@ -175,7 +198,8 @@ func TestACallBackNumberKeepsPartsTogether(t *testing.T) {
 			UserData: newUserData(EncodingASCII, header, []byte(strings.Repeat("x", length))),
 		})), time.Time{})
 		got := parts[0].(pdumode.Deliver).Data.Header()
-		if len(parts) != 1 || !slices.Equal(got.Without(pdumode.ReplyAddress), header) || (got.Element(pdumode.ReplyAddress) != nil) != hasRoom {
+		hasNumber := got.Element(pdumode.ReplyAddress) != nil
+		if len(parts) != 1 || !slices.Equal(got.Without(pdumode.ReplyAddress), header) || hasNumber != hasRoom {
 			t.Errorf("%d characters: %d parts, with the header %X", length, len(parts), []byte(got))
 		}
 	}

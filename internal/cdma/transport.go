@@ -28,6 +28,7 @@ const (
 	Messaging
 	VoiceMail
 	WAP
+	EnhancedMessaging
 )
 
 // Message is a transport layer message. A nil field is an absent parameter.
@@ -44,32 +45,45 @@ type Message struct {
 
 func (m *Message) records(bearer *[]byte) []record {
 	return []record{
-		number(0, 16, &m.Teleservice), number(1, 16, &m.Category),
-		optional(2, &m.From), optional(3, &m.FromSub), optional(4, &m.To), optional(5, &m.ToSub),
-		number(6, 6, &m.ReplySequence), optional(7, &m.Cause),
+		number(0, 16, &m.Teleservice),
+		number(1, 16, &m.Category),
+		optional(2, &m.From),
+		optional(3, &m.FromSub),
+		optional(4, &m.To),
+		optional(5, &m.ToSub),
+		number(6, 6, &m.ReplySequence),
+		optional(7, &m.Cause),
 		{
 			id:      8,
 			present: func() bool { return m.Bearer != nil },
-			read:    func(r *bitReader) { m.Bearer, *bearer = &Bearer{}, r.data },
-			write:   func(w *bitWriter) { w.data = *bearer },
+			read: func(r *bitReader) {
+				m.Bearer = &Bearer{}
+				*bearer = r.data
+			},
+			write: func(w *bitWriter) { w.data = *bearer },
 		},
 	}
 }
 
-// Decode reads a transport layer message.
+// Decode reads a transport layer message. A damaged one comes with an error, and with every field that could be read.
 func Decode(octets []byte) (Message, error) {
 	if len(octets) == 0 || Kind(octets[0]) > Acknowledge {
 		return Message{}, errors.New("not a transport layer message")
 	}
 	m := Message{Kind: Kind(octets[0])}
 	var bearer []byte
-	if err := readRecords(octets[1:], m.records(&bearer)); err != nil || m.Bearer == nil {
-		return m, err
+	damage := readRecords(octets[1:], m.records(&bearer))
+	if m.Bearer == nil {
+		return m, damage
 	}
 	if err := readRecords(bearer, m.Bearer.records()); err != nil {
-		return m, fmt.Errorf("bearer data: %w", err)
+		damage = errors.Join(damage, fmt.Errorf("bearer data: %w", err))
 	}
-	return m, nil
+	return m, damage
+}
+
+func (m Message) is(service Teleservice) bool {
+	return m.Teleservice != nil && *m.Teleservice == service
 }
 
 // Encode returns the transport layer message.
@@ -101,14 +115,17 @@ type Cause struct {
 }
 
 func (c *Cause) read(r *bitReader) {
-	if c.ReplySequence, c.Class = r.small(6), ErrorClass(r.small(2)); c.Class != NoError {
+	c.ReplySequence = r.small(6)
+	c.Class = ErrorClass(r.small(2))
+	if c.Class != NoError {
 		c.Code = r.small(8)
 	}
 }
 
 func (c *Cause) write(w *bitWriter) {
 	w.small(6, c.ReplySequence)
-	if w.small(2, uint8(c.Class)); c.Class != NoError {
+	w.small(2, uint8(c.Class))
+	if c.Class != NoError {
 		w.small(8, c.Code)
 	}
 }
@@ -121,7 +138,8 @@ type Subaddress struct {
 }
 
 func (s *Subaddress) read(r *bitReader) {
-	s.Type, s.Odd = r.small(3), r.flag()
+	s.Type = r.small(3)
+	s.Odd = r.flag()
 	s.Octets = r.run(int(r.small(8)), 8)
 }
 

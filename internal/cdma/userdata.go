@@ -1,12 +1,6 @@
 package cdma
 
-import (
-	"fmt"
-	"slices"
-
-	"qmitty/charset"
-	"qmitty/pdumode"
-)
+import "qmitty/pdumode"
 
 // Encoding is MSG_ENCODING, as TSB58 numbers it.
 type Encoding uint8
@@ -20,7 +14,11 @@ const (
 	EncodingUnicode Encoding = 4
 	EncodingLatin   Encoding = 8
 	EncodingGSM     Encoding = 9
+	EncodingDCS     Encoding = 10 // whichever a GSM data coding scheme names
 )
+
+// encodingOf gives the encoding that lays out characters as a TPDU does.
+var encodingOf = [...]Encoding{pdumode.Septets: EncodingGSM, pdumode.Octets: EncodingOctet, pdumode.UCS2: EncodingUnicode}
 
 // The message types of IS-91.
 const (
@@ -31,17 +29,30 @@ const (
 // UserData is the subparameter of 4.5.2.
 type UserData struct {
 	Encoding Encoding
-	// IS91Type exists only for that encoding.
+	// IS91Type and DCS each exist only for their own encoding.
 	IS91Type uint8
+	DCS      pdumode.DCS
 	// Count is NUM_FIELDS. It counts the room that a header takes too.
 	Count uint8
 	// Chars are the CHARi fields, run together and filled up to whole octets.
 	Chars []byte
 }
 
+// layout returns the encoding that the characters are in.
+func (u *UserData) layout() Encoding {
+	if u.Encoding == EncodingDCS {
+		return encodingOf[u.DCS.Coding()]
+	}
+	return u.Encoding
+}
+
+func (u *UserData) hasKnownEncoding() bool {
+	return u.Encoding <= EncodingUnicode || u.Encoding >= EncodingLatin && u.Encoding <= EncodingDCS
+}
+
 // width returns the bits in a character. Unknown encodings count as octets.
 func (u *UserData) width() int {
-	switch u.Encoding {
+	switch u.layout() {
 	case EncodingASCII, EncodingIA5, EncodingGSM:
 		return 7
 	case EncodingUnicode:
@@ -55,34 +66,64 @@ func (u *UserData) width() int {
 	return 8
 }
 
-// size returns the bits that the characters take. GSM septets are packed as in
-// a TPDU, so they come in whole octets.
+// inOctets reports whether the characters come in whole octets. GSM septets do, being packed as in a TPDU.
+func (u *UserData) inOctets() bool { return u.width() >= 8 || u.layout() == EncodingGSM }
+
+// size returns the bits that the characters take.
 func (u *UserData) size() int {
-	if u.Encoding == EncodingGSM {
-		return (int(u.Count)*7 + 7) / 8 * 8
+	bits := int(u.Count) * u.width()
+	if u.inOctets() {
+		return (bits + 7) / 8 * 8
 	}
-	return int(u.Count) * u.width()
+	return bits
 }
 
 func (u *UserData) read(r *bitReader) {
-	if u.Encoding = Encoding(r.small(5)); u.Encoding == EncodingIS91 {
+	u.Encoding = Encoding(r.small(5))
+	switch u.Encoding {
+	case EncodingIS91:
 		u.IS91Type = r.small(8)
+	case EncodingDCS:
+		u.DCS = pdumode.DCS(r.small(8))
 	}
 	u.readChars(r)
 }
 
 func (u *UserData) readChars(r *bitReader) {
 	u.Count = r.small(8)
-	var chars bitWriter
-	for range u.size() {
-		chars.flag(r.flag())
+	switch {
+	case !u.hasKnownEncoding(): // so the count says nothing about the size
+		u.readRest(r)
+	case u.size() > r.left():
+		r.short = true
+		u.readRest(r)
+	default:
+		u.Chars = r.packed(u.size())
 	}
-	u.Chars = chars.data
+}
+
+// readRest takes all that is left of the record as characters, and counts them.
+func (u *UserData) readRest(r *bitReader) {
+	bits := r.left()
+	u.Chars = r.packed(bits)
+	if u.inOctets() && bits%8 != 0 {
+		// The last bits fill up the record, unless an unknown encoding has put something there.
+		if !u.hasKnownEncoding() && u.Chars[bits/8] != 0 {
+			bits += 8
+		}
+		u.Chars = u.Chars[:bits/8]
+		bits = 8 * len(u.Chars)
+	}
+	u.Count = uint8(min(bits/u.width(), 255))
 }
 
 func (u *UserData) write(w *bitWriter) {
-	if w.small(5, uint8(u.Encoding)); u.Encoding == EncodingIS91 {
+	w.small(5, uint8(u.Encoding))
+	switch u.Encoding {
+	case EncodingIS91:
 		w.small(8, u.IS91Type)
+	case EncodingDCS:
+		w.small(8, uint8(u.DCS))
 	}
 	u.writeChars(w)
 }
@@ -93,6 +134,31 @@ func (u *UserData) writeChars(w *bitWriter) {
 	for range u.size() {
 		w.flag(chars.flag())
 	}
+}
+
+// newUserData writes chars, one to a byte or two for Unicode, behind a header that may be nil.
+func newUserData(encoding Encoding, header pdumode.Header, chars []byte) *UserData {
+	u := &UserData{Encoding: encoding}
+	if encoding == EncodingGSM {
+		data := pdumode.NewUserData(pdumode.Septets, header, chars)
+		u.Count = uint8(data.Length)
+		u.Chars = data.Octets
+		return u
+	}
+	// Seven-bit characters start at a multiple of seven. Unicode follows the header at
+	// once, as in a TPDU, so an odd header leaves a spare octet at the end.
+	unit := min(u.width(), 8)
+	var w bitWriter
+	if header != nil {
+		w.small(8, uint8(len(header)))
+		w.run(header, 8)
+		w.fill(unit)
+	}
+	w.run(chars, unit)
+	w.fill(u.width())
+	u.Count = uint8(w.at / u.width())
+	u.Chars = w.data
+	return u
 }
 
 // Segments is the Multiple Encoding User Data of 4.5.17.
@@ -111,108 +177,4 @@ func (s *Segments) write(w *bitWriter) {
 		w.small(5, uint8(segment.Encoding))
 		segment.writeChars(w)
 	}
-}
-
-// content is user data in the terms of a TPDU.
-type content struct {
-	header  pdumode.Header
-	coding  pdumode.Coding
-	payload []byte
-}
-
-func textContent(header pdumode.Header, text string) content {
-	coding, payload := pdumode.EncodeText(text)
-	return content{header, coding, payload}
-}
-
-func (c content) text() string { return pdumode.NewUserData(c.coding, c.header, c.payload).Text() }
-
-// content parts the header from the characters. As in a TPDU, a header is
-// filled up to a whole number of characters.
-func (u *UserData) content(hasHeader bool) (content, error) {
-	if u.Encoding == EncodingGSM {
-		data := pdumode.UserData{Coding: pdumode.Septets, HasHeader: hasHeader, Length: int(u.Count), Octets: u.Chars}
-		return content{data.Header(), pdumode.Septets, data.Payload()}, nil
-	}
-	var header pdumode.Header
-	r, count := bitReader{data: u.Chars}, int(u.Count)
-	if hasHeader {
-		header = r.run(int(r.small(8)), 8)
-		taken := (r.at + u.width() - 1) / u.width()
-		if r.at, count = taken*u.width(), count-taken; r.short || count < 0 {
-			return content{}, errShort
-		}
-	}
-	switch u.Encoding {
-	case EncodingOctet:
-		return content{header, pdumode.Octets, r.run(count, 8)}, nil
-	case EncodingUnicode:
-		return content{header, pdumode.UCS2, r.run(2*count, 8)}, nil
-	case EncodingASCII, EncodingIA5, EncodingLatin:
-		return textContent(header, shifted(r.run(count, u.width()), 0)), nil
-	case EncodingIS91:
-		if u.IS91Type == is91CallingLine {
-			return textContent(header, fromDTMF(r.run(count, 4))), nil
-		}
-		return textContent(header, shifted(r.run(count, 6), ' ')), nil
-	}
-	return content{}, fmt.Errorf("encoding %d is not known", u.Encoding)
-}
-
-// shifted reads characters whose code points are their values plus an offset.
-func shifted(chars []byte, offset rune) string {
-	runes := make([]rune, len(chars))
-	for i, char := range chars {
-		runes[i] = rune(char) + offset
-	}
-	return string(runes)
-}
-
-// newUserData writes chars, one to a byte or two for Unicode, behind a header that may be nil.
-func newUserData(encoding Encoding, header pdumode.Header, chars []byte) *UserData {
-	u := &UserData{Encoding: encoding}
-	if encoding == EncodingGSM {
-		data := pdumode.NewUserData(pdumode.Septets, header, chars)
-		u.Count, u.Chars = uint8(data.Length), data.Octets
-		return u
-	}
-	var w bitWriter
-	if header != nil {
-		w.run(append([]byte{byte(len(header))}, header...), 8)
-		for w.at%u.width() != 0 {
-			w.flag(false)
-		}
-	}
-	w.run(chars, min(u.width(), 8))
-	u.Count, u.Chars = uint8(w.at/u.width()), w.data
-	return u
-}
-
-// narrowest writes a TPDU's user data in the encoding that takes the fewest
-// bits and changes no character.
-func narrowest(data pdumode.UserData) *UserData {
-	header, payload, text := data.Header(), data.Payload(), data.Text()
-	own := [...]Encoding{pdumode.Septets: EncodingGSM, pdumode.Octets: EncodingOctet, pdumode.UCS2: EncodingUnicode}[data.Coding]
-	if data.Coding == pdumode.Octets || header.Alphabet() != (charset.Alphabet{}) {
-		return newUserData(own, header, payload)
-	}
-	var latin []byte
-	ascii, fits := true, true
-	for _, r := range text {
-		latin = append(latin, byte(r))
-		ascii = ascii && (r >= ' ' && r <= '~' || r == '\r' || r == '\n')
-		fits = fits && r <= 0xFF
-	}
-	if ascii {
-		return newUserData(EncodingASCII, header, latin)
-	}
-	var candidates []*UserData
-	if septets, dropped := charset.EncodeGSM(text); dropped == 0 {
-		candidates = append(candidates, newUserData(EncodingGSM, header, septets))
-	}
-	if fits {
-		candidates = append(candidates, newUserData(EncodingLatin, header, latin))
-	}
-	return slices.MinFunc(append(candidates, newUserData(own, header, payload)),
-		func(a, b *UserData) int { return a.size() - b.size() })
 }

@@ -1,39 +1,115 @@
 package cdma
 
 import (
-	"errors"
+	"encoding/binary"
+	"slices"
 
 	"qmitty/pdumode"
 )
 
-// datagramParts translates one segment of a WAP datagram: a type, the number of
-// segments, this one's number from zero, in the first the source and
-// destination ports, and then data (WAP-259 6.5.2).
-//
-// A segment can outgrow a TPDU, and its siblings are not at hand. So each
-// segment of several always becomes two parts, which keeps the numbering whole.
-func datagramParts(body content, id MessageID) ([]pdumode.UserData, error) {
-	const header, ports, maxSegments = 3, 4, 127
+const (
+	wdpType       = 0
+	segmentHeader = 3
+	portsLength   = 4
+	// maxSegments keeps twice as many parts within a concatenation element's octet.
+	maxSegments = 127
+)
+
+// isWAPPort is true for the ports of WTA, of push, and of sessions, vCards and vCalendars.
+func isWAPPort(port uint16) bool {
+	return port == 2805 || port == 2923 || port == 2948 || port == 2949 || port >= 9200 && port <= 9207
+}
+
+// segment is one piece of a WAP datagram. It is sent as a type, the number of segments, its own
+// number, in the first the source and destination ports, and then data (WAP-259 6.5.2).
+type segment struct {
+	datagram            MessageID
+	total, number       uint8 // number counts from zero
+	source, destination uint16
+	data                []byte
+}
+
+// segment reads the content of a message of the WAP teleservice.
+func (m Message) segment(body content) (s segment, found bool) {
 	data := body.payload
-	if body.coding != pdumode.Octets || len(data) < header || data[0] != 0 || data[1] > maxSegments || data[2] >= data[1] {
-		return nil, errors.New("not a WAP datagram")
+	if !m.is(WAP) || !body.isData() || len(data) < segmentHeader || data[0] != wdpType {
+		return segment{}, false
 	}
-	total, number := data[1], data[2]
-	data = data[header:]
-	var addressed pdumode.Header
-	if number == 0 {
-		if len(data) < ports {
-			return nil, errors.New("the WAP datagram has no ports")
+	s = segment{datagram: m.Bearer.Identifier.ID, total: data[1], number: data[2], data: data[segmentHeader:]}
+	if s.number == 0 {
+		if len(s.data) < portsLength {
+			return segment{}, false
 		}
-		addressed, data = addressed.With(pdumode.Ports16, data[2], data[3], data[0], data[1]), data[ports:]
+		s.source = binary.BigEndian.Uint16(s.data)
+		s.destination = binary.BigEndian.Uint16(s.data[2:])
+		s.data = s.data[portsLength:]
 	}
-	if total == 1 {
-		return pdumode.Split(pdumode.Octets, addressed, data, uint8(id)), nil
+	return s, s.number < s.total && s.total <= maxSegments
+}
+
+// segmentOf reads 8-bit data for one of WAP's ports. A segment has no place for
+// other header elements than ports and concatenation, so data with those is none.
+func segmentOf(data pdumode.UserData, id MessageID) (s segment, found bool) {
+	header := data.Header()
+	ports := header.Element(pdumode.Ports16)
+	others := header.Without(pdumode.Ports16, pdumode.Concatenation, pdumode.Concatenation16)
+	if data.Coding != pdumode.Octets || len(ports) != portsLength || len(others) > 0 {
+		return segment{}, false
 	}
+	s = segment{
+		datagram: id, total: 1, data: data.Payload(),
+		destination: binary.BigEndian.Uint16(ports), source: binary.BigEndian.Uint16(ports[2:]),
+	}
+	part := header.Element(pdumode.Concatenation16)
+	if narrow := header.Element(pdumode.Concatenation); narrow != nil {
+		part = slices.Concat([]byte{0}, narrow)
+	}
+	if len(part) == 4 {
+		s.datagram = MessageID(binary.BigEndian.Uint16(part))
+		s.total = part[2]
+		s.number = part[3] - 1
+	}
+	return s, isWAPPort(s.destination) && s.number < s.total && s.total <= maxSegments
+}
+
+func (s segment) encode() []byte {
+	octets := []byte{wdpType, s.total, s.number}
+	if s.number == 0 {
+		octets = binary.BigEndian.AppendUint16(octets, s.source)
+		octets = binary.BigEndian.AppendUint16(octets, s.destination)
+	}
+	return append(octets, s.data...)
+}
+
+// ports returns the header element with the ports, which only the first segment knows.
+func (s segment) ports() pdumode.Header {
+	if s.number > 0 {
+		return nil
+	}
+	ports := binary.BigEndian.AppendUint16(nil, s.destination)
+	ports = binary.BigEndian.AppendUint16(ports, s.source)
+	return pdumode.Header{}.With(pdumode.Ports16, ports...)
+}
+
+// content is the reverse of segmentOf.
+func (s segment) content() content {
+	if s.total == 1 {
+		return dataContent(s.ports(), s.data)
+	}
+	return dataContent(s.ports().With(pdumode.Concatenation, uint8(s.datagram), s.total, s.number+1), s.data)
+}
+
+// parts lays out a segment that has come in. It can outgrow a TPDU, and its siblings are
+// not at hand. So each segment of several always becomes two parts, which keeps the numbering whole.
+func (s segment) parts() []pdumode.UserData {
+	if s.total == 1 {
+		return s.content().split(s.datagram)
+	}
+	middle := len(s.data) / 2
 	var parts []pdumode.UserData
-	for i, half := range [][]byte{data[:len(data)/2], data[len(data)/2:]} {
-		numbered := addressed.With(pdumode.Concatenation, uint8(id), 2*total, 2*number+1+uint8(i))
-		parts = append(parts, pdumode.NewUserData(pdumode.Octets, numbered, half))
+	for i, half := range [][]byte{s.data[:middle], s.data[middle:]} {
+		header := s.ports().With(pdumode.Concatenation, uint8(s.datagram), 2*s.total, 2*s.number+1+uint8(i))
+		parts = append(parts, dataContent(header, half).userData())
 	}
-	return parts, nil
+	return parts
 }

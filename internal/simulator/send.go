@@ -171,6 +171,8 @@ func (m *Modem) loopBack(raw wms.Raw, submit pdumode.Submit) wms.Raw {
 	}
 	original, _ := cdma.Decode(raw.Data)
 	delivery, _ := cdma.FromGSM(pdumode.Deliver{From: own, Time: pdumode.NewTimestamp(m.Now())}, original.Bearer.Identifier.ID)
-	delivery.Bearer.UserData, delivery.Bearer.Identifier.HasHeader = original.Bearer.UserData, original.Bearer.Identifier.HasHeader
+	delivery.Teleservice = original.Teleservice
+	delivery.Bearer.UserData = original.Bearer.UserData
+	delivery.Bearer.Identifier.HasHeader = original.Bearer.Identifier.HasHeader
 	return rawCDMA(delivery)
 }
