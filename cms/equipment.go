@@ -12,15 +12,31 @@ const (
 )
 
 var equipmentWords = map[Equipment]string{
-	0: "phone failure", 3: "operation not allowed", 4: "operation not supported",
-	10: "SIM not inserted", 11: "SIM PIN required", 12: "SIM PUK required", 13: "SIM failure", 14: "SIM busy",
-	16: "incorrect password", 23: "memory failure", 30: "no network service", 100: "unknown",
+	0:                 "phone failure",
+	3:                 "operation not allowed",
+	4:                 "operation not supported",
+	10:                "SIM not inserted",
+	11:                "SIM PIN required",
+	12:                "SIM PUK required",
+	13:                "SIM failure",
+	14:                "SIM busy",
+	incorrectPassword: "incorrect password",
+	23:                "memory failure",
+	30:                "no network service",
+	unknownEquipment:  "unknown",
 }
 
 var equipmentCodes = map[Code]Equipment{
-	MEFailure: 0, NotAllowed: 3, NotSupported: 4,
-	SIMNotInserted: 10, SIMPINRequired: 11, SIMPUKRequired: 12, SIMFailure: 13, SIMBusy: 14,
-	MemoryFailure: 23, NoNetwork: 30,
+	MEFailure:      0,
+	NotAllowed:     3,
+	NotSupported:   4,
+	SIMNotInserted: 10,
+	SIMPINRequired: 11,
+	SIMPUKRequired: 12,
+	SIMFailure:     13,
+	SIMBusy:        14,
+	MemoryFailure:  23,
+	NoNetwork:      30,
 }
 
 // String gives the words that +CMEE=2 shows.

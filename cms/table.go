@@ -2,6 +2,7 @@ package cms
 
 import (
 	"errors"
+	"slices"
 
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/qmi"
@@ -16,26 +17,31 @@ const (
 )
 
 var simCodes = map[uim.State]Code{
-	uim.Absent: SIMNotInserted, uim.NeedsPIN: SIMPINRequired, uim.NeedsPUK: SIMPUKRequired,
-	uim.Failed: SIMFailure, uim.Busy: SIMBusy, uim.Ready: SIMBusy,
+	uim.Absent:   SIMNotInserted,
+	uim.NeedsPIN: SIMPINRequired,
+	uim.NeedsPUK: SIMPUKRequired,
+	uim.Failed:   SIMFailure,
+	uim.Busy:     SIMBusy,
+	uim.Ready:    SIMBusy, // the modem has not caught up with it yet
 }
 
 // causes is searched in order: a send without a result has often lost its modem too.
 var causes = []struct {
-	err  error
 	code Code
+	errs []error
 }{
-	{qmibackend.ErrNoResult, NetworkTimeout},
-	{qmibackend.ErrAbsent, MEFailure}, {qmi.ErrClosed, MEFailure}, {qmi.ErrTimeout, MEFailure}, {qmi.ErrInvalidClientID, MEFailure},
-	{qmi.ErrNetworkNotReady, NoNetwork}, {qmi.ErrNoRadio, NoNetwork}, {qmi.ErrNoNetworkFound, NoNetwork},
-	{qmi.ErrSMSCAddress, SMSCUnknown},
-	{qmi.ErrInvalidIndex, InvalidIndex}, {qmibackend.ErrNoSlot, InvalidIndex}, {qmibackend.ErrEmpty, InvalidIndex},
-	{qmi.ErrStorageFull, MemoryFull},
-	{qmi.ErrEncoding, InvalidPDU}, {qmi.ErrArgumentTooLong, InvalidPDU}, {qmibackend.ErrMalformed, InvalidPDU},
-	{qmi.ErrMessageBlocked, NotAllowed}, {qmi.ErrFDNRestricted, NotAllowed}, {qmi.ErrCallControlFailed, NotAllowed},
-	{qmi.ErrInvalidCommand, NotSupported}, {qmi.ErrNotSupported, NotSupported}, {qmi.ErrDeviceUnsupported, NotSupported},
-	{qmi.ErrNetworkUnsupported, NotSupported}, {qmibackend.ErrUnsupported, NotSupported},
-	{qmi.ErrDeviceNotReady, SIMBusy},
+	{code: NetworkTimeout, errs: []error{qmibackend.ErrNoResult}},
+	{code: MEFailure, errs: []error{qmibackend.ErrAbsent, qmi.ErrClosed, qmi.ErrTimeout, qmi.ErrInvalidClientID}},
+	{code: NoNetwork, errs: []error{qmi.ErrNetworkNotReady, qmi.ErrNoRadio, qmi.ErrNoNetworkFound}},
+	{code: SMSCUnknown, errs: []error{qmi.ErrSMSCAddress}},
+	{code: InvalidIndex, errs: []error{qmi.ErrInvalidIndex, qmibackend.ErrNoSlot, qmibackend.ErrEmpty}},
+	{code: MemoryFull, errs: []error{qmi.ErrStorageFull}},
+	{code: InvalidPDU, errs: []error{qmi.ErrEncoding, qmi.ErrArgumentTooLong, qmibackend.ErrMalformed}},
+	{code: NotAllowed, errs: []error{qmi.ErrMessageBlocked, qmi.ErrFDNRestricted, qmi.ErrCallControlFailed, qmi.ErrInvalidTransition}},
+	{code: NotSupported, errs: []error{
+		qmi.ErrInvalidCommand, qmi.ErrNotSupported, qmi.ErrDeviceUnsupported, qmi.ErrNetworkUnsupported, qmibackend.ErrUnsupported,
+	}},
+	{code: SIMBusy, errs: []error{qmi.ErrDeviceNotReady}},
 }
 
 // cdmaCauses gives the nearest RP cause for each CDMA one.
@@ -85,7 +91,7 @@ func Of(err error) Code {
 		}
 	}
 	for _, cause := range causes {
-		if errors.Is(err, cause.err) {
+		if slices.ContainsFunc(cause.errs, func(target error) bool { return errors.Is(err, target) }) {
 			return cause.code
 		}
 	}

@@ -24,16 +24,24 @@ func (a *Ack) Accept() error { return a.session.wms.Ack(a.transfer, nil, a.ims) 
 // Refuse tells the network that we have not taken the message.
 func (a *Ack) Refuse(cause wms.TPCause) error {
 	const (
-		simFull, lastUnsupported            = 0xD0, 0xBF
-		rpMemoryExceeded, rpProtocolError   = 22, 111
-		cdmaShortage, cdmaOther, cdmaCoding = 0x23, 0x27, 0x60
+		simFull         wms.TPCause = 0xD0
+		lastUnsupported wms.TPCause = 0xBF
+
+		rpMemoryExceeded wms.RPCause = 22
+		rpProtocolError  wms.RPCause = 111
+
+		cdmaShortage wms.CDMACause = 0x23
+		cdmaOther    wms.CDMACause = 0x27
+		cdmaCoding   wms.CDMACause = 0x60
 	)
 	refusal := wms.Refusal{RP: rpProtocolError, TP: cause, CDMA: cdmaOther}
 	switch {
 	case cause == MemoryExceeded || cause == simFull:
-		refusal.RP, refusal.CDMA = rpMemoryExceeded, cdmaShortage
+		refusal.RP = rpMemoryExceeded
+		refusal.CDMA = cdmaShortage
 	case cause <= lastUnsupported: // a protocol, coding or type that another try will not mend
-		refusal.CDMA, refusal.Permanent = cdmaCoding, true
+		refusal.CDMA = cdmaCoding
+		refusal.Permanent = true
 	}
 	return a.session.wms.Ack(a.transfer, &refusal, a.ims)
 }

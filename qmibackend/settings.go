@@ -36,7 +36,8 @@ func (b *Backend) SetSMSC(address pdumode.Address) error {
 		if qmi.Refused(err) && s.outgoingMode() == wms.ModeCDMA {
 			b.mu.Lock()
 			defer b.mu.Unlock()
-			b.placeholder, err = address, nil
+			b.placeholder = address
+			return nil
 		}
 		return err
 	})

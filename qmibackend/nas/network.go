@@ -20,9 +20,9 @@ const (
 	RegistrationUnknown
 )
 
-func (r Registration) String() string {
-	return [...]string{"not registered", "registered", "searching", "denied", "unknown"}[min(r, RegistrationUnknown)]
-}
+var registrationNames = [...]string{"not registered", "registered", "searching", "denied", "unknown"}
+
+func (r Registration) String() string { return registrationNames[min(r, RegistrationUnknown)] }
 
 // Radio is a radio access technology.
 type Radio uint8

@@ -18,13 +18,13 @@ type TLV struct {
 func NewTLV(t TLVType, octets ...byte) TLV { return TLV{Type: t}.U8(octets...) }
 
 // U8 appends octets.
-func (t TLV) U8(octets ...byte) TLV { return TLV{t.Type, append(t.Value, octets...)} }
+func (t TLV) U8(octets ...byte) TLV { return TLV{Type: t.Type, Value: append(t.Value, octets...)} }
 
 // U16 appends a 16-bit number.
-func (t TLV) U16(n uint16) TLV { return TLV{t.Type, le.AppendUint16(t.Value, n)} }
+func (t TLV) U16(n uint16) TLV { return TLV{Type: t.Type, Value: le.AppendUint16(t.Value, n)} }
 
 // U32 appends a 32-bit number.
-func (t TLV) U32(n uint32) TLV { return TLV{t.Type, le.AppendUint32(t.Value, n)} }
+func (t TLV) U32(n uint32) TLV { return TLV{Type: t.Type, Value: le.AppendUint32(t.Value, n)} }
 
 // Bool appends 1 or 0.
 func (t TLV) Bool(on bool) TLV {
@@ -60,7 +60,8 @@ func (ts TLVs) Get(t TLVType) *Fields {
 // Err returns the error that a response's result TLV reports.
 func (ts TLVs) Err() error {
 	result := ts.Get(resultTLV)
-	status, code := result.U16(), Error(result.U16())
+	status := result.U16()
+	code := Error(result.U16())
 	if status != 0 {
 		return code
 	}
@@ -90,7 +91,8 @@ func (f *Fields) Err() error {
 // Bytes returns the next n octets.
 func (f *Fields) Bytes(n int) []byte {
 	if n > len(f.rest) {
-		f.failed, f.rest = true, nil
+		f.failed = true
+		f.rest = nil
 		return make([]byte, n)
 	}
 	octets := f.rest[:n:n]

@@ -40,9 +40,9 @@ const (
 	Failed
 )
 
-func (s State) String() string {
-	return [...]string{"busy", "ready", "absent", "waiting for its PIN", "waiting for its PUK", "unusable"}[s]
-}
+var stateNames = [...]string{"busy", "ready", "absent", "waiting for its PIN", "waiting for its PUK", "unusable"}
+
+func (s State) String() string { return stateNames[min(s, Failed)] }
 
 // Subscribe switches on the card status indications.
 func (c Client) Subscribe() error { return c.Do(RegisterEvents, qmi.NewTLV(0x01).U32(1)) }

@@ -60,8 +60,8 @@ func (c Client) Routes() (Routes, error) {
 	routes := Routes{TransferReports: response.Get(0x10).Bool()}
 	list := response.Get(0x01)
 	list.Each(uint32(list.U16()), func() {
-		_ = list.U8()
-		routes.List = append(routes.List, Route{Class(list.U8()), Storage(list.U8()), Action(list.U8())})
+		list.U8() // the type, which is always point-to-point
+		routes.List = append(routes.List, Route{Class: Class(list.U8()), Storage: Storage(list.U8()), Action: Action(list.U8())})
 	})
 	return routes, cmp.Or(err, list.Err())
 }

@@ -66,16 +66,27 @@ func (c Client) Send(ctx context.Context, raw Raw, keepLink bool, ims IMS) (id u
 	}
 	response, err := c.CallWithin(ctx, sendTimeout, RawSend, append(request, ims.tlvs(0x13)...)...)
 	if code, refused := errors.AsType[qmi.Error](err); refused {
-		causes, cdma, barred := response.Get(0x12), response.Get(0x10), response.Get(0x14)
-		return 0, false, &SendError{
-			Code: code, RP: RPCause(causes.U16()), TP: TPCause(causes.U8()),
-			CDMA: CDMACause(cdma.U16()), HasCDMA: cdma.Present(),
-			Permanent: response.Get(0x13).Bool() || response.Get(0x11).Bool(),
-			Barred:    barred.Present() && barred.U8() == 0,
-		}
+		return 0, false, decodeSendError(code, response)
 	}
 	f := response.Get(0x01)
-	return f.U16(), f.Err() == nil, err
+	id = f.U16()
+	return id, f.Err() == nil, err
+}
+
+func decodeSendError(code qmi.Error, response qmi.TLVs) *SendError {
+	const byCallControl = 0
+	causes := response.Get(0x12)
+	cdmaCause := response.Get(0x10)
+	blocked := response.Get(0x14)
+	return &SendError{
+		Code:      code,
+		RP:        RPCause(causes.U16()),
+		TP:        TPCause(causes.U8()),
+		CDMA:      CDMACause(cdmaCause.U16()),
+		HasCDMA:   cdmaCause.Present(),
+		Permanent: response.Get(0x13).Bool() || response.Get(0x11).Bool(),
+		Barred:    blocked.Present() && blocked.U8() == byCallControl,
+	}
 }
 
 // Refusal is the reason for a negative acknowledgement, in both protocols' terms.
@@ -88,6 +99,10 @@ type Refusal struct {
 
 // Ack answers the network for a transferred message: positively if refusal is nil.
 func (c Client) Ack(transfer Transfer, refusal *Refusal, ims IMS) error {
+	const (
+		temporaryClass = 2
+		permanentClass = 3
+	)
 	mode := transfer.Format.Mode()
 	request := qmi.TLVs{qmi.NewTLV(0x01).U32(transfer.Transaction).U8(byte(mode)).Bool(refusal == nil)}
 	switch {
@@ -95,9 +110,9 @@ func (c Client) Ack(transfer Transfer, refusal *Refusal, ims IMS) error {
 	case mode == Mode3GPP:
 		request = append(request, qmi.NewTLV(0x11, byte(refusal.RP), byte(refusal.TP)))
 	case refusal.Permanent:
-		request = append(request, qmi.NewTLV(0x10, 3, byte(refusal.CDMA)))
+		request = append(request, qmi.NewTLV(0x10, permanentClass, byte(refusal.CDMA)))
 	default:
-		request = append(request, qmi.NewTLV(0x10, 2, byte(refusal.CDMA)))
+		request = append(request, qmi.NewTLV(0x10, temporaryClass, byte(refusal.CDMA)))
 	}
 	_, err := c.CallWithin(context.Background(), ackTimeout, SendAck, append(request, ims.tlvs(0x12)...)...)
 	return err

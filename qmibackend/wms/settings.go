@@ -13,8 +13,11 @@ import (
 // type of address, which is zero if the modem gave none.
 func (c Client) SMSC() (number string, addressType uint8, err error) {
 	f, err := c.Ask(GetSMSCAddress, 0x01)
-	parsed, _ := strconv.ParseUint(string(f.Bytes(3)), 10, 8)
-	return strings.TrimRight(string(f.Short()), "\x00"), uint8(parsed), cmp.Or(err, f.Err())
+	parsed, invalid := strconv.ParseUint(string(f.Bytes(3)), 10, 8)
+	if invalid == nil {
+		addressType = uint8(parsed)
+	}
+	return strings.TrimRight(string(f.Short()), "\x00"), addressType, cmp.Or(err, f.Err())
 }
 
 // SetSMSC stores the service centre's address.
@@ -48,7 +51,8 @@ func (c Client) Ready() (Readiness, error) {
 func (c Client) IMSMode() (mode Mode, available bool) {
 	response, _ := c.Call(GetTransportLayerInfo)
 	info := response.Get(0x11)
-	_, mode = info.U8(), Mode(info.U8())
+	info.U8() // the transport, which is always IMS
+	mode = Mode(info.U8())
 	return mode, response.Get(0x10).Bool() && info.Err() == nil
 }
 

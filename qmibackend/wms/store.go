@@ -33,7 +33,7 @@ func (c Client) Capacity(bank Bank) (uint32, error) {
 // 0x11; libqmi's numbering, one higher, is not what firmware reads.
 func (c Client) List(bank Bank) (entries []Entry, err error) {
 	list, err := c.Ask(ListMessages, 0x01, qmi.NewTLV(0x01, byte(bank.Storage)), qmi.NewTLV(0x11, byte(bank.Mode)))
-	list.Each(list.U32(), func() { entries = append(entries, Entry{Index(list.U32()), Tag(list.U8())}) })
+	list.Each(list.U32(), func() { entries = append(entries, Entry{Index: Index(list.U32()), Tag: Tag(list.U8())}) })
 	return entries, cmp.Or(err, list.Err())
 }
 
@@ -43,9 +43,11 @@ func place(bank Bank, index Index) qmi.TLV {
 
 // Read returns a stored message. One that comes garbled is [qmi.ErrTPDUType], like any other that cannot be read.
 func (c Client) Read(bank Bank, index Index, ims IMS) (Tag, Raw, error) {
-	response, err := c.Call(RawRead, append(qmi.TLVs{place(bank, index), qmi.NewTLV(0x10, byte(bank.Mode))}, ims.tlvs(0x11)...)...)
+	request := qmi.TLVs{place(bank, index), qmi.NewTLV(0x10, byte(bank.Mode))}
+	response, err := c.Call(RawRead, append(request, ims.tlvs(0x11)...)...)
 	f := response.Get(0x01)
-	tag, raw := Tag(f.U8()), Raw{Format(f.U8()), f.Long()}
+	tag := Tag(f.U8())
+	raw := readRaw(f)
 	if err == nil && f.Err() != nil {
 		err = fmt.Errorf("%w: %w", qmi.ErrTPDUType, f.Err())
 	}
