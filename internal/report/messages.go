@@ -1,0 +1,110 @@
+package report
+
+import (
+	"strings"
+	"time"
+
+	"qmitty/internal/cdma"
+	"qmitty/pdumode"
+	"qmitty/qmibackend/wms"
+)
+
+// standInTime hides when a message came, and the time zone.
+var standInTime = pdumode.NewTimestamp(time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC))
+
+// rawMessage is the rule for n harmless octets, a format, and a message behind its length.
+// The stand-in is made anew from the decoded message. One that cannot be decoded stays zeros.
+func rawMessage(n int) rule {
+	return func(c *copier) {
+		c.keep(n)
+		format := wms.Format(c.count(1))
+		data := c.next(c.count(2))
+		switch format {
+		case wms.Format3GPP:
+			pdu := pdumode.PDU(data.from)
+			copy(data.to, pdumode.NewPDU(standInAddress(pdu.SMSC()), standInTPDU(pdu.TPDU())))
+		case wms.FormatCDMA:
+			copy(data.to, standInCDMA(data.from))
+		}
+	}
+}
+
+// transferredMessage is the rule for a transfer, whose 3GPP form has no service centre.
+func transferredMessage(c *copier) {
+	c.keep(5) // whether it needs an ack, and its transaction
+	format := wms.Format(c.count(1))
+	data := c.next(c.count(2))
+	switch format {
+	case wms.Format3GPP:
+		copy(data.to, standInTPDU(data.from))
+	case wms.FormatCDMA:
+		copy(data.to, standInCDMA(data.from))
+	}
+}
+
+// standInTPDU keeps a message's type, flags, coding and lengths.
+func standInTPDU(tpdu []byte) []byte {
+	message, err := pdumode.Decode(tpdu, pdumode.ToMobile)
+	if err != nil {
+		return nil
+	}
+	switch m := message.(type) {
+	case pdumode.Deliver:
+		return pdumode.Deliver{
+			First: m.First, From: standInAddress(m.From), Protocol: m.Protocol, DCS: m.DCS, Time: standInTime, Data: standInData(m.Data),
+		}.Encode()
+	case pdumode.Submit:
+		submit := pdumode.Submit{
+			First: m.First, Reference: m.Reference, To: standInAddress(m.To), Protocol: m.Protocol, DCS: m.DCS, Data: standInData(m.Data),
+		}
+		if m.First.ValidityFormat() == pdumode.AbsoluteValidity {
+			submit.Validity = pdumode.Validity(standInTime)
+		}
+		return submit.Encode()
+	case pdumode.StatusReport:
+		return pdumode.StatusReport{
+			First: m.First, Reference: m.Reference, Recipient: standInAddress(m.Recipient),
+			Submitted: standInTime, Discharged: standInTime, Status: m.Status,
+		}.Encode()
+	}
+	return nil
+}
+
+func standInAddress(a pdumode.Address) pdumode.Address {
+	return pdumode.Address{Type: a.Type, Value: strings.Repeat(string(standInDigit), len([]rune(a.Value)))}
+}
+
+// standInData is zeros, which make a header empty and a text all "@".
+func standInData(u pdumode.UserData) pdumode.UserData {
+	return pdumode.UserData{Coding: u.Coding, HasHeader: u.HasHeader, Length: u.Length, Octets: make([]byte, len(u.Octets))}
+}
+
+// standInCDMA returns a message of the same direction, with as much data as gives it the same length.
+func standInCDMA(original []byte) []byte {
+	_, outgoing := cdma.ToGSM(original, time.Time{})[0].(pdumode.Submit)
+	size := len(original) - len(blankCDMA(outgoing, 0))
+	if size < 0 {
+		return nil
+	}
+	return blankCDMA(outgoing, size)
+}
+
+func blankCDMA(outgoing bool, size int) []byte {
+	party := pdumode.Address{Type: pdumode.UnknownNumber, Value: string(standInDigit)}
+	dcs := pdumode.NewDCS(pdumode.Octets, pdumode.NoClass)
+	data := pdumode.NewUserData(pdumode.Octets, nil, make([]byte, size))
+	var blank pdumode.Message = pdumode.Deliver{From: party, DCS: dcs, Time: standInTime, Data: data}
+	if outgoing {
+		blank = pdumode.Submit{First: pdumode.TypeSubmit, To: party, DCS: dcs, Data: data}
+	}
+	message, err := cdma.FromGSM(blank, 0)
+	if err != nil {
+		return nil
+	}
+	message.Bearer.Sent = nil // the original may be too short for one
+	octets, err := message.Encode()
+	if err != nil {
+		return nil
+	}
+	return octets
+}

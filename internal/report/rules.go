@@ -1,0 +1,158 @@
+package report
+
+import (
+	"bytes"
+	"slices"
+)
+
+// standInDigit fills every number. No country code and no public network is all nines.
+const standInDigit = '9'
+
+// copier moves through a value and its redacted copy, which starts as zeros.
+// Its methods stop at the value's end.
+type copier struct{ from, to []byte }
+
+// next returns a copier for the next n octets, and moves past them.
+func (c *copier) next(n int) *copier {
+	n = min(n, len(c.from))
+	part := &copier{from: c.from[:n], to: c.to[:n]}
+	c.from = c.from[n:]
+	c.to = c.to[n:]
+	return part
+}
+
+func (c *copier) keep(n int) {
+	part := c.next(n)
+	copy(part.to, part.from)
+}
+
+// count keeps a little-endian number of n octets and returns it, capped at what a frame can hold.
+func (c *copier) count(n int) (value int) {
+	part := c.next(n)
+	copy(part.to, part.from)
+	for _, octet := range slices.Backward(part.from) {
+		value = min(value<<8|int(octet), 0xFFFF)
+	}
+	return value
+}
+
+// short keeps a length octet, and returns a copier for what it counts.
+func (c *copier) short() *copier { return c.next(c.count(1)) }
+
+// keep is the rule for n harmless octets. What firmware appends to them is not kept.
+func keep(n int) rule {
+	return func(c *copier) { c.keep(n) }
+}
+
+// list is the rule for a count and that many harmless entries.
+func list(countSize, entrySize int) rule {
+	return func(c *copier) { c.keep(c.count(countSize) * entrySize) }
+}
+
+// keepThenList is the rule for n harmless octets, and more behind a length octet.
+func keepThenList(n int) rule {
+	return func(c *copier) {
+		c.keep(n)
+		c.keep(c.count(1))
+	}
+}
+
+// name is the rule for a maker's own words.
+func name(c *copier) { copy(c.to, withoutLongNumbers(c.from)) }
+
+// withoutLongNumbers guards text that should hold no serial or phone number. A date has fewer digits.
+func withoutLongNumbers(text []byte) []byte {
+	const shortest = 9
+	masked := bytes.Clone(text)
+	run := 0
+	for i, c := range text {
+		run++
+		if c < '0' || c > '9' {
+			run = 0
+		}
+		if run >= shortest {
+			copy(masked[i+1-shortest:], bytes.Repeat([]byte{standInDigit}, shortest))
+		}
+	}
+	return masked
+}
+
+// number is the rule for a phone or serial number in ASCII.
+func number(c *copier) {
+	const none = "0" // as firmware gives an ESN that it does not have
+	for i, octet := range c.from {
+		c.to[i] = standInDigit
+		if octet == 0 || octet == '+' && i == 0 || string(c.from) == none {
+			c.to[i] = octet
+		}
+	}
+}
+
+// serviceCentre is the rule for a type of address in three digits, then a number.
+func serviceCentre(c *copier) {
+	c.keep(3)
+	number(c.short())
+}
+
+// pins is the rule for a PIN's id, then the PIN or the PUK and a new PIN.
+func pins(c *copier) {
+	c.keep(1)
+	number(c.short())
+	number(c.short())
+}
+
+// place is the rule for an area or a cell, which becomes number 1.
+func place(c *copier) { copy(c.to, []byte{1}) }
+
+// systemDetails is the rule for one radio's system info, where each field follows its own "valid" octet.
+func systemDetails(c *copier) {
+	c.keep(8) // domain, capability, roaming, forbidden
+	c.keep(1)
+	place(c.next(2)) // location area
+	c.keep(1)
+	place(c.next(4)) // cell
+	c.keep(3)        // the last rejection
+	c.keep(7)        // the operator
+	c.keep(1)
+	place(c.next(2)) // on LTE and NR, the tracking area
+}
+
+// application is the rule for a slot or a kind of session, then an application's id.
+func application(c *copier) {
+	c.keep(1)
+	applicationID(c.short())
+}
+
+// applicationID keeps what kind of application it is. The rest is the issuer's to fill (ETSI TS 101 220).
+func applicationID(c *copier) { c.keep(7) }
+
+func cardStatus(c *copier) {
+	c.keep(8) // the provisioning sessions
+	for range c.count(1) {
+		c.keep(5) // the card's state, its universal PIN's, and its error
+		for range c.count(1) {
+			c.keep(6) // the application's kind, state and personalisation
+			applicationID(c.short())
+			c.keep(7) // the states of its PINs, and the tries left
+		}
+	}
+}
+
+// cardFile is the rule for a file of semi-octets, as the ICCID and the IMSI are.
+func cardFile(c *copier) {
+	const nines, lastNine, filler = 0x99, 0xF9, 0xFF
+	file := c.next(c.count(2))
+	if len(file.from) > 0 && int(file.from[0]) == len(file.from)-1 { // the IMSI's own length
+		file.keep(1)
+	}
+	for i, octet := range file.from {
+		switch {
+		case octet == filler:
+			file.to[i] = filler
+		case octet >= 0xF0 && i == len(file.from)-1:
+			file.to[i] = lastNine
+		default:
+			file.to[i] = nines
+		}
+	}
+}

@@ -1,0 +1,60 @@
+package qmibackend
+
+import (
+	"context"
+	"fmt"
+
+	"qmitty/qmibackend/dms"
+	"qmitty/qmibackend/nas"
+	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/uim"
+	"qmitty/qmibackend/wms"
+)
+
+// Survey asks the modem every question about its identity, SIM, network and
+// capabilities that this package ever asks, in its old form and its new. It changes
+// nothing. The answers, refusals and silences are for [Config.Traffic] to see.
+func (b *Backend) Survey(ctx context.Context) error {
+	return b.do(func(s *session) error {
+		for _, question := range s.questions(ctx) {
+			question()
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func (s *session) questions(ctx context.Context) (questions []func()) {
+	plain := func(client qmi.Client, ids ...qmi.MessageID) {
+		for _, id := range ids {
+			questions = append(questions, func() { _, _ = client.CallWithin(ctx, qmi.Timeout, id) })
+		}
+	}
+	plain(s.conn.Client(qmi.CTL, 0), qmi.GetVersionInfo)
+	plain(s.dms.Client, dms.GetManufacturer, dms.GetModel, dms.GetRevision, dms.GetMSISDN, dms.GetIDs,
+		dms.GetOperatingMode, dms.GetPINStatus, dms.GetICCID, dms.GetIMSI)
+	plain(s.nas.Client, nas.ServingSystem, nas.GetSystemInfo, nas.GetSignalInfo, nas.GetSignalStrength)
+	plain(s.uim.Client, uim.GetCardStatus)
+	plain(s.wms.Client, wms.GetMessageProtocol, wms.GetRoutes, wms.GetSMSCAddress, wms.GetDomainPref,
+		wms.GetIndicationRegister, wms.GetTransportLayerInfo, wms.GetTransportRegInfo, wms.GetServiceReadyStatus)
+	questions = append(questions, func() { _, _ = s.uim.ICCID() }, func() { _, _ = s.uim.IMSI() })
+	for _, storage := range []wms.Storage{wms.NV, wms.SIM} {
+		for _, mode := range s.modes {
+			bank := wms.Bank{Storage: storage, Mode: mode}
+			questions = append(questions, func() { _, _ = s.wms.Capacity(bank) }, func() { _, _ = s.wms.List(bank) })
+		}
+	}
+	return questions
+}
+
+// Describe names a message with its direction, as in "-> WMS RawSend". A response has "<-" and an indication "<!".
+func Describe(m qmi.Message) string {
+	name, known := messageNames[m.Service][m.ID]
+	if !known {
+		name = fmt.Sprintf("0x%04X", uint16(m.ID))
+	}
+	arrows := [...]string{qmi.Request: "->", qmi.Response: "<-", qmi.Indication: "<!"}
+	return fmt.Sprintf("%s %s %s", arrows[m.Kind], m.Service, name)
+}
