@@ -13,6 +13,7 @@ import (
 
 	"qmitty/internal/options"
 	"qmitty/internal/port"
+	"qmitty/internal/report"
 	"qmitty/internal/simulator"
 	"qmitty/qmibackend"
 )
@@ -62,6 +63,10 @@ func randomSeed() uint16 { return uint16(rand.Uint32()) }
 func defineSimulation(o *options.Set, sim *simulator.Config) {
 	names := simulator.Personalities()
 	o.Flag("personality NAME", "The firmware to imitate: "+strings.Join(names, ", ")+".", options.Choice(&sim.Personality, names...))
+	o.Flag("from-report FILE", "Answer as the modem of this report of 'qmitty doctor' did.", func(path string) (err error) {
+		sim.Replay, err = report.Load(path)
+		return err
+	})
 	o.Flag("clock TIME", "Stop the network's clock at this time.", func(value string) (err error) {
 		if sim.Clock, err = time.Parse(time.RFC3339, value); err != nil {
 			return errors.New("it must be a time such as 2030-01-02T03:04:05Z")

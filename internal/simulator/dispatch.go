@@ -111,7 +111,7 @@ func (m *Modem) handle(message qmi.Message) {
 		m.config.OnRequest(message)
 	}
 	r := &request{Message: message, client: m.clients[clientKey{service: message.Service, id: message.Client}]}
-	run := handlersOf(r.Service)[r.ID]
+	run := m.handlerOf(message)
 	var tlvs qmi.TLVs
 	var failure qmi.Error
 	switch {
@@ -154,6 +154,9 @@ func subscribedTo(t qmi.TLVType) func(*client) bool {
 }
 
 func (m *Modem) services() map[qmi.Service]qmi.Version {
+	if m.replay != nil && m.replay.services != nil {
+		return m.replay.services
+	}
 	services := map[qmi.Service]qmi.Version{
 		qmi.CTL: {Major: 1, Minor: 5}, qmi.DMS: {Major: 1, Minor: 14}, qmi.NAS: {Major: 1, Minor: 25},
 		qmi.WMS: {Major: 1, Minor: 24}, qmi.UIM: {Major: 1, Minor: 36},

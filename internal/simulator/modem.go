@@ -28,6 +28,9 @@ const (
 // Config says what to simulate. The zero value is the standard modem in real time.
 type Config struct {
 	Personality string
+	// Replay, if set, is the messages between another modem and its host. The
+	// simulation answers as that modem did, and the personality adds only quirks.
+	Replay []qmi.Message
 	// Clock, unless zero, is the time that the network stamps on everything.
 	Clock time.Time
 	// Seed starts the references of the long messages that the network makes.
@@ -50,6 +53,7 @@ type Config struct {
 type Modem struct {
 	config Config
 	personality
+	replay *replay // set by New, if at all
 
 	mu sync.Mutex
 	// The link to the host.
@@ -100,6 +104,9 @@ func New(config Config) (*Modem, error) {
 		m.network.radio = nas.CDMA
 	}
 	m.boot()
+	if len(config.Replay) > 0 {
+		m.imitate(config.Replay)
+	}
 	return m, nil
 }
 

@@ -150,9 +150,8 @@ func (m *Modem) submit(raw wms.Raw, message pdumode.Message, keepLink bool) pdum
 		return sent.Reference
 	}
 	// A full queue loses these, as a network would let them expire.
-	const nationalDigits = 10
-	if len(submit.To.Value) >= nationalDigits && strings.HasSuffix(OwnNumber, submit.To.Value) {
-		_ = m.enqueue(arrival{raw: m.loopBack(raw, submit)})
+	if own, isOwn := m.ownAddress(submit.To); isOwn {
+		_ = m.enqueue(arrival{raw: m.loopBack(raw, submit, own)})
 	}
 	if sent.Report {
 		_ = m.enqueue(arrival{raw: m.statusReport(raw.Format.Mode(), submit.To, sent.Reference, 0)})
@@ -160,9 +159,25 @@ func (m *Modem) submit(raw wms.Raw, message pdumode.Message, keepLink bool) pdum
 	return sent.Reference
 }
 
+// ownAddress reports whether a recipient is the modem itself, and gives its number in full.
+// A replayed modem also has the stand-in number of its report.
+func (m *Modem) ownAddress(to pdumode.Address) (own pdumode.Address, isOwn bool) {
+	const nationalDigits = 10
+	numbers := []string{OwnNumber}
+	if m.replay != nil {
+		numbers = append(numbers, m.replay.ownNumber)
+	}
+	for _, number := range numbers {
+		if len(to.Value) >= nationalDigits && strings.HasSuffix(number, to.Value) {
+			own, err := pdumode.ParseAddress(number, 0)
+			return own, err == nil
+		}
+	}
+	return pdumode.Address{}, false
+}
+
 // loopBack turns a message to the modem's own number into its delivery.
-func (m *Modem) loopBack(raw wms.Raw, submit pdumode.Submit) wms.Raw {
-	own, _ := pdumode.ParseAddress(OwnNumber, 0)
+func (m *Modem) loopBack(raw wms.Raw, submit pdumode.Submit, own pdumode.Address) wms.Raw {
 	if raw.Format == wms.Format3GPP {
 		return m.raw3GPP(pdumode.Deliver{
 			First: pdumode.NoMoreMessages | submit.First&(pdumode.ReportRequest|pdumode.ReplyPath), From: own,
