@@ -33,6 +33,7 @@ var Commands = []Command{
 	{Name: "coverage", Summary: "Lose or regain the network.", Define: defineCoverage},
 	{Name: "radio", Summary: "Move to another kind of network.", Define: defineRadio},
 	{Name: "operator", Summary: "Change the network's name.", Define: defineOperator},
+	{Name: "selection", Summary: "Choose how the modem selects its network, as another program would.", Define: defineSelection},
 	{Name: "ims", Summary: "Register with IMS, for messages in a format.", Define: defineIMS},
 	{Name: "smsc", Summary: "Change the stored service centre.", Define: defineSMSC},
 	{Name: "fill", Summary: "Fill a store with read messages.", Define: defineFill},

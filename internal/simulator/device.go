@@ -12,6 +12,7 @@ var dmsHandlers = map[qmi.MessageID]handler{
 	dms.GetRevision:      says(0x01, "SIM 1.0"),
 	dms.GetMSISDN:        says(0x01, OwnNumber),
 	dms.GetIDs:           says(0x11, "004999010640000"),
+	dms.GetTime:          (*Modem).getTime,
 	dms.GetOperatingMode: (*Modem).getMode,
 	dms.SetOperatingMode: (*Modem).setMode,
 	dms.BindSubscription: recent(accept),

@@ -9,6 +9,9 @@ import (
 
 const (
 	signalDBm = -71
+	umtsEcIo  = 12 // in half decibels below zero
+	lteRSRQ   = -9
+	lteRSRP   = -98
 	// nrSignalDBm is the RSRP on 5G, which has no RSSI.
 	nrSignalDBm = -95
 	// systemEvents switches the serving system indication, which is on for a new client.
@@ -16,11 +19,12 @@ const (
 )
 
 var nasHandlers = map[qmi.MessageID]handler{
-	nas.RegisterIndications: subscribe,
-	nas.BindSubscription:    recent(accept),
-	nas.ServingSystem:       (*Modem).servingSystem,
-	nas.GetSignalStrength:   (*Modem).signalStrength,
-	nas.GetSignalInfo:       recent((*Modem).signalInfo),
+	nas.RegisterIndications:    subscribe,
+	nas.BindSubscription:       recent(accept),
+	nas.ServingSystem:          (*Modem).servingSystem,
+	nas.GetSelectionPreference: (*Modem).selectionPreference,
+	nas.GetSignalStrength:      (*Modem).signalStrength,
+	nas.GetSignalInfo:          recent((*Modem).signalInfo),
 }
 
 func (m *Modem) hasSignal() bool { return m.network.covered && m.mode == dms.Online }
@@ -38,7 +42,7 @@ func (m *Modem) signalStrength(*request) (qmi.TLVs, qmi.Error) {
 	return answer(qmi.NewTLV(0x01, m.signal(), byte(m.network.radio)))
 }
 
-// signalInfo leaves at zero the measures of quality that follow the strength.
+// signalInfo leaves at zero the measures of noise, which qmitty does not read.
 func (m *Modem) signalInfo(*request) (qmi.TLVs, qmi.Error) {
 	if m.phone && !m.registered() {
 		return nil, qmi.ErrInfoUnavailable
@@ -49,7 +53,7 @@ func (m *Modem) signalInfo(*request) (qmi.TLVs, qmi.Error) {
 	case nas.GSM:
 		return answer(qmi.NewTLV(0x12, m.signal()))
 	case nas.UMTS:
-		return answer(qmi.NewTLV(0x13, m.signal()).U16(0))
+		return answer(qmi.NewTLV(0x13, m.signal()).U16(umtsEcIo))
 	case nas.NR:
 		rsrp := -32768
 		if m.hasSignal() {
@@ -57,7 +61,9 @@ func (m *Modem) signalInfo(*request) (qmi.TLVs, qmi.Error) {
 		}
 		return answer(qmi.NewTLV(0x17).U16(uint16(rsrp)).U16(0))
 	}
-	return answer(qmi.NewTLV(0x14, m.signal(), 0).U16(0).U16(0))
+	rsrq := lteRSRQ
+	rsrp := lteRSRP
+	return answer(qmi.NewTLV(0x14, m.signal(), byte(rsrq)).U16(uint16(rsrp)).U16(0))
 }
 
 func (m *Modem) systemTLV() qmi.TLV {

@@ -22,6 +22,7 @@ type network struct {
 	covered, roaming bool
 	// packetOnly says that the network offers no circuit service.
 	packetOnly bool
+	manual     bool   // the modem has been tied to this network
 	name       []byte // the operator's, as the firmware gives it
 	radio      nas.Radio
 	ims        *wms.Mode // the format over IMS, if that is registered

@@ -1,7 +1,6 @@
 package terminal
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -10,7 +9,6 @@ import (
 	"qmitty/cms"
 	"qmitty/pdumode"
 	"qmitty/qmibackend"
-	"qmitty/qmibackend/nas"
 	"qmitty/qmibackend/uim"
 	"qmitty/qmibackend/wms"
 )
@@ -140,29 +138,6 @@ func (t *Terminal) signalQuality(*args) error {
 		return t.answer("99,99")
 	}
 	return t.answer("%d,99", min(max((dBm+113)/2, 0), 31))
-}
-
-// setOperatorFormat is +COPS=3. Choosing a network is left to whoever manages the modem.
-func (s *Settings) setOperatorFormat(a *args) error {
-	const formatOnly = 3
-	if mode := a.number(0, 4, required); a.err == nil && mode != formatOnly {
-		return fmt.Errorf("%w: qmitty does not select networks", cms.NotSupported)
-	}
-	return setNumber(2, func(s *Settings) *int { return &s.OperatorFormat })(s, a)
-}
-
-func (t *Terminal) readOperator(*args) error {
-	const numeric = 2
-	n, err := t.modem.Network()
-	switch {
-	case err != nil:
-		return err
-	case n.Registration != nas.Registered || cmp.Or(n.Name, n.Operator) == "":
-		return t.answer("0")
-	case t.settings.OperatorFormat == numeric || n.Name == "":
-		return t.answer(`0,%d,"%s"%s`, numeric, n.Operator, accessTechnology[n.Radio])
-	}
-	return t.answer("0,%d,%s%s", t.settings.OperatorFormat, t.view().Quote(n.Name), accessTechnology[n.Radio])
 }
 
 // domains are in the order of +CGSMS's values.

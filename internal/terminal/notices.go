@@ -54,7 +54,7 @@ func (t *Terminal) interest() mailbox.Interest {
 	n := t.settings.Notices
 	interest := mailbox.Interest{
 		Paused:       n.Mode == modeBuffer,
-		ReadsReports: n.Reports == 2 && !t.reports.blind() || t.settings.Stores[forReading] == mailbox.SR,
+		ReadsReports: n.Reports == 2 && t.comesForReports() || t.settings.Stores[forReading] == mailbox.SR,
 	}
 	if t.attentive() && t.block == nil {
 		interest.Direct = [...]mailbox.Want{

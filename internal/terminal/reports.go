@@ -14,6 +14,14 @@ type reportHabit struct {
 
 func (h reportHabit) blind() bool { return h.choices >= blindAfter && !h.looked }
 
+// comesForReports reports whether a client can be expected to follow a +CDSI to "SR".
+// One that puts everything in the SIM cannot: Asterisk reads and deletes the
+// index there, whichever store the notice names.
+func (t *Terminal) comesForReports() bool {
+	onlySIM := t.settings.Stores == [...]mailbox.Store{mailbox.SM, mailbox.SM, mailbox.SM}
+	return t.Strict || t.reports.looked || !onlySIM && !t.reports.blind()
+}
+
 // noteChoice follows +CPMS, and brings the reports to a client that keeps looking elsewhere.
 func (t *Terminal) noteChoice(store mailbox.Store) {
 	t.reports.looked = t.reports.looked || store == mailbox.SR

@@ -101,8 +101,14 @@ func init() {
 
 		// 27.007
 		"+CCID":  identity("+CCID: ", (*qmibackend.Backend).ICCID),
+		"+CCLK":  {read: (*Terminal).readClock, test: exists, equipment: true},
 		"+CEREG": lteRegistration.command(),
+		"+CESQ": {
+			execute: (*Terminal).extendedQuality, equipment: true,
+			test: lists("(0-63,99),(99),(0-96,255),(0-49,255),(0-34,255),(0-97,255)"),
+		},
 		"+CFUN":  {set: (*Terminal).setFunction, read: (*Terminal).readFunction, test: lists("(0,1,4),(0,1)"), equipment: true},
+		"+CGATT": {set: (*Terminal).setAttachment, read: (*Terminal).readAttachment, test: lists("(0,1)"), equipment: true},
 		"+CGMI":  identity("", (*qmibackend.Backend).Manufacturer),
 		"+CGMM":  identity("", (*qmibackend.Backend).Model),
 		"+CGMR":  identity("", (*qmibackend.Backend).Revision),
@@ -118,14 +124,15 @@ func init() {
 			set: (*Terminal).setEvents, read: (*Terminal).readEvents, test: lists("(0-3),(0),(0),(0-2),(0,1)"),
 			setter: (*Settings).setEvents,
 		},
-		"+CNUM": {execute: (*Terminal).ownNumber, test: exists, equipment: true},
-		"+COPS": {setter: (*Settings).setOperatorFormat, read: (*Terminal).readOperator, equipment: true},
-		"+CPAS": {execute: (*Terminal).activity, test: lists("(0,1)")},
-		"+CPIN": {set: (*Terminal).enterPIN, read: (*Terminal).readPIN, test: exists, equipment: true},
-		"+CREG": circuitRegistration.command(),
-		"+CSCS": {setter: (*Settings).setCharset, read: (*Terminal).readCharset, test: (*Terminal).listCharsets},
-		"+CSQ":  {execute: (*Terminal).signalQuality, test: lists("(0-31,99),(99)"), equipment: true},
-		"+CUSD": ussdCommand(),
+		"+CNUM":  {execute: (*Terminal).ownNumber, test: exists, equipment: true},
+		"+COPS":  {set: (*Terminal).setOperator, setter: (*Settings).setOperatorFormat, read: (*Terminal).readOperator, equipment: true},
+		"+CPAS":  {execute: (*Terminal).activity, test: lists("(0,1)")},
+		"+CPIN":  {set: (*Terminal).enterPIN, read: (*Terminal).readPIN, test: exists, equipment: true},
+		"+CPINR": {execute: (*Terminal).remainingTries, set: (*Terminal).remainingTries, test: exists, equipment: true},
+		"+CREG":  circuitRegistration.command(),
+		"+CSCS":  {setter: (*Settings).setCharset, read: (*Terminal).readCharset, test: (*Terminal).listCharsets},
+		"+CSQ":   {execute: (*Terminal).signalQuality, test: lists("(0-31,99),(99)"), equipment: true},
+		"+CUSD":  ussdCommand(),
 	}
 	for _, row := range inerts {
 		commands[row.name] = row.command()

@@ -44,10 +44,11 @@ const (
 )
 
 type app struct {
-	kind            appKind
-	state           appState
-	personalisation personalisation
-	id              []byte
+	kind               appKind
+	state              appState
+	personalisation    personalisation
+	id                 []byte
+	pinTries, pukTries uint8
 }
 
 type appKind uint8
@@ -98,7 +99,10 @@ func readApp(f *qmi.Fields) app {
 	a := app{kind: appKind(f.U8()), state: appState(f.U8()), personalisation: personalisation(f.U8())}
 	f.Bytes(3) // which lock, and its tries
 	a.id = f.Short()
-	f.Bytes(7) // the PINs
+	f.Bytes(2) // whether the universal PIN replaces the first, and the state of that
+	a.pinTries = f.U8()
+	a.pukTries = f.U8()
+	f.Bytes(3) // the second PIN
 	return a
 }
 
