@@ -56,6 +56,7 @@ func definePDU(o *options.Set) Action {
 	o.Arg("HEX", "Service centre address and TPDU.", octets(&a.raw.Data, 1))
 	o.Switch("cdma", "It is a C.S0015 transport layer message instead.", &isCDMA)
 	o.Switch("acked", ackedHelp, &a.acked)
+	o.Switch("transferred", "The firmware hands it over and waits for an ack, whatever the routes.", &a.transferred)
 	return trying(func(m *Modem) error {
 		if isCDMA {
 			a.raw.Format = wms.FormatCDMA

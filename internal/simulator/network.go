@@ -49,6 +49,8 @@ type arrival struct {
 	raw wms.Raw
 	// acked has the firmware acknowledge and hand over the message, whatever the routes.
 	acked bool
+	// transferred has the firmware hand it over and wait for an ack, whatever the routes.
+	transferred bool
 	// unannounced loses the indication of a stored message.
 	unannounced bool
 }
@@ -152,6 +154,8 @@ func (m *Modem) routeFor(a arrival) wms.Route {
 		route = m.routes[wms.ClassCDMA]
 	}
 	switch {
+	case a.transferred:
+		route = wms.Route{Storage: wms.NoStorage, Action: wms.TransferOnly}
 	case a.acked, deliver.Protocol == silentType, deliver.DCS.Waiting() == pdumode.WaitingDiscard,
 		a.raw.Format == wms.FormatCDMA && deliver.DCS.Class() == pdumode.Class0:
 		route.Action = wms.TransferAndAck

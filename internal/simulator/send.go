@@ -33,13 +33,20 @@ type Sent struct {
 
 func (s Sent) String() string {
 	line := fmt.Sprintf("%d %s %s %q", s.Reference, s.Format, s.To, s.Text)
-	for _, part := range []struct {
-		shown bool
-		text  string
-	}{{s.Header != "", "header=" + s.Header}, {s.Data != "", "data=" + s.Data}, {s.Command, "command"}, {s.Report, "report"}, {s.KeepLink, "keep-link"}} {
-		if part.shown {
-			line += " " + part.text
-		}
+	if s.Header != "" {
+		line += " header=" + s.Header
+	}
+	if s.Data != "" {
+		line += " data=" + s.Data
+	}
+	if s.Command {
+		line += " command"
+	}
+	if s.Report {
+		line += " report"
+	}
+	if s.KeepLink {
+		line += " keep-link"
 	}
 	return line + " raw=" + s.Raw
 }
@@ -53,8 +60,12 @@ type outcome struct {
 
 // linkOptions checks the optional TLVs of a send, and reports whether they keep the link.
 func (m *Modem) linkOptions(r *request, format wms.Format) (keep bool, failure qmi.Error) {
-	seconds, dedicated, followOn, overIMS := r.want(0x12), r.want(0x10).Bool(), r.want(0x11).Bool(), r.want(0x13).Bool()
-	switch timer := time.Duration(seconds.U8()) * time.Second; {
+	dedicated := r.want(0x10).Bool()
+	followOn := r.want(0x11).Bool()
+	seconds := r.want(0x12)
+	timer := time.Duration(seconds.U8()) * time.Second
+	overIMS := r.want(0x13).Bool()
+	switch {
 	case timer > wms.LinkTime:
 		return false, qmi.ErrInvalidArgument
 	case r.TLVs.Get(0x16).Present() && !seconds.Present():
@@ -70,7 +81,8 @@ func (m *Modem) linkOptions(r *request, format wms.Format) (keep bool, failure q
 
 func (m *Modem) canSend(raw wms.Raw, message pdumode.Message, avoidIMS bool) qmi.Error {
 	_, incoming := message.(pdumode.Deliver)
-	switch mode := raw.Format.Mode(); {
+	mode := raw.Format.Mode()
+	switch {
 	case incoming:
 		return qmi.ErrEncoding
 	case m.network.sending:
@@ -99,14 +111,19 @@ func (m *Modem) rawSend(r *request) (qmi.TLVs, qmi.Error) {
 	if failure != 0 {
 		return nil, failure
 	}
-	planned, boot := m.network.nextSend, m.boots
-	r.later, m.network.sending, m.network.nextSend = true, true, outcome{}
+	planned := m.network.nextSend
+	m.network.nextSend = outcome{}
+	m.network.sending = true
+	r.later = true
+	boot := m.boots
 	finish := func() {
 		if m.boots != boot {
 			return
 		}
-		if m.network.sending = false; planned.failure == 0 {
-			if reference := m.submit(raw, message, keepLink); !m.noSendID {
+		m.network.sending = false
+		if planned.failure == 0 {
+			reference := m.submit(raw, message, keepLink)
+			if !m.noSendID {
 				planned.tlvs = qmi.TLVs{qmi.NewTLV(0x01).U16(uint16(reference))}
 			}
 		}
@@ -123,19 +140,32 @@ func (m *Modem) rawSend(r *request) (qmi.TLVs, qmi.Error) {
 	return answer()
 }
 
+// describe fills in what a message says of itself.
+func describe(message pdumode.Message) (sent Sent) {
+	switch m := message.(type) {
+	case pdumode.Submit:
+		sent = Sent{
+			Reference: m.Reference,
+			To:        m.To.String(),
+			Text:      m.Data.Text(),
+			Header:    fmt.Sprintf("%X", []byte(m.Data.Header())),
+			Report:    m.First&pdumode.ReportRequest != 0,
+		}
+		if m.Data.Coding == pdumode.Octets {
+			sent.Data = fmt.Sprintf("%X", m.Data.Payload())
+		}
+	case pdumode.Command:
+		sent = Sent{Reference: m.Reference, To: m.To.String(), Command: true, Data: fmt.Sprintf("%X", m.Data)}
+	}
+	return sent
+}
+
 // submit takes a message into the network, and returns the reference that it went with.
 func (m *Modem) submit(raw wms.Raw, message pdumode.Message, keepLink bool) pdumode.Reference {
-	sent := Sent{Format: "3gpp", KeepLink: keepLink, Raw: fmt.Sprintf("%X", raw.Data)}
-	submit, isSubmit := message.(pdumode.Submit)
-	if command, _ := message.(pdumode.Command); isSubmit {
-		sent.Reference, sent.To, sent.Text = submit.Reference, submit.To.String(), submit.Data.Text()
-		sent.Header, sent.Report = fmt.Sprintf("%X", []byte(submit.Data.Header())), submit.First&pdumode.ReportRequest != 0
-		if submit.Data.Coding == pdumode.Octets {
-			sent.Data = fmt.Sprintf("%X", submit.Data.Payload())
-		}
-	} else {
-		sent.Reference, sent.To, sent.Command, sent.Data = command.Reference, command.To.String(), true, fmt.Sprintf("%X", command.Data)
-	}
+	sent := describe(message)
+	sent.Format = "3gpp"
+	sent.KeepLink = keepLink
+	sent.Raw = fmt.Sprintf("%X", raw.Data)
 	if raw.Format == wms.FormatCDMA {
 		sent.Format = "3gpp2"
 	} else if !m.noSendID { // the modem numbers the message, whatever the host put
@@ -146,6 +176,7 @@ func (m *Modem) submit(raw wms.Raw, message pdumode.Message, keepLink bool) pdum
 	if m.config.OnSent != nil {
 		m.config.OnSent(sent)
 	}
+	submit, isSubmit := message.(pdumode.Submit)
 	if !isSubmit || m.config.Quiet {
 		return sent.Reference
 	}
