@@ -1,0 +1,99 @@
+package tests
+
+import (
+	"fmt"
+	"sync"
+	"testing"
+
+	"qmitty/internal/simulator"
+	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/wms"
+)
+
+// submitPDU is "A" for 1234, and ends as a body does.
+const submitPDU = "00010004812143" + "00000141\x1a"
+
+// requestCosts holds how many QMI requests a command may make once it has run
+// before. Each costs milliseconds on USB. ME holds three read messages.
+var requestCosts = []struct {
+	command  string
+	requests int
+	// prepare, if set, runs before the command each time, and is not counted.
+	prepare string
+}{
+	{command: "AT", requests: 0},
+	{command: "AT+CMGF=0", requests: 0},
+	{command: "AT+CNMI=2,1", requests: 0},
+	{command: "AT+CSQ", requests: 1},
+	{command: "AT+CREG?", requests: 1},
+	{command: "AT+COPS?", requests: 2},
+	{command: "AT+CPIN?", requests: 1},
+	{command: "AT+CIMI", requests: 1},
+	{command: "AT+CGSN", requests: 1},
+	{command: "AT+CFUN?", requests: 1},
+	{command: "AT+CFUN=1", requests: 1},
+	{command: "AT+CSCA?", requests: 1},
+	{command: "AT+CMGF=0;+CMGS=10\r" + submitPDU, requests: 1},
+	{command: "AT+CMGF=1;+CMGS=\"1234\"\rA\x1a", requests: 1},
+	{command: "AT+CPMS?", requests: 1},
+	{command: "AT+CMGR=1", requests: 1},
+	{command: "AT+CMGF=0;+CMGL=0", requests: 1},
+	{command: "AT+CMGF=0;+CMGL=4", requests: 4},
+	{command: "AT+CMGD=4", requests: 1, prepare: "AT+CMGF=0;+CMGW=10\r" + submitPDU},
+}
+
+// requestLog collects what a modem hears, but for the probe, which comes by the clock.
+type requestLog struct {
+	mu    sync.Mutex
+	heard []string
+}
+
+func (l *requestLog) add(m qmi.Message) {
+	if m.Service == qmi.WMS && m.ID == wms.GetIndicationRegister {
+		return
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.heard = append(l.heard, fmt.Sprintf("%s 0x%02X", m.Service, uint16(m.ID)))
+}
+
+func (l *requestLog) take() []string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	heard := l.heard
+	l.heard = nil
+	return heard
+}
+
+func TestCommandsCostFewRequests(t *testing.T) {
+	t.Parallel()
+	for _, personality := range []string{"standard", "no-uim", "cdma-refused", "phone"} {
+		t.Run(personality, func(t *testing.T) {
+			t.Parallel()
+			var log requestLog
+			modem := hostModem(t, simulator.Config{Personality: personality, OnRequest: log.add})
+			for range 3 {
+				modem.ctl("deliver", "stored")
+			}
+			d := startDaemon(t, "--device", modem.link)
+			c := open(t, d.link, "AT+CMGF=0;+CMGL=4")
+			for _, cost := range requestCosts {
+				// The daemon's own work can only add to a count, so the least of a few is the command's.
+				var least []string
+				for try := range 4 {
+					if cost.prepare != "" {
+						c.ok(cost.prepare)
+					}
+					log.take()
+					c.ok(cost.command)
+					if heard := log.take(); try == 0 || len(heard) < len(least) {
+						least = heard
+					}
+				}
+				if len(least) != cost.requests {
+					t.Errorf("%q asks %q, want %d requests", cost.command, least, cost.requests)
+				}
+			}
+		})
+	}
+}
