@@ -1,12 +1,19 @@
 package qmi
 
 import (
-	"context"
+	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"sync"
 	"time"
+
+	"qmitty/internal/visitors"
 )
+
+// closePatience is how long Close waits for a transport's own. That of cdc-wdm
+// takes 30 s when the modem hangs.
+const closePatience = 250 * time.Millisecond
 
 // Timeout is how long an ordinary request may take.
 const Timeout = 5 * time.Second
@@ -31,36 +38,94 @@ type call struct {
 	id          MessageID
 }
 
-func callOf(m Message) call { return call{m.Service, m.Client, m.Transaction, m.ID} }
+func callOf(m Message) call {
+	return call{service: m.Service, client: m.Client, transaction: m.Transaction, id: m.ID}
+}
 
 // Conn carries concurrent requests over one transport.
 type Conn struct {
 	transport io.ReadWriteCloser
+	host      visitors.Host // nil unless other programs can open the transport
 	hooks     Hooks
-	done      chan struct{} // closed, after cause is set, when reading ends
-	cause     error
+	outbox    chan Message
+	orphans   chan struct{} // holds a token for each that is being released
 
-	writing sync.Mutex
+	ending sync.Once
+	cause  error
+	done   chan struct{} // closed after cause is set
+	closed chan struct{} // closed after the transport is
 
-	mu       sync.Mutex
-	counters map[Service]uint16
-	waiting  map[call]chan TLVs
+	// input is held while a hook sees input.
+	input sync.Mutex
+
+	mu         sync.Mutex
+	counters   map[Service]uint16
+	waiting    map[call]chan TLVs
+	era        chan struct{} // closed when the clients made so far are void
+	repeatable func(Message) bool
 }
 
 // NewConn starts reading from a transport, which it then owns.
 func NewConn(transport io.ReadWriteCloser, hooks Hooks) *Conn {
 	c := &Conn{
-		transport: transport, hooks: hooks, done: make(chan struct{}),
-		counters: map[Service]uint16{}, waiting: map[call]chan TLVs{},
+		transport: transport, hooks: hooks, outbox: make(chan Message), orphans: make(chan struct{}, maxOrphans),
+		done: make(chan struct{}), closed: make(chan struct{}), era: make(chan struct{}),
+		counters: map[Service]uint16{}, waiting: map[call]chan TLVs{}, repeatable: func(Message) bool { return false },
+	}
+	c.host, _ = transport.(visitors.Host)
+	if c.host != nil { // answers to an earlier process may still be queued in the device
+		c.counters[CTL] = 0x80 + rand.N[uint16](0x80)
 	}
 	go c.read()
+	go c.write()
 	return c
 }
 
+// SetRepeatable says which requests do no harm if they are made twice. Those are
+// made again when another reader of the device may have taken their answer.
+func (c *Conn) SetRepeatable(repeatable func(Message) bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.repeatable = repeatable
+}
+
+func (c *Conn) isRepeatable(m Message) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.repeatable(m)
+}
+
+// VoidClients fails the requests of every [Client] made so far, pending and
+// future, with [ErrClosed]. The connection goes on, for new clients.
+func (c *Conn) VoidClients() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	close(c.era)
+	c.era = make(chan struct{})
+}
+
 // Close fails every pending request. No hook for input runs after it returns.
+// A transport that is slow to close is left to finish by itself.
 func (c *Conn) Close() {
-	_ = c.transport.Close()
-	<-c.done
+	c.input.Lock()
+	c.end(errors.New("it was closed"))
+	c.input.Unlock()
+	select {
+	case <-c.closed:
+	case <-time.After(closePatience):
+	}
+}
+
+// end keeps the first cause, as those that follow are its effects.
+func (c *Conn) end(cause error) {
+	c.ending.Do(func() {
+		c.cause = cause
+		close(c.done)
+		go func() {
+			_ = c.transport.Close()
+			close(c.closed)
+		}()
+	})
 }
 
 // Done is closed once the transport has ended.
@@ -70,27 +135,70 @@ func (c *Conn) Done() <-chan struct{} { return c.done }
 func (c *Conn) Err() error { return fmt.Errorf("%w: %w", ErrClosed, c.cause) }
 
 func (c *Conn) read() {
-	defer close(c.done)
-	reader := NewReader(c.transport, c.hooks.Skipped)
+	reader := NewReader(c.transport, func(err error) {
+		c.whileOpen(func() { c.hooks.Skipped(err) })
+	})
 	for {
-		var m Message
-		if m, c.cause = reader.Next(); c.cause != nil {
+		m, err := reader.Next()
+		if err != nil {
+			c.end(err)
 			return
 		}
-		c.hooks.Traffic(m)
-		switch m.Kind {
-		case Indication:
-			c.hooks.Indication(m)
-		case Response:
-			if answer := c.forget(callOf(m)); answer != nil {
-				answer <- m.TLVs
+		c.whileOpen(func() { c.receive(m) })
+	}
+}
+
+func (c *Conn) whileOpen(handle func()) {
+	c.input.Lock()
+	defer c.input.Unlock()
+	if !isClosed(c.done) {
+		handle()
+	}
+}
+
+func isClosed(signal <-chan struct{}) bool {
+	select {
+	case <-signal:
+		return true
+	default:
+		return false
+	}
+}
+
+func (c *Conn) receive(m Message) {
+	c.hooks.Traffic(m)
+	switch {
+	case m.Kind == Indication:
+		c.hooks.Indication(m)
+	case m.Kind != Response || c.answer(m):
+	case m.Service == CTL && m.ID == AllocateClient:
+		c.releaseOrphan(m.TLVs)
+	}
+}
+
+// write sends each frame in one call, as the drivers need. Its deadline is a
+// timer of our own, because a driver can sleep through that of a file.
+func (c *Conn) write() {
+	deadline := time.AfterFunc(Timeout, func() { c.end(errStalled) })
+	for {
+		deadline.Stop()
+		select {
+		case <-c.done:
+			return
+		case m := <-c.outbox:
+			c.hooks.Traffic(m)
+			deadline.Reset(Timeout)
+			if _, err := c.transport.Write(m.Encode()); err != nil {
+				c.end(err)
 			}
 		}
 	}
 }
 
-// register gives a request its transaction id, which is never zero.
-func (c *Conn) register(m *Message) chan TLVs {
+// register gives a request its transaction id, which is never zero. Where there
+// are visitors it is in the upper half: they count from 1, and uqmi takes any
+// response with its own number.
+func (c *Conn) register(m *Message) <-chan TLVs {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	highest := uint16(0xFFFF)
@@ -98,101 +206,29 @@ func (c *Conn) register(m *Message) chan TLVs {
 		highest = 0xFF
 	}
 	m.Transaction = c.counters[m.Service]%highest + 1
+	if c.host != nil {
+		m.Transaction = max(m.Transaction, highest/2+1)
+	}
 	c.counters[m.Service] = m.Transaction
 	answer := make(chan TLVs, 1)
 	c.waiting[callOf(*m)] = answer
 	return answer
 }
 
-func (c *Conn) forget(key call) chan TLVs {
+// answer hands a response to its request, and reports whether that was still waiting.
+func (c *Conn) answer(response Message) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	answer := c.waiting[key]
-	delete(c.waiting, key)
-	return answer
+	answer, waiting := c.waiting[callOf(response)]
+	if waiting {
+		answer <- response.TLVs
+		delete(c.waiting, callOf(response))
+	}
+	return waiting
 }
 
-// write sends one whole frame in one call, as the drivers need.
-func (c *Conn) write(m Message) error {
-	c.writing.Lock()
-	defer c.writing.Unlock()
-	c.hooks.Traffic(m)
-	if timed, ok := c.transport.(interface{ SetWriteDeadline(time.Time) error }); ok {
-		_ = timed.SetWriteDeadline(time.Now().Add(Timeout))
-	}
-	if _, err := c.transport.Write(m.Encode()); err != nil {
-		_ = c.transport.Close()
-		return fmt.Errorf("%w: %w", ErrClosed, err)
-	}
-	return nil
-}
-
-func (c *Conn) exchange(ctx context.Context, timeout time.Duration, m Message) (TLVs, error) {
-	answer := c.register(&m)
-	defer c.forget(callOf(m))
-	if err := c.write(m); err != nil {
-		return nil, err
-	}
-	timer := time.NewTimer(timeout)
-	defer timer.Stop()
-	select {
-	case tlvs := <-answer:
-		return tlvs, tlvs.Err()
-	case <-timer.C:
-		return nil, ErrTimeout
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	case <-c.done:
-	}
-	select {
-	case tlvs := <-answer: // the modem answered, then went away
-		return tlvs, tlvs.Err()
-	default:
-		return nil, c.Err()
-	}
-}
-
-// Client is one client of one service. The zero value stands for a service
-// that the modem lacks, and fails every request with [ErrNotSupported].
-type Client struct {
-	conn    *Conn
-	Service Service
-	ID      ClientID
-}
-
-// Client returns a client whose id is already allocated.
-func (c *Conn) Client(service Service, id ClientID) Client { return Client{c, service, id} }
-
-// Call sends a request and waits [Timeout] for its response. A response that
-// reports an [Error] is returned too: it may say more.
-func (c Client) Call(id MessageID, tlvs ...TLV) (TLVs, error) {
-	return c.CallWithin(context.Background(), Timeout, id, tlvs...)
-}
-
-// CallWithin is [Client.Call] with another time limit.
-func (c Client) CallWithin(ctx context.Context, timeout time.Duration, id MessageID, tlvs ...TLV) (TLVs, error) {
-	if c.conn == nil {
-		return nil, ErrNotSupported
-	}
-	response, err := c.conn.exchange(ctx, timeout, Message{Service: c.Service, Client: c.ID, ID: id, TLVs: tlvs})
-	if err != nil {
-		c.conn.hooks.Failed(c, err)
-	}
-	return response, err
-}
-
-// Do sends a request whose response holds only its result.
-func (c Client) Do(id MessageID, tlvs ...TLV) error {
-	_, err := c.Call(id, tlvs...)
-	return err
-}
-
-// Ask sends a request and returns a reader for one TLV of the response.
-func (c Client) Ask(id MessageID, wanted TLVType, tlvs ...TLV) (*Fields, error) {
-	response, err := c.Call(id, tlvs...)
-	fields := response.Get(wanted)
-	if err == nil {
-		err = fields.Err()
-	}
-	return fields, err
+func (c *Conn) unregister(request Message) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	delete(c.waiting, callOf(request))
 }

@@ -7,8 +7,8 @@ import (
 	"time"
 )
 
-// The messages of the control service. Sync is only ever received: sending it
-// would free the clients of every other program on the port.
+// The messages of the control service. Sync is never sent of our own accord:
+// it would free the clients of every other program on the port.
 const (
 	GetVersionInfo  MessageID = 0x0021
 	AllocateClient  MessageID = 0x0022
@@ -32,7 +32,7 @@ func (c *Conn) Versions(ctx context.Context, timeout time.Duration) (map[Service
 	list := response.Get(0x01)
 	list.Each(uint32(list.U8()), func() {
 		service := Service(list.U8())
-		versions[service] = Version{list.U16(), list.U16()}
+		versions[service] = Version{Major: list.U16(), Minor: list.U16()}
 	})
 	return versions, cmp.Or(err, list.Err())
 }
@@ -40,10 +40,22 @@ func (c *Conn) Versions(ctx context.Context, timeout time.Duration) (map[Service
 // Allocate gets a new client of a service. Its id belongs to the modem and
 // outlives this process unless it is released.
 func (c *Conn) Allocate(service Service) (Client, error) {
-	granted, err := c.Client(CTL, 0).Ask(AllocateClient, 0x01, NewTLV(0x01, byte(service)))
-	client := c.Client(Service(granted.U8()), ClientID(granted.U8()))
-	if err = cmp.Or(err, granted.Err()); err == nil && client.Service != service {
-		err = ErrMalformedMessage // the answer to an earlier process's request
+	return c.AllocateWithin(context.Background(), Timeout, service)
+}
+
+// AllocateWithin is [Conn.Allocate] with another time limit. An id that is
+// granted after that is released.
+func (c *Conn) AllocateWithin(ctx context.Context, timeout time.Duration, service Service) (Client, error) {
+	control := c.Client(CTL, 0)
+	response, err := control.CallWithin(ctx, timeout, AllocateClient, NewTLV(0x01, byte(service)))
+	granted := response.Get(0x01)
+	client := control // whose era is the one in which the id was asked for
+	client.Service = Service(granted.U8())
+	client.ID = ClientID(granted.U8())
+	err = cmp.Or(err, granted.Err())
+	if err == nil && client.Service != service { // the answer to an earlier process's request
+		c.releaseOrphan(response)
+		err = ErrMalformedMessage
 	}
 	if err != nil {
 		return Client{}, fmt.Errorf("allocating a %s client: %w", service, err)
@@ -51,8 +63,30 @@ func (c *Conn) Allocate(service Service) (Client, error) {
 	return client, nil
 }
 
+// maxOrphans bounds the releases of orphans that are under way.
+const maxOrphans = 64
+
+// releaseOrphan gives back an id whose asker has stopped waiting. As we have
+// read the answer, nobody else will ever learn of that id.
+func (c *Conn) releaseOrphan(response TLVs) {
+	granted := response.Get(0x01)
+	orphan := c.Client(Service(granted.U8()), ClientID(granted.U8()))
+	if response.Err() != nil || granted.Err() != nil {
+		return
+	}
+	select {
+	case c.orphans <- struct{}{}:
+		go func() {
+			_ = orphan.Release(Timeout) // nothing more can be done for it
+			<-c.orphans
+		}()
+	default:
+	}
+}
+
 // Release gives the client's id back to the modem.
 func (c Client) Release(timeout time.Duration) error {
-	_, err := c.conn.Client(CTL, 0).CallWithin(context.Background(), timeout, ReleaseClient, NewTLV(0x01, byte(c.Service), byte(c.ID)))
+	named := NewTLV(0x01, byte(c.Service), byte(c.ID))
+	_, err := c.conn.Client(CTL, 0).CallWithin(context.Background(), timeout, ReleaseClient, named)
 	return err
 }

@@ -9,6 +9,7 @@ import (
 	"syscall"
 
 	"qmitty/internal/tty"
+	"qmitty/internal/visitors"
 )
 
 // ErrUnusable marks a device that waiting will not help with.
@@ -26,7 +27,9 @@ func CheckDevice(path string) error {
 	return nil
 }
 
-// OpenDevice opens a character device that carries QMUX. A pty will do.
+// OpenDevice opens a character device that carries QMUX. A pty will do. A
+// [Conn] on it yields to every other process that opens the device, unless the
+// system has no inotify to spare.
 func OpenDevice(path string) (io.ReadWriteCloser, error) {
 	if err := CheckDevice(path); err != nil {
 		return nil, err
@@ -36,7 +39,10 @@ func OpenDevice(path string) (io.ReadWriteCloser, error) {
 		return nil, explainOpen(path, err)
 	}
 	_ = tty.Control(file, tty.MakeRaw) // fails, as it should, on all but a terminal
-	return tty.Stream{Polled: file}, nil
+	if device, err := visitors.Yield(file); err == nil {
+		return device, nil
+	}
+	return file, nil
 }
 
 func explainOpen(path string, err error) error {
