@@ -94,12 +94,17 @@ type Backend struct {
 	sending chan struct{} // holds a token while a send is under way
 	ids     messageIDs    // guarded by that token
 
+	markTried  func()
+	connection atomic.Pointer[connection]
+	lease      Lease // see connection.record
+
 	radio        radio
 	unwatched    atomic.Bool   // nobody wants to hear of changes of registration
 	watchChanged chan struct{} // holds a signal until the modem has been told
 
 	mu          sync.Mutex
 	session     *session
+	renewed     chan struct{} // if set, a new session is due, and this is closed when it comes or fails
 	status      Status
 	ended       bool            // events is closed
 	placeholder pdumode.Address // the service centre of a modem that has none
@@ -114,6 +119,8 @@ func Start(config Config) *Backend {
 		ids: messageIDs{last: cdma.MessageID(config.Seed)}, status: Status{Problem: ErrAbsent}, placeholder: placeholderSMSC,
 		radio: radio{off: config.RadioOff}, watchChanged: make(chan struct{}, 1),
 	}
+	b.lease = config.Lease
+	b.markTried = sync.OnceFunc(func() { close(b.tried) })
 	go b.supervise(ctx)
 	return b
 }
@@ -145,21 +152,3 @@ func (b *Backend) Resume() {
 
 // suspect asks the supervisor to check that the modem still knows us.
 func (b *Backend) suspect() { wake(b.check) }
-
-// ask runs a request on the current session, and explains a failure by the
-// state of the SIM where that is the likely cause.
-func ask[Answer any](b *Backend, request func(*session) (Answer, error)) (answer Answer, err error) {
-	b.mu.Lock()
-	s := b.session
-	b.mu.Unlock()
-	if s == nil {
-		return answer, ErrAbsent
-	}
-	answer, err = request(s)
-	return answer, s.explain(err)
-}
-
-func (b *Backend) do(request func(*session) error) error {
-	_, err := ask(b, func(s *session) (struct{}, error) { return struct{}{}, request(s) })
-	return err
-}

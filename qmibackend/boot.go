@@ -75,12 +75,12 @@ func (s *session) awaitNextLook(pause time.Duration, failed bool) bool {
 		retry = time.After(pause)
 	}
 	select {
-	case <-s.conn.Done():
+	case <-s.life.Done():
 		return false
 	case <-time.After(firstBootPause):
 	}
 	select {
-	case <-s.conn.Done():
+	case <-s.life.Done():
 		return false
 	case <-retry:
 	case <-s.firmware.cardChanged:

@@ -120,13 +120,17 @@ func FuzzQMUX(f *testing.F) {
 }
 
 func decodeEverything(t *testing.T, m qmi.Message) {
-	client := replaying(t, func(qmi.Message) qmi.TLVs { return m.TLVs }).Client(qmi.WMS, 1)
+	conn := replaying(t, func(qmi.Message) qmi.TLVs { return m.TLVs })
 	b := &Backend{config: Config{Log: zerolog.Nop()}, events: make(chan Event, 64)}
-	b.session = &session{
-		backend: b, lost: make(chan error, 1), held: map[qmi.Service]qmi.ClientID{m.Service: m.Client}, layouts: map[wms.Storage]layout{},
-		modes: []wms.Mode{wms.Mode3GPP, wms.ModeCDMA},
-		wms:   wms.Client{Client: client}, dms: dms.Client{Client: client}, nas: nas.Client{Client: client}, uim: uim.Client{Client: client},
-	}
+	s := newSession(&connection{backend: b, conn: conn})
+	close(s.retired) // no successor will come
+	s.held[m.Service] = conn.Client(m.Service, m.Client)
+	s.modes = []wms.Mode{wms.Mode3GPP, wms.ModeCDMA}
+	s.wms.Client = conn.Client(qmi.WMS, 1)
+	s.dms.Client = s.wms.Client
+	s.nas.Client = s.wms.Client
+	s.uim.Client = s.wms.Client
+	b.session = s
 	b.session.indication(m)
 	_, _, _ = b.Read(Slot{})
 	_, _ = b.List(wms.NV)

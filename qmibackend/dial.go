@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"qmitty/internal/discover"
+	"qmitty/internal/visitors"
 	"qmitty/qmibackend/qmi"
 )
 
@@ -79,7 +80,10 @@ func (d *dialer) dial() (Link, error) {
 	if d.proxy != ProxyNever {
 		link.ReadWriteCloser, err = qmi.OpenProxy(path)
 		if err == nil {
-			d.proxied, d.missed, link.Quiet, link.Name = true, time.Time{}, true, path+" through qmi-proxy"
+			d.proxied = true
+			d.missed = time.Time{}
+			link.Quiet = true
+			link.Name += " through qmi-proxy"
 			return link, nil
 		}
 		if !errors.Is(err, qmi.ErrNoProxy) {
@@ -93,8 +97,21 @@ func (d *dialer) dial() (Link, error) {
 		}
 		link.Outdated = qmi.ProxyRunning
 	}
+	if err := checkNoTwin(path); err != nil {
+		return Link{}, err
+	}
 	link.ReadWriteCloser, err = qmi.OpenDevice(path)
 	return link, err
+}
+
+// checkNoTwin keeps us from a device that another qmitty has open. Each would yield to the other for ever.
+func checkNoTwin(path string) error {
+	for _, holder := range visitors.Holders("/", path) {
+		if holder.Name == visitors.OwnName() {
+			return fmt.Errorf("%s has %s open; stop it, or give it a second --link instead", holder, path)
+		}
+	}
+	return nil
 }
 
 // nodeOf tells one life of a device node from the next.

@@ -2,7 +2,6 @@ package qmibackend
 
 import (
 	"errors"
-	"fmt"
 	"time"
 
 	"qmitty/internal/cdma"
@@ -63,18 +62,12 @@ func (s *session) networkChanged() {
 func (s *session) controlIndication(m qmi.Message) {
 	switch m.ID {
 	case qmi.Sync:
-		// A modem that has just booted says this before we hold anything.
-		if len(s.heldClients()) > 0 {
-			s.forgotten("the modem has restarted")
-		}
+		s.synced()
 	case qmi.ClientRevoked, qmi.ClientIDInvalid:
 		named := m.TLVs.Get(0x01)
 		service := qmi.Service(named.U8())
 		id := qmi.ClientID(named.U8())
-		if s.holds(service, id) {
-			s.disown(service)
-			s.lose(fmt.Errorf("the modem has withdrawn our %s client", service))
-		}
+		s.revoked(service, id)
 	}
 }
 

@@ -156,6 +156,7 @@ func (s *session) forgetLayouts() {
 func (s *session) resync() {
 	s.forgetLayouts()
 	s.firmware.format.forget()
+	s.routes.doubt()
 	s.backend.emit(Resync{})
 }
 

@@ -1,6 +1,8 @@
 package qmibackend
 
 import (
+	"errors"
+	"maps"
 	"sync"
 	"time"
 
@@ -20,67 +22,119 @@ type Lease struct {
 	Marked bool `json:"marked"`
 }
 
-func (s *session) record(lease *Lease, now Lease) {
-	if s.link.Node == "" || len(lease.Clients)+len(now.Clients) == 0 {
-		return
-	}
-	if *lease = now; s.backend.config.SaveLease != nil {
-		s.backend.config.SaveLease(now)
+// record replaces the backend's lease. Its callers take turns: the supervisor
+// while no session is open, and otherwise whoever holds the session's allocating lock.
+func (c *connection) record(lease Lease) {
+	b := c.backend
+	unchanged := maps.Equal(b.lease.Clients, lease.Clients) && (len(lease.Clients) == 0 || b.lease.Marked == lease.Marked)
+	b.lease = lease
+	if !unchanged && c.Node != "" && b.config.SaveLease != nil {
+		b.config.SaveLease(lease)
 	}
 }
 
-func (s *session) saveLease(lease *Lease) {
-	s.record(lease, Lease{s.link.Node, s.heldClients(), s.subscribed})
+func (s *session) saveLease() {
+	ids := map[qmi.Service]qmi.ClientID{}
+	for service, client := range s.heldClients() {
+		ids[service] = client.ID
+	}
+	s.leased = true
+	s.link.record(Lease{Node: s.link.Node, Clients: ids, Marked: s.marked.Load()})
 }
 
-// releaseStale gives back the ids of an earlier session, unless the modem has
-// restarted since: then they are void, or someone else's.
-func (s *session) releaseStale(lease *Lease) error {
-	if len(lease.Clients) == 0 {
-		return nil
+// bequeath leaves in the lease what an ended session may still have allocated.
+func (s *session) bequeath() {
+	s.allocating.Lock()
+	defer s.allocating.Unlock()
+	switch {
+	case s.void.Load():
+		s.link.record(Lease{})
+	case s.leased:
+		s.saveLease()
 	}
-	ours := lease.Node == s.link.Node
-	if id, ok := lease.Clients[qmi.WMS]; ours && ok {
-		subscribed, err := wms.Client{Client: s.conn.Client(qmi.WMS, id)}.Subscribed()
-		ours = subscribed || !lease.Marked && (err == nil || qmi.Unsupported(err))
+}
+
+// errUnconfirmed says that the modem has not answered whether the leased ids are still ours.
+var errUnconfirmed = errors.New("no answer from our WMS client")
+
+// giveBackStale is giveBack on a modem that has just answered.
+func (c *connection) giveBackStale() error {
+	err := c.giveBack(qmi.Timeout)
+	if errors.Is(err, errUnconfirmed) { // so it ignores clients that it does not know
+		c.record(Lease{})
+	} else if err != nil {
+		return err
 	}
-	if ours && len(s.release(lease.Clients)) > 0 {
-		return qmi.ErrTimeout
-	}
-	lease.Clients = nil
+	c.idsInDoubt.Store(c.Quiet)
 	return nil
 }
 
-// release returns the clients for which the modem gave no answer.
-func (s *session) release(clients map[qmi.Service]qmi.ClientID) map[qmi.Service]qmi.ClientID {
+// giveBack releases the leased ids, unless they have ended since: then they are void, or someone else's.
+func (c *connection) giveBack(timeout time.Duration) error {
+	lease := c.backend.lease
+	if len(lease.Clients) == 0 {
+		return nil
+	}
+	ours, err := c.stillOurs(lease)
+	if err != nil {
+		return err
+	}
+	if ours {
+		lease.Clients, err = c.release(lease.Clients, timeout)
+	} else {
+		lease = Lease{}
+	}
+	c.record(lease)
+	return err
+}
+
+// stillOurs trusts the mark even on a node that is new: a USB reset leaves the modem's ids alone.
+func (c *connection) stillOurs(lease Lease) (bool, error) {
+	id, witnessed := lease.Clients[qmi.WMS]
+	sameNode := lease.Node == c.Node
+	switch {
+	case !sameNode && (!lease.Marked || c.Node == ""):
+		return false, nil
+	case !witnessed, sameNode && !c.idsInDoubt.Load():
+		return sameNode, nil
+	}
+	marked, err := wms.Client{Client: c.conn.Client(qmi.WMS, id)}.Subscribed()
+	switch {
+	case errors.Is(err, qmi.ErrTimeout):
+		return false, errUnconfirmed
+	case err != nil && !qmi.Refused(err):
+		return false, err
+	case lease.Marked:
+		return marked, nil
+	}
+	return err == nil || qmi.Unsupported(err), nil
+}
+
+// release returns the clients that are worth another try. One that got no answer
+// may be free all the same, so it is among them only if the WMS client can vouch for it.
+func (c *connection) release(clients map[qmi.Service]qmi.ClientID, timeout time.Duration) (map[qmi.Service]qmi.ClientID, error) {
 	var (
-		all  sync.WaitGroup
-		mu   sync.Mutex
-		left = map[qmi.Service]qmi.ClientID{}
+		all      sync.WaitGroup
+		mu       sync.Mutex
+		failures = map[qmi.Service]error{}
 	)
 	for service, id := range clients {
 		all.Go(func() {
-			if err := s.conn.Client(service, id).Release(releaseTimeout); err != nil && !qmi.Refused(err) {
+			if err := c.conn.Client(service, id).Release(timeout); err != nil && !qmi.Refused(err) {
 				mu.Lock()
 				defer mu.Unlock()
-				left[service] = id
+				failures[service] = err
 			}
 		})
 	}
 	all.Wait()
-	return left
-}
-
-// close releases the session's clients, and leaves in lease those that it could not.
-func (s *session) close(lease *Lease) {
-	switch held := s.heldClients(); {
-	case s.reset.Load():
-		s.record(lease, Lease{})
-	case s.silent.Load() && s.link.Quiet:
-		// Silence may be a restart, and the ids another program's by now. The next session finds out.
-		s.saveLease(lease)
-	case len(held) > 0:
-		s.record(lease, Lease{s.link.Node, s.release(held), s.subscribed})
+	left := map[qmi.Service]qmi.ClientID{}
+	var why error
+	for service, err := range failures {
+		if failures[qmi.WMS] != nil || qmi.MayRepeat(err) {
+			left[service] = clients[service]
+			why = err
+		}
 	}
-	s.conn.Close()
+	return left, why
 }

@@ -77,7 +77,7 @@ func (s *session) subscribeNetwork() error {
 func (s *session) followWatch() {
 	for {
 		select {
-		case <-s.conn.Done():
+		case <-s.life.Done():
 			return
 		case <-s.backend.watchChanged:
 		}

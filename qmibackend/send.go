@@ -69,7 +69,7 @@ func (s *session) sendAs(ctx context.Context, mode wms.Mode, pdu pdumode.PDU, ke
 	}
 	id, hasID, err := s.wms.Send(ctx, raw, keepLink, s.backend.config.IMS)
 	switch {
-	case err != nil && !qmi.Refused(err):
+	case err != nil && !qmi.Refused(err) && !qmi.MayRepeat(err):
 		return 0, fmt.Errorf("%w: %w", ErrNoResult, err)
 	case hasID && mode == wms.Mode3GPP: // the modem has put in a reference of its own
 		reference = pdumode.Reference(id)

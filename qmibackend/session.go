@@ -5,10 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"qmitty/qmibackend/dms"
 	"qmitty/qmibackend/nas"
@@ -17,142 +15,141 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// session is one connection with its clients. It ends when the modem forgets them.
+// session is one set of clients on a connection. It ends when the modem forgets them.
 type session struct {
 	backend *Backend
-	link    Link
+	link    *connection
 	conn    *qmi.Conn
-	lost    chan error
-	probes  atomic.Int32
-	// reset says that the modem has dropped every client id.
-	reset atomic.Bool
-	// withdrawn says that it has dropped some, and silent that it has stopped answering.
-	withdrawn, silent atomic.Bool
+
+	// life ends with the session, and its cause says why.
+	life   context.Context
+	cancel context.CancelCauseFunc
+	ending sync.Once
+	// retired is closed once the backend no longer hands the session out.
+	retired chan struct{}
+
+	probes atomic.Int32
+	// void says that our ids have ended. They must not be released: by now they may be another program's.
+	void atomic.Bool
+	// withdrawn says that the modem has dropped a client that we cannot do without.
+	withdrawn atomic.Bool
+	// marked says that the WMS client can be recognised by its subscriptions.
+	marked atomic.Bool
 
 	// These are set before the session is published.
-	versions   map[qmi.Service]qmi.Version
-	wms        wms.Client
-	dms        dms.Client
-	nas        nas.Client
-	uim        uim.Client
-	modes      []wms.Mode // the protocols that the firmware has, 3GPP first
-	subscribed bool
+	versions map[qmi.Service]qmi.Version
+	wms      wms.Client
+	dms      dms.Client
+	nas      nas.Client
+	uim      uim.Client
+	modes    []wms.Mode // the protocols that the firmware has, 3GPP first
 
 	marking  marking
 	firmware firmware
+	routes   routeMemory
+	voice    voiceClient
 
-	voice voiceClient
+	// allocating is held from asking for a client until it is in the lease.
+	allocating sync.Mutex
+	// leased says that the lease is this session's, not an earlier one's.
+	leased bool
 
 	mu      sync.Mutex
-	held    map[qmi.Service]qmi.ClientID
+	held    map[qmi.Service]qmi.Client
 	layouts map[wms.Storage]layout
 }
 
-func (b *Backend) connect(ctx context.Context, lease *Lease) (*session, error) {
-	link, err := b.config.Dial()
-	if err != nil {
-		return nil, err
-	}
+func newSession(c *connection) *session {
 	s := &session{
-		backend: b, link: link, lost: make(chan error, 1),
-		held: map[qmi.Service]qmi.ClientID{}, layouts: map[wms.Storage]layout{},
+		backend: c.backend, link: c, conn: c.conn, retired: make(chan struct{}),
+		held: map[qmi.Service]qmi.Client{}, layouts: map[wms.Storage]layout{},
 		firmware: firmware{cardChanged: make(chan struct{}, 1)},
 	}
-	s.conn = qmi.NewConn(link, qmi.Hooks{
-		Indication: s.indication,
-		Traffic:    b.trace,
-		Skipped:    func(err error) { b.config.Log.Warn().Err(err).Msg("skipped a malformed QMI frame") },
-		Failed:     s.failed,
+	s.life, s.cancel = context.WithCancelCause(context.Background())
+	c.session.Store(s)
+	return s
+}
+
+// end fails the session's requests. It returns the first reason that it was given.
+func (s *session) end(why error) error {
+	s.ending.Do(func() {
+		s.cancel(why)
+		s.conn.VoidClients()
 	})
-	if err = s.awaitModem(ctx); err == nil {
-		err = s.setUp(lease)
-	}
-	if err != nil {
-		s.close(lease)
-		return nil, fmt.Errorf("%s: %w", link.Name, err)
-	}
-	return s, nil
+	return context.Cause(s.life)
 }
 
-// failed leaves it to a probe to say whether the modem has forgotten one client or all.
-func (s *session) failed(client qmi.Client, err error) {
-	unknown := qmi.Is(err, qmi.ErrInvalidClientID)
-	if unknown && client.Service != qmi.WMS && s.holds(client.Service, client.ID) {
-		s.disown(client.Service)
-		s.withdrawn.Store(true)
+func (s *session) setUp(ctx context.Context) (err error) {
+	if s.versions, err = s.link.greet(ctx); err != nil {
+		return err
 	}
-	if unknown || errors.Is(err, qmi.ErrTimeout) {
-		s.backend.suspect()
-	}
-}
-
-// awaitModem asks once a second, as a booting modem ignores requests, but takes
-// the answer to any of them, as a slow one needs longer than that.
-func (s *session) awaitModem(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, qmi.Timeout)
-	defer cancel()
-	answers := make(chan map[qmi.Service]qmi.Version)
-	for {
-		go func() {
-			if versions, err := s.conn.Versions(ctx, qmi.Timeout); err == nil {
-				select {
-				case answers <- versions:
-				case <-ctx.Done():
-				}
-			}
-		}()
-		select {
-		case s.versions = <-answers:
-			return nil
-		case <-time.After(redialInterval):
-		case <-s.conn.Done():
-			return s.conn.Err()
-		case <-ctx.Done():
-			if errors.Is(ctx.Err(), context.Canceled) {
-				return ctx.Err()
-			}
-			return errors.New("no answer; the modem may be starting, or this is not its QMI node")
-		}
-	}
-}
-
-func (s *session) setUp(lease *Lease) error {
 	if _, ok := s.versions[qmi.WMS]; !ok {
 		return errors.New("the modem offers no WMS service, so it cannot do SMS over QMI")
 	}
-	if err := s.releaseStale(lease); err != nil {
+	if err := s.link.giveBackStale(); err != nil {
 		return err
 	}
-	if err := s.allocate(lease); err != nil {
+	if err := s.setUpMessaging(); err != nil {
 		return err
 	}
-	config := s.backend.config
-	if config.Secondary {
-		s.uim.Secondary = true
-		if err := s.wms.Bind(1); err != nil {
-			return fmt.Errorf("selecting the second subscription: %w", err)
-		}
-		if err := cmp.Or(s.nas.Bind(1), s.dms.Bind(1)); err != nil {
-			config.Log.Warn().Err(err).Msg("network and identity queries may answer for the first SIM")
-		}
+	if err := s.setUpOthers(); err != nil {
+		return err
 	}
-	var err error
-	if s.modes, err = s.protocols(); err != nil || config.Passive {
+	if s.modes, err = s.protocols(); err != nil || s.backend.config.Passive {
 		return err
 	}
 	// Firmware that lacks these indications still does SMS, so only silence is fatal.
-	for _, err := range together(s.wms.Subscribe, s.subscribeNetwork, s.uim.Subscribe, s.tuneRetries) {
+	for _, err := range together(s.subscribeNetwork, s.uim.Subscribe, s.tuneRetries) {
 		if err != nil && !qmi.Refused(err) {
 			return err
 		}
 	}
-	s.subscribed, _ = s.wms.Subscribed()
-	s.saveLease(lease)
 	if err := s.wms.ReportMessages(); err != nil {
 		return fmt.Errorf("asking for new messages: %w", err)
 	}
 	go s.followWatch()
 	s.bringUp()
+	return context.Cause(s.life)
+}
+
+// setUpMessaging comes first, because the marked WMS client vouches for the rest of a lease.
+func (s *session) setUpMessaging() (err error) {
+	if s.wms.Client, err = s.client(qmi.WMS); err != nil {
+		return err
+	}
+	if s.backend.config.Secondary {
+		if err := s.wms.Bind(1); err != nil {
+			return fmt.Errorf("selecting the second subscription: %w", err)
+		}
+	}
+	if s.backend.config.Passive {
+		return nil
+	}
+	if err := s.wms.Subscribe(); err != nil && !qmi.Refused(err) {
+		return err
+	}
+	marked, _ := s.wms.Subscribed() // old firmware cannot say
+	s.marked.Store(marked)
+	s.saveLease()
+	return nil
+}
+
+func (s *session) setUpOthers() (err error) {
+	if s.dms.Client, err = s.clientIfOffered(qmi.DMS); err != nil {
+		return err
+	}
+	if s.nas.Client, err = s.clientIfOffered(qmi.NAS); err != nil {
+		return err
+	}
+	if s.uim.Client, err = s.clientIfOffered(qmi.UIM); err != nil {
+		return err
+	}
+	if config := s.backend.config; config.Secondary {
+		s.uim.Secondary = true
+		if err := cmp.Or(s.nas.Bind(1), s.dms.Bind(1)); err != nil {
+			config.Log.Warn().Err(err).Msg("network and identity queries may answer for the first SIM")
+		}
+	}
 	return nil
 }
 
@@ -165,34 +162,6 @@ func together(requests ...func() error) []error {
 	}
 	all.Wait()
 	return results
-}
-
-func (s *session) allocate(lease *Lease) error {
-	for _, wanted := range []struct {
-		service qmi.Service
-		client  *qmi.Client
-	}{{qmi.WMS, &s.wms.Client}, {qmi.DMS, &s.dms.Client}, {qmi.NAS, &s.nas.Client}, {qmi.UIM, &s.uim.Client}} {
-		if _, offered := s.versions[wanted.service]; !offered {
-			continue
-		}
-		client, err := s.conn.Allocate(wanted.service)
-		if qmi.Is(err, qmi.ErrClientIDsExhausted) {
-			err = fmt.Errorf("%w; other programs have left theirs allocated, so restart the modem", err)
-		}
-		if err != nil {
-			return err
-		}
-		if s.reset.Load() { // this id may be from after the restart, unlike the others
-			_ = client.Release(releaseTimeout)
-			return <-s.lost
-		}
-		*wanted.client = client
-		s.mu.Lock()
-		s.held[client.Service] = client.ID
-		s.mu.Unlock()
-		s.saveLease(lease)
-	}
-	return nil
 }
 
 func (s *session) protocols() ([]wms.Mode, error) {
@@ -215,38 +184,4 @@ func (s *session) tuneRetries() (err error) {
 		config.Log.Warn().Err(err).Msg("the modem keeps its own retry settings")
 	}
 	return err
-}
-
-func (s *session) holds(service qmi.Service, id qmi.ClientID) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	held, ok := s.held[service]
-	return ok && (held == id || id == qmi.EveryClient)
-}
-
-func (s *session) heldClients() map[qmi.Service]qmi.ClientID {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return maps.Clone(s.held)
-}
-
-// disown forgets a client that the modem has withdrawn, so that it is not released.
-func (s *session) disown(service qmi.Service) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	delete(s.held, service)
-}
-
-func (s *session) lose(why error) {
-	select {
-	case s.lost <- why:
-	default:
-	}
-}
-
-// forgotten ends a session whose ids are void. They must not be released:
-// by now they may be another program's.
-func (s *session) forgotten(why string) {
-	s.reset.Store(true)
-	s.lose(errors.New(why))
 }

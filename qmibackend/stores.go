@@ -124,7 +124,7 @@ func (b *Backend) SetTag(slot Slot, tag wms.Tag) error {
 
 // Delete removes a stored message.
 func (b *Backend) Delete(slot Slot) error {
-	return b.at(slot, func(s *session, bank wms.Bank, index wms.Index) error { return s.wms.Delete(bank, index) })
+	return b.at(slot, func(s *session, bank wms.Bank, index wms.Index) error { return s.deleteOnce(bank, index) })
 }
 
 // Write stores a message: as it is where the store has 3GPP slots, and
@@ -144,7 +144,7 @@ func (b *Backend) Write(storage wms.Storage, pdu pdumode.PDU, tag wms.Tag) (Slot
 				return Slot{}, err
 			}
 		}
-		index, err := s.wms.Write(storage, raw, tag)
+		index, err := s.writeOnce(storage, raw, tag)
 		if err != nil {
 			return Slot{}, err
 		}

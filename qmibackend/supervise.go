@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"time"
 
 	"qmitty/qmibackend/qmi"
@@ -13,48 +12,103 @@ import (
 const (
 	// redialInterval paces the search for an absent modem.
 	redialInterval = time.Second
-	// quietProbe and slowProbe pace the check that the modem still knows us.
-	quietProbe = 1500 * time.Millisecond
+	// quietProbe and slowProbe pace the check that an idle modem still knows us.
+	// They are long enough for a USB modem to sleep.
+	quietProbe = 30 * time.Second
 	slowProbe  = time.Minute
+	// setUpPatience is how long a set-up may go on once we are stopping, so that it can lease what it has asked for.
+	setUpPatience = time.Second
 )
 
 // supervise owns the connection, and the lease on its client ids.
 func (b *Backend) supervise(ctx context.Context) {
 	defer close(b.stopped)
-	tried := sync.OnceFunc(func() { close(b.tried) })
-	lease := b.config.Lease
+	var kept *connection
 	for ctx.Err() == nil {
 		pause := time.After(redialInterval)
-		s, err := b.connect(ctx, &lease)
-		if err == nil {
-			b.publish(s, nil)
-			tried()
-			err = b.watch(ctx, s)
-			b.publish(nil, err)
-			s.close(&lease)
-		} else {
-			b.publish(nil, err)
-			tried()
-		}
+		kept = b.attempt(ctx, kept)
 		select {
 		case <-pause:
 		case <-ctx.Done():
 		}
 	}
-	tried()
+	b.publish(nil, ctx.Err())
+	if kept != nil {
+		kept.close()
+	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.ended = true
 	close(b.events)
 }
 
+// attempt runs one session, on a new connection unless it is given one. It
+// returns the connection if that will do for the next session too.
+func (b *Backend) attempt(ctx context.Context, c *connection) *connection {
+	if c == nil {
+		var err error
+		if c, err = b.dial(); err != nil {
+			b.publish(nil, err)
+			return nil
+		}
+	}
+	s := newSession(c)
+	why := s.end(b.run(ctx, s))
+	switch {
+	case c.outdated.Load():
+		why = renewal{error: errProxyStarted}
+	case errors.Is(why, qmi.ErrHeld):
+		why = c.heldError()
+	case errors.Is(why, errSilent):
+		c.answering = false
+		c.idsInDoubt.Store(true)
+	}
+	b.publish(nil, why)
+	close(s.retired)
+	s.bequeath()
+	if c.outlasts(why) {
+		return c
+	}
+	c.close()
+	return nil
+}
+
+// run returns when the session is of no more use, and says why.
+func (b *Backend) run(ctx context.Context, s *session) error {
+	stop := context.AfterFunc(ctx, func() {
+		time.AfterFunc(setUpPatience, func() { s.end(ctx.Err()) })
+	})
+	err := s.setUp(ctx)
+	stop()
+	if qmi.Is(err, qmi.ErrInvalidClientID) { // another program has sent a Sync meanwhile
+		s.link.idsInDoubt.Store(true)
+		s.renew("the modem no longer knows our client")
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", s.link.Name, err)
+	}
+	b.publish(s, nil)
+	return b.watch(ctx, s)
+}
+
 // publish makes a session current, and logs each new reason for having none.
 func (b *Backend) publish(s *session, problem error) {
+	defer b.markTried()
 	b.mu.Lock()
 	before := b.status.Problem
-	b.session, b.status.Connected, b.status.Problem = s, s != nil, problem
+	b.session = s
+	b.status.Connected = s != nil
+	b.status.Problem = problem
 	if s != nil {
-		b.status.Device, b.status.WMS = s.link.Name, s.versions[qmi.WMS]
+		b.status.Device = s.link.Name
+		b.status.WMS = s.versions[qmi.WMS]
+	}
+	if b.renewed != nil {
+		close(b.renewed)
+		b.renewed = nil
+	}
+	if isRenewal(problem) {
+		b.renewed = make(chan struct{})
 	}
 	b.mu.Unlock()
 	switch {
@@ -73,7 +127,6 @@ func (b *Backend) publish(s *session, problem error) {
 	}
 }
 
-// watch returns when the session is of no more use, and says why.
 func (b *Backend) watch(ctx context.Context, s *session) error {
 	interval := slowProbe
 	if s.link.Quiet {
@@ -87,39 +140,14 @@ func (b *Backend) watch(ctx context.Context, s *session) error {
 			return ctx.Err()
 		case <-s.conn.Done():
 			return s.conn.Err()
-		case err := <-s.lost:
-			return err
+		case <-s.life.Done():
+			return context.Cause(s.life)
 		case <-b.check:
 		case <-tick.C:
-			if s.link.Outdated != nil && len(b.sending) == 0 && s.link.Outdated() {
-				return errors.New("qmi-proxy has started, and must be the device's only reader")
+			if len(b.sending) == 0 {
+				s.link.yieldToProxy()
 			}
 		}
-		// One probe's silence must not delay the next: that may be the one
-		// that finds the modem back.
-		if s.probes.Add(1) <= maxProbes {
-			go b.probe(s)
-		} else {
-			s.probes.Add(-1)
-		}
-	}
-}
-
-// maxProbes bounds the probes in flight: enough to cover qmi.Timeout.
-const maxProbes = 5
-
-func (b *Backend) probe(s *session) {
-	defer s.probes.Add(-1)
-	subscribed, err := s.wms.Subscribed()
-	switch {
-	case qmi.Is(err, qmi.ErrInvalidClientID), err == nil && s.subscribed && !subscribed:
-		s.forgotten("the modem no longer knows our client")
-	case errors.Is(err, qmi.ErrTimeout) && len(b.sending) == 0:
-		// Some firmware answers nothing else during a send, and to give up then
-		// would lose the send's result.
-		s.silent.Store(true)
-		s.lose(fmt.Errorf("the modem has gone silent: %w", err))
-	case s.withdrawn.Load() && len(b.sending) == 0:
-		s.lose(errors.New("the modem has withdrawn one of our clients"))
+		s.startProbe()
 	}
 }

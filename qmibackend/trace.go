@@ -67,7 +67,8 @@ func (b *Backend) trace(m qmi.Message) {
 	for _, tlv := range m.TLVs {
 		tlvs = append(tlvs, fmt.Sprintf("%02X=%X", uint8(tlv.Type), tlv.Value))
 	}
-	if m.Kind == qmi.Request && (strings.HasSuffix(name, "PIN") || strings.Contains(name, "USSD")) {
+	secret := m.Kind == qmi.Request && (strings.HasSuffix(name, "PIN") || strings.Contains(name, "USSD"))
+	if secret || !known && m.Kind != qmi.Indication { // what we relay may hold a PIN or a password too
 		tlvs = []string{"hidden"}
 	}
 	if m.Kind == qmi.Response {

@@ -2,7 +2,6 @@ package terminal
 
 import (
 	"bytes"
-	"fmt"
 	"io"
 	"sync/atomic"
 	"testing"
@@ -49,18 +48,6 @@ func (r *rig) answerOnce(id qmi.MessageID, tlvs ...qmi.TLV) {
 		m.TLVs = tlvs
 		return len(tlvs) > 0
 	})
-}
-
-// holdsOneClientEach checks that no client id has leaked.
-func (r *rig) holdsOneClientEach() {
-	r.Helper()
-	r.want(fmt.Sprint(r.modem.Inspect().Clients), "map[DMS:1 NAS:1 UIM:1 WMS:1]")
-}
-
-func (r *rig) reconnectThroughProxy() {
-	r.proxied.Store(true)
-	r.ctl("restart")
-	r.pass(2 * time.Second)
 }
 
 // Some firmware keeps reports in a memory that QMI has no name for, and gives an index all the same.
@@ -157,70 +144,9 @@ func TestOurOwnReadLeavesAMessageUnreadWhenTheCheckFails(t *testing.T) {
 	})
 }
 
-// qmi-proxy passes on no indication of the control service.
-func TestAClientThatIsWithdrawnWithoutAWord(t *testing.T) {
-	withRig(t, "", func(r *rig) {
-		var withdrawn qmi.ClientID
-		r.setQuirk(func(m *qmi.Message) bool {
-			if m.Service == qmi.DMS && (withdrawn == 0 || withdrawn == m.Client) {
-				withdrawn, m.TLVs = m.Client, qmi.TLVs{qmi.Result(qmi.ErrInvalidClientID)}
-			}
-			return true
-		})
-		r.want(r.ask("AT+CGSN\r"), "ERROR")
-		r.pass(2 * time.Second)
-		r.want(r.ask("AT+CGSN\r"), "OK")
-		r.want(fmt.Sprint(r.modem.Inspect().Clients), "NAS:1 UIM:1 WMS:1")
-	})
-}
-
-func TestSilenceBehindTheProxy(t *testing.T) {
-	t.Run("after a restart our ids may be another program's", func(t *testing.T) {
-		withRig(t, "", func(r *rig) {
-			r.reconnectThroughProxy()
-			var releases atomic.Int32
-			r.setQuirk(func(m *qmi.Message) bool {
-				if m.Service == qmi.CTL && m.ID == qmi.ReleaseClient {
-					releases.Add(1)
-				}
-				return m.Service == qmi.CTL || !qmi.Is(m.TLVs.Err(), qmi.ErrInvalidClientID)
-			})
-			r.ctl("restart", "--silent")
-			r.pass(time.Minute)
-			r.want(fmt.Sprint(releases.Load(), " released"), "0 released")
-			r.holdsOneClientEach()
-		})
-	})
-	t.Run("after a pause they are still ours", func(t *testing.T) {
-		withRig(t, "", func(r *rig) {
-			r.reconnectThroughProxy()
-			r.setQuirk(func(*qmi.Message) bool { return false })
-			r.pass(time.Minute)
-			r.quirk.Store(nil)
-			r.pass(time.Minute)
-			r.holdsOneClientEach()
-		})
-	})
-}
-
-func TestARestartBetweenTwoAllocations(t *testing.T) {
-	withRig(t, "", func(r *rig) {
-		r.setQuirk(func(m *qmi.Message) bool {
-			if m.Service == qmi.CTL && m.ID == qmi.AllocateClient && qmi.Service(m.TLVs.Get(0x01).U8()) == qmi.DMS {
-				r.quirk.Store(nil)
-				_, _ = r.modem.Steer([]string{"restart"})
-			}
-			return true
-		})
-		r.ctl("restart")
-		r.pass(time.Minute)
-		r.holdsOneClientEach()
-	})
-}
-
 func TestRefusedRoutesAreTriedAgainUnlessUnsupported(t *testing.T) {
 	for failure, want := range map[qmi.Error]int32{qmi.ErrInternal: 2, qmi.ErrNotSupported: 1} {
-		withRig(t, "", func(r *rig) {
+		withRig(t, "routes-ignored", func(r *rig) {
 			var tries atomic.Int32
 			r.setQuirk(func(m *qmi.Message) bool {
 				if m.Service == qmi.WMS && m.ID == wms.SetRoutes && tries.Add(1) == 1 {

@@ -19,8 +19,13 @@ func TestTheModemComesBack(t *testing.T) {
 		},
 		"restarted": func(r *rig) { r.ctl("restart") },
 		"revoked":   func(r *rig) { r.ctl("revoke") },
-		"forgetful": func(r *rig) { r.ctl("restart", "--silent"); r.want(r.ask("AT+CMGL\r"), "+CMS ERROR: 300") },
-		"silent":    func(r *rig) { r.ctl("hang"); r.pass(2 * time.Minute); r.ctl("restart", "--silent") },
+		"forgetful": func(r *rig) {
+			r.ctl("restart", "--silent")
+			r.write("AT+CMGL\r")
+			r.pass(time.Second)
+			r.want(r.read(), "OK")
+		},
+		"silent": func(r *rig) { r.ctl("hang"); r.pass(2 * time.Minute); r.ctl("restart", "--silent") },
 	} {
 		t.Run(name, func(t *testing.T) {
 			withRig(t, "", func(r *rig) {

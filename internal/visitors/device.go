@@ -24,13 +24,19 @@ type Device struct {
 	watch *watch
 }
 
-// Yield takes over a file that was opened non-blocking, unless it fails.
-func Yield(file *os.File) (*Device, error) {
+// Unwatched is a control node whose visitors cannot be seen.
+type Unwatched struct {
+	*os.File
+	Why error
+}
+
+// Yield takes over a file that was opened non-blocking. It returns a [Device], or else an [Unwatched].
+func Yield(file *os.File) io.ReadWriteCloser {
 	watch, err := startWatch(file.Name())
 	if err != nil {
-		return nil, err
+		return Unwatched{File: file, Why: err}
 	}
-	return &Device{file: file, watch: watch}, nil
+	return &Device{file: file, watch: watch}
 }
 
 // Visit says whether another process has the device open right now.

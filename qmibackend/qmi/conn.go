@@ -6,6 +6,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"qmitty/internal/visitors"
@@ -73,9 +74,6 @@ func NewConn(transport io.ReadWriteCloser, hooks Hooks) *Conn {
 		counters: map[Service]uint16{}, waiting: map[call]chan TLVs{}, repeatable: func(Message) bool { return false },
 	}
 	c.host, _ = transport.(visitors.Host)
-	if c.host != nil { // answers to an earlier process may still be queued in the device
-		c.counters[CTL] = 0x80 + rand.N[uint16](0x80)
-	}
 	go c.read()
 	go c.write()
 	return c
@@ -195,20 +193,34 @@ func (c *Conn) write() {
 	}
 }
 
-// register gives a request its transaction id, which is never zero. Where there
-// are visitors it is in the upper half: they count from 1, and uqmi takes any
-// response with its own number.
+// deviceControls counts the CTL requests to devices. It runs on from one connection
+// to the next, and starts anywhere, as answers to earlier ones may still be queued.
+var deviceControls = func() *atomic.Uint32 {
+	var count atomic.Uint32
+	count.Store(rand.Uint32())
+	return &count
+}()
+
+// nextTransaction is never zero. Where there are visitors it is in the upper
+// half: they count from 1, and uqmi takes any response with its own number.
+func (c *Conn) nextTransaction(service Service) uint16 {
+	last := c.counters[service]
+	switch {
+	case c.host != nil && service == CTL:
+		return 0x80 | uint16(deviceControls.Add(1)&0x7F)
+	case c.host != nil:
+		return 0x8000 | (last + 1)
+	case service == CTL:
+		return last%0xFF + 1
+	}
+	return last%0xFFFF + 1
+}
+
+// register gives a request its transaction id.
 func (c *Conn) register(m *Message) <-chan TLVs {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	highest := uint16(0xFFFF)
-	if m.Service == CTL {
-		highest = 0xFF
-	}
-	m.Transaction = c.counters[m.Service]%highest + 1
-	if c.host != nil {
-		m.Transaction = max(m.Transaction, highest/2+1)
-	}
+	m.Transaction = c.nextTransaction(m.Service)
 	c.counters[m.Service] = m.Transaction
 	answer := make(chan TLVs, 1)
 	c.waiting[callOf(*m)] = answer

@@ -39,10 +39,7 @@ func OpenDevice(path string) (io.ReadWriteCloser, error) {
 		return nil, explainOpen(path, err)
 	}
 	_ = tty.Control(file, tty.MakeRaw) // fails, as it should, on all but a terminal
-	if device, err := visitors.Yield(file); err == nil {
-		return device, nil
-	}
-	return file, nil
+	return visitors.Yield(file), nil
 }
 
 func explainOpen(path string, err error) error {

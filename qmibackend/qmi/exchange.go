@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// VisitPatience is how long a request waits for other programs to close the device.
-	VisitPatience = 10 * time.Second
+	// visitPatience is how long a request waits for other programs to close the device.
+	visitPatience = 10 * time.Second
 	// Visitors come in runs. A request that cannot be repeated waits for a lull
 	// between them, but no longer than lullPatience.
 	lull         = 100 * time.Millisecond
@@ -59,10 +59,10 @@ func (e exchange) visit() visitors.Visit {
 func (e exchange) awaitVacancy(ctx context.Context) (visitors.Visit, error) {
 	for {
 		visit := e.visit()
-		patience := VisitPatience - time.Since(e.began)
+		patience := visitPatience - time.Since(e.began)
 		var wait time.Duration
 		if visit.Present {
-			patience = min(patience, VisitPatience-time.Since(visit.Since))
+			patience = min(patience, visitPatience-time.Since(visit.Since))
 			wait = patience
 		} else if !e.repeatable && !visit.Since.IsZero() {
 			wait = min(lull-time.Since(visit.Since), lullPatience-time.Since(e.began))
@@ -139,7 +139,7 @@ func (e exchange) awaitAnswer(ctx context.Context, answer <-chan TLVs, visit vis
 			if e.repeatable {
 				return nil, errVisited
 			}
-			silence = errSwallowed
+			silence = ErrSwallowed
 			visit = e.visit()
 			if !visit.Present {
 				timer.Reset(min(e.grace(), time.Until(deadline)))

@@ -5,13 +5,17 @@ import (
 	"fmt"
 )
 
-// ErrHeld is the error of a request that has waited in vain for another program to close the device.
-var ErrHeld = errors.New("another program has the device open")
+// Errors of a device that other programs open too.
+var (
+	// ErrHeld is that of a request that has waited in vain for them to close it.
+	ErrHeld = errors.New("another program has the device open")
+	// ErrSwallowed is the [ErrTimeout] of a request that was under way when one came, and is not repeatable.
+	ErrSwallowed = fmt.Errorf("%w, or another program that opened the device took the answer", ErrTimeout)
+)
 
 var (
-	errSwallowed = fmt.Errorf("%w, or another program that opened the device took the answer", ErrTimeout)
-	errStalled   = errors.New("the modem has stopped taking requests")
-	errVoid      = fmt.Errorf("%w: our client ids have ended", ErrClosed)
+	errStalled = errors.New("the modem has stopped taking requests")
+	errVoid    = fmt.Errorf("%w: our client ids have ended", ErrClosed)
 )
 
 // harmless marks the failure of a request that may be made again.
@@ -25,4 +29,3 @@ func MayRepeat(err error) bool {
 	_, marked := errors.AsType[harmless](err)
 	return marked || Is(err, ErrInvalidClientID)
 }
-

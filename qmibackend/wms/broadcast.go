@@ -2,6 +2,7 @@ package wms
 
 import (
 	"cmp"
+	"slices"
 
 	"qmitty/qmibackend/qmi"
 )
@@ -12,22 +13,94 @@ type Range struct {
 	Last  uint16 `json:"last"`
 }
 
-// SetChannels selects the 3GPP broadcasts to receive.
-func (c Client) SetChannels(ranges []Range) error {
-	list := qmi.NewTLV(0x10).U16(uint16(len(ranges)))
-	for _, r := range ranges {
-		list = list.U16(r.First).U16(r.Last).Bool(true)
+// Contains reports whether id lies in the range.
+func (r Range) Contains(id uint16) bool { return r.First <= id && id <= r.Last }
+
+// selection is an entry of a broadcast configuration: the ends of a range for
+// 3GPP, a category and a language for CDMA.
+type selection [2]uint16
+
+const anyLanguage = 0
+
+func selectionsTLV(mode Mode) qmi.TLVType {
+	if mode == ModeCDMA {
+		return 0x11
 	}
-	return c.Do(SetBroadcastConfig, qmi.NewTLV(0x01, byte(Mode3GPP)), list)
+	return 0x10
+}
+
+func (c Client) setSelections(mode Mode, selections []selection) error {
+	list := qmi.NewTLV(selectionsTLV(mode)).U16(uint16(len(selections)))
+	for _, s := range selections {
+		list = list.U16(s[0]).U16(s[1]).Bool(true)
+	}
+	return c.Do(SetBroadcastConfig, qmi.NewTLV(0x01, byte(mode)), list)
+}
+
+// selections returns what is selected, and whether reception is on.
+func (c Client) selections(mode Mode) (selections []selection, active bool, err error) {
+	list, err := c.Ask(GetBroadcastConfig, selectionsTLV(mode), qmi.NewTLV(0x01, byte(mode)))
+	active = list.Bool()
+	list.Each(uint32(list.U16()), func() {
+		entry := selection{list.U16(), list.U16()}
+		if list.Bool() {
+			selections = append(selections, entry)
+		}
+	})
+	return selections, active, cmp.Or(err, list.Err())
+}
+
+// addSelections writes nothing if there is nothing to add, or if it cannot read what is there.
+func (c Client) addSelections(mode Mode, wanted []selection) (active bool, err error) {
+	all, active, err := c.selections(mode)
+	if err != nil {
+		return false, err
+	}
+	before := len(all)
+	for _, want := range wanted {
+		covers := func(have selection) bool {
+			return have == want || mode == Mode3GPP && have[0] <= want[0] && want[1] <= have[1]
+		}
+		if !slices.ContainsFunc(all, covers) {
+			all = append(all, want)
+		}
+	}
+	if len(all) == before {
+		return active, nil
+	}
+	return active, c.setSelections(mode, all)
+}
+
+func ofRanges(ranges []Range) (selections []selection) {
+	for _, r := range ranges {
+		selections = append(selections, selection{r.First, r.Last})
+	}
+	return selections
+}
+
+func ofCategories(categories []uint16) (selections []selection) {
+	for _, category := range categories {
+		selections = append(selections, selection{category, anyLanguage})
+	}
+	return selections
+}
+
+// SetChannels selects the 3GPP broadcasts to receive.
+func (c Client) SetChannels(ranges []Range) error { return c.setSelections(Mode3GPP, ofRanges(ranges)) }
+
+// AddChannels selects them beside those selected already, and reports whether reception is on.
+func (c Client) AddChannels(ranges []Range) (active bool, err error) {
+	return c.addSelections(Mode3GPP, ofRanges(ranges))
 }
 
 // SetCategories selects the CDMA broadcasts to receive, in any language.
 func (c Client) SetCategories(categories []uint16) error {
-	list := qmi.NewTLV(0x11).U16(uint16(len(categories)))
-	for _, category := range categories {
-		list = list.U16(category).U16(0).Bool(true)
-	}
-	return c.Do(SetBroadcastConfig, qmi.NewTLV(0x01, byte(ModeCDMA)), list)
+	return c.setSelections(ModeCDMA, ofCategories(categories))
+}
+
+// AddCategories selects them beside those selected already, and reports whether reception is on.
+func (c Client) AddCategories(categories []uint16) (active bool, err error) {
+	return c.addSelections(ModeCDMA, ofCategories(categories))
 }
 
 // ActivateBroadcasts starts or stops reception, without the firmware's own language filter.
@@ -37,15 +110,12 @@ func (c Client) ActivateBroadcasts(mode Mode, on bool) error {
 
 // Channels returns the 3GPP broadcasts being received.
 func (c Client) Channels() (ranges []Range, err error) {
-	list, err := c.Ask(GetBroadcastConfig, 0x10, qmi.NewTLV(0x01, byte(Mode3GPP)))
-	active := list.Bool()
-	list.Each(uint32(list.U16()), func() {
-		if r, selected := (Range{list.U16(), list.U16()}), list.Bool(); active && selected {
-			ranges = append(ranges, r)
-		}
-	})
-	return ranges, cmp.Or(err, list.Err())
+	selections, active, err := c.selections(Mode3GPP)
+	if !active {
+		return nil, err
+	}
+	for _, s := range selections {
+		ranges = append(ranges, Range{First: s[0], Last: s[1]})
+	}
+	return ranges, err
 }
-
-// Contains reports whether id lies in the range.
-func (r Range) Contains(id uint16) bool { return r.First <= id && id <= r.Last }
