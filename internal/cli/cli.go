@@ -101,6 +101,7 @@ func parseAndRun(set *options.Set, run func() error, args []string) error {
 	} else if err != nil {
 		return usageError{fmt.Errorf("%w (see --help)", err)}
 	}
+	warnOfUnknownVariables(set)
 	return run()
 }
 

@@ -71,7 +71,9 @@ func (s *Set) Switch(name, help string, on *bool) {
 
 // Arg defines the next argument. A name that ends in "..." takes all that are left.
 func (s *Set) Arg(name, help string, set Setter) {
-	s.usage, s.args, s.repeats = s.usage+" "+name, append(s.args, set), strings.HasSuffix(name, "...")
+	s.usage += " " + name
+	s.args = append(s.args, set)
+	s.repeats = strings.HasSuffix(name, "...")
 	s.describe(name, help)
 }
 
@@ -83,13 +85,23 @@ func (s *Set) Help() string {
 // ParseLeading reads flags up to the first other word, and returns the words
 // from there on. A request for help gives [flag.ErrHelp].
 func (s *Set) ParseLeading(words []string) ([]string, error) {
-	if err := s.flags.Parse(words); errors.Is(err, flag.ErrHelp) {
+	err := s.flags.Parse(words)
+	switch {
+	case errors.Is(err, flag.ErrHelp):
 		return nil, err
-	} else if err != nil {
-		return nil, errors.New(strings.NewReplacer("flag provided but not defined: -", "unknown flag --", "flag -", "--", "for -", "for --", ": -", ": --").Replace(err.Error()))
+	case err != nil:
+		return nil, errors.New(twoDashes.Replace(err.Error()))
 	}
 	return s.flags.Args(), nil
 }
+
+// twoDashes makes the flag package's errors name flags as our help does.
+var twoDashes = strings.NewReplacer(
+	"flag provided but not defined: -", "unknown flag --",
+	"flag -", "--",
+	"for -", "for --",
+	": -", ": --",
+)
 
 // Parse reads flags and arguments in any order. All after "--" are arguments.
 func (s *Set) Parse(words []string) error {
@@ -102,9 +114,14 @@ func (s *Set) Parse(words []string) error {
 		if err != nil {
 			return err
 		}
-		args, words = append(args, rest[:min(1, len(rest))]...), rest[min(1, len(rest)):]
+		if len(rest) == 0 {
+			break
+		}
+		args = append(args, rest[0])
+		words = rest[1:]
 	}
-	if args = append(args, literal...); len(args) < len(s.args) || len(args) > len(s.args) && !s.repeats {
+	args = append(args, literal...)
+	if len(args) < len(s.args) || len(args) > len(s.args) && !s.repeats {
 		return fmt.Errorf("the usage is: %s", s.usage)
 	}
 	for i, arg := range args {
@@ -116,20 +133,37 @@ func (s *Set) Parse(words []string) error {
 	return nil
 }
 
+// VariablePrefix starts the name of each flag's variable.
+const VariablePrefix = "QMITTY_"
+
+func variableOf(f *flag.Flag) string {
+	return VariablePrefix + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
+}
+
+// Variables returns the names of the flags' variables.
+func (s *Set) Variables() (names []string) {
+	s.flags.VisitAll(func(f *flag.Flag) { names = append(names, variableOf(f)) })
+	return names
+}
+
 // ReadVariables gives each flag that was not on the command line the value of
 // its variable, if that is set: --state-dir has QMITTY_STATE_DIR.
-func (s *Set) ReadVariables() (err error) {
+func (s *Set) ReadVariables() error {
 	given := map[string]bool{}
 	s.flags.Visit(func(f *flag.Flag) { given[f.Name] = true })
+	var open []*flag.Flag
 	s.flags.VisitAll(func(f *flag.Flag) {
-		variable := "QMITTY_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
-		if value := os.Getenv(variable); value != "" && !given[f.Name] && err == nil {
-			if err = f.Value.Set(value); err != nil {
-				err = fmt.Errorf("invalid value %q for %s: %w", value, variable, err)
-			}
+		if !given[f.Name] && os.Getenv(variableOf(f)) != "" {
+			open = append(open, f)
 		}
 	})
-	return err
+	for _, f := range open {
+		value := os.Getenv(variableOf(f))
+		if err := f.Value.Set(value); err != nil {
+			return fmt.Errorf("invalid value %q for %s: %w", value, variableOf(f), err)
+		}
+	}
+	return nil
 }
 
 // Given returns words that make another set with the same definitions read as this one has.

@@ -60,7 +60,8 @@ func Number[N ~uint8 | ~uint16 | ~int](target *N, lowest, highest N) Setter {
 	return func(value string) error {
 		base := 10
 		if digits, isHex := strings.CutPrefix(value, "0x"); isHex {
-			value, base = digits, 16
+			value = digits
+			base = 16
 		}
 		n, err := strconv.ParseInt(value, base, 32)
 		if err != nil || n < int64(lowest) || n > int64(highest) {
