@@ -28,28 +28,33 @@ func TestScriptVerdicts(t *testing.T) {
 		status int
 		says   string
 	}{
-		{"> AT+CGMI\n<~ (?P<who>\\w+)\n< OK\n> AT+CMGF=1;+CMGS=\"1\"\n< >\n>ctrl-z ${who}${#21}\n<~ .*\n< OK\n! sent\n!~ \"qmitty!\"", 0, "ok 1"},
+		{"> AT+CGMI\n<~ (?P<who>\\w+)\n< OK\n> AT+CMGF=1;+CMGS=\"1\"\n< >\n" +
+			">ctrl-z ${who}${#21}\n<~ .*\n< OK\n! sent\n!~ \"qmitty!\"", 0, "ok 1"},
 		{arrival + "> AT\n< OK\n<!~ \\+CMT: .*\n< hi\nsilence 10ms", 0, "ok 1"},
 		{arrival + "ignore \\+CMT.*|hi\n> AT+CMGF?\nreopen\n> ATE0\n<~ .*", 0, "ok 1"},
 		{arrival + "> AT\n< OK", 1, "unsolicited"},
 		{arrival + "silence 1s", 1, "test.at:5"},
-		{"\n> AT+CMGF?\n< +CMGF: 1", 1, "test.at:3:\n#   expected < \"+CMGF: 1\"\n#   received \"+CMGF: 0\"\n#   after this traffic:\n#     sent"},
+		{"\n> AT+CMGF?\n< +CMGF: 1", 1, "test.at:3:\n#   expected < \"+CMGF: 1\"\n#   received \"+CMGF: 0\"\n" +
+			"#   after this traffic:\n#     sent"},
 		{"> AT\n<~ O", 1, "received \"OK\""},
 		{"timeout 20ms\n> AT+CMGS=9\n< OK", 1, "within 20ms"},
 		{"> AT+CESP\n< OK\n>block 02\n<block 22 ?? 01", 1, "received 22 00 00"},
 		{"> ATE0+CESP\n>block 02\n<block 22 ...", 1, "OK"},
-		{"> ATE0+CMGF=1\n< OK\n> AT+CMGW=\"1\"\n< >\n>ctrl-z at home\n< +CMGW: 1\n< OK\n> AT+CMGR=1\n<~ .*\n< OK", 1, "received \"at home\""},
+		{"> ATE0+CMGF=1\n< OK\n> AT+CMGW=\"1\"\n< >\n>ctrl-z at home\n< +CMGW: 1\n< OK\n" +
+			"> AT+CMGR=1\n<~ .*\n< OK", 1, "received \"at home\""},
 		{"> AT\n<hex ...", 2, "line 2"},
 		{"> AT\n< OK\nclose\n> AT", 2, "line 4"},
 		{"> AT\n<hex 41 54 0A", 1, "received 41 54 0D"},
 		{"! sent\n!~ .", 1, "received \"\""},
 		{"# nothing\n> AT\n", 2, "expects nothing"},
-		{"> AT\n< OK\nwait 1s", 2, "line 3: unknown directive"},
+		{"> AT\n< OK\nwait 1s", 2, `line 3: unknown directive "wait"; did you mean silence?`},
+		{"# caf\xE9\n> AT\n< OK", 0, "ok 1"},
 		{"< ${unset}", 2, "line 1"}, {"<~ (", 2, "line 1"}, {">hex 4\n< OK", 2, "line 1"}, {"< OK\n! deliver", 2, "line 2"},
 		{"< caf\xE9", 2, "line 1 is not UTF-8; save the file as UTF-8, and write other bytes as ${#E9}"},
 		{"> AT\n< O\x00K\n", 2, "line 2 holds a NUL"},
 	} {
-		if text, status := run(t, qmitty("script", "--sim", scriptFile(t, c.script))); status != c.status || !strings.Contains(text, c.says) {
+		text, status := run(t, qmitty("script", "--sim", scriptFile(t, c.script)))
+		if status != c.status || !strings.Contains(text, c.says) {
 			t.Errorf("%q: status %d, want %d and %q", c.script, status, c.status, c.says)
 		}
 	}

@@ -15,6 +15,12 @@ var unsolicitedCodes = map[string]bool{
 	"+CIEV": false, "+CREG": false, "+CGREG": false, "+CEREG": false, "+CIREGU": false, "+CUSD": false, "RING": false,
 }
 
+// The characters that end a body.
+const (
+	ctrlZ = 0x1A
+	esc   = 0x1B
+)
+
 // maxEchoes bounds the commands whose echo is still looked for. Under E0 it never comes.
 const maxEchoes = 1024
 
@@ -58,11 +64,15 @@ func isCommand(line string) bool {
 // noteTyped remembers the lines that the modem may echo.
 func (r *runner) noteTyped(data []byte) {
 	for _, c := range data {
-		if r.typing = append(r.typing, c); strings.IndexByte("\r\n\x1A\x1B", c) >= 0 || strings.EqualFold(string(r.typing), "A/") {
-			text, endsBody := withoutControls(string(r.typing)), c == 0x1A || c == 0x1B
-			r.echoes, r.typing = append(r.echoes, echo{text, r.prompted || endsBody || !isCommand(text)}), nil
-			r.prompted = r.prompted && !endsBody
+		r.typing = append(r.typing, c)
+		endsBody := c == ctrlZ || c == esc
+		if !endsBody && c != '\r' && c != '\n' && !strings.EqualFold(string(r.typing), "A/") {
+			continue
 		}
+		text := withoutControls(string(r.typing))
+		r.echoes = append(r.echoes, echo{text: text, body: r.prompted || endsBody || !isCommand(text)})
+		r.typing = nil
+		r.prompted = r.prompted && !endsBody
 	}
 }
 
@@ -112,15 +122,15 @@ func expectLine(makeTest matcher, unsolicited bool) func(*runner, string) error 
 		}
 		if len(r.bodyLines) > 0 {
 			line := r.bodyLines[0]
-			if r.bodyLines = r.bodyLines[1:]; !matches(line) {
+			r.bodyLines = r.bodyLines[1:]
+			if !matches(line) {
 				return mismatch{visible(line)}
 			}
 			return nil
 		}
-		for deadline := time.After(r.timeout); ; {
-			if at := slices.IndexFunc(r.aside, func(code []string) bool { return unsolicited && matches(code[0]) }); at >= 0 {
-				r.bodyLines = r.aside[at][1:]
-				r.aside = slices.Delete(r.aside, at, at+1)
+		deadline := time.After(r.timeout)
+		for {
+			if unsolicited && r.claim(matches) {
 				return nil
 			}
 			if done, err := r.takeLine(argument, matches, unsolicited, deadline); done || err != nil {
@@ -130,13 +140,25 @@ func expectLine(makeTest matcher, unsolicited bool) func(*runner, string) error 
 	}
 }
 
+// claim takes the first code that was set aside and matches, and reports whether there is one.
+func (r *runner) claim(matches func(string) bool) bool {
+	at := slices.IndexFunc(r.aside, func(code []string) bool { return matches(code[0]) })
+	if at < 0 {
+		return false
+	}
+	r.bodyLines = r.aside[at][1:]
+	r.aside = slices.Delete(r.aside, at, at+1)
+	return true
+}
+
 // takeLine reads one line, and reports whether it is the one expected.
 func (r *runner) takeLine(expected string, matches func(string) bool, unsolicited bool, deadline <-chan time.Time) (bool, error) {
 	line, err := r.stream.line(deadline, expected == ">")
 	if err != nil {
 		return false, r.nothing(err)
 	}
-	if line = strings.TrimRight(line, " "); r.skips(line) && (line != expected || !isCommand(line)) {
+	line = strings.TrimRight(line, " ")
+	if r.skips(line) && (line != expected || !isCommand(line)) {
 		return false, nil
 	}
 	if !unsolicited && matches(line) {
@@ -160,7 +182,8 @@ func (r *runner) expectSilence(argument string) error {
 	if err := r.unclaimed(); err != nil {
 		return err
 	}
-	for deadline := time.After(quiet); ; {
+	deadline := time.After(quiet)
+	for {
 		line, err := r.stream.line(deadline, false)
 		switch rest := string(r.stream.pending); {
 		case err == nil && !r.skips(strings.TrimRight(line, " ")):

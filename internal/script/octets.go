@@ -22,9 +22,11 @@ func (v variables) octets(text string) (p octetPattern, err error) {
 		return p, errors.New("expected pairs of hex digits")
 	}
 	for i := range p.octets {
-		if p.known = append(p.known, digits[2*i] != '?'); (digits[2*i] == '?') != (digits[2*i+1] == '?') {
+		pair := digits[2*i : 2*i+2]
+		if strings.Count(pair, "?") == 1 {
 			return p, errors.New("?? must stand for one whole octet")
 		}
+		p.known = append(p.known, pair != "??")
 	}
 	p.open = open
 	return p, nil

@@ -52,7 +52,7 @@ var directives = map[string]directive{
 	"silence": {check: checkDuration, run: (*runner).expectSilence, expects: true},
 	"timeout": {check: checkDuration, run: (*runner).setTimeout},
 	"ignore":  {check: nonEmpty(checkPattern), run: (*runner).ignore},
-	"close":   {check: checkBare, run: (*runner).close},
+	"close":   {check: checkBare, run: (*runner).closePort},
 	"reopen":  {check: checkBare, run: (*runner).reopen},
 	"!":       {check: checkControl, run: (*runner).control},
 	"!~":      {check: nonEmpty(checkPattern), run: (*runner).expectOutput, expects: true},
@@ -77,49 +77,64 @@ func parse(file []byte) (*Script, error) {
 	if err != nil {
 		return nil, err
 	}
-	s, captures, expects := &Script{}, variables{}, false
+	s := &Script{}
+	captures := variables{}
 	for i, line := range lines {
-		if line == "" || line[0] == '#' {
+		if line == "" {
 			continue
 		}
-		name, argument := line, ""
-		if at := strings.IndexAny(line, " \t"); at >= 0 {
-			name, argument = line[:at], line[at+1:]
-		}
-		if d, known := directives[name]; known {
-			err, expects = d.check(captures, argument), expects || d.expects
-			s.steps, s.NeedsControl = append(s.steps, step{i + 1, name, argument}), s.NeedsControl || name == "!"
-		} else {
-			err = s.setUp(name, strings.TrimSpace(argument))
-		}
-		if err != nil {
+		if err := s.add(newStep(i+1, line), captures); err != nil {
 			return nil, fmt.Errorf("line %d: %w", i+1, err)
 		}
 	}
-	if !expects {
+	if !slices.ContainsFunc(s.steps, func(st step) bool { return directives[st.directive].expects }) {
 		return nil, errors.New("the script expects nothing, so it proves nothing")
 	}
 	return s, nil
 }
 
-func (s *Script) setUp(name, argument string) error {
-	switch name {
-	case "personality":
-		if s.Personality = argument; !slices.Contains(simulator.Personalities(), argument) {
+func newStep(number int, line string) step {
+	at := strings.IndexAny(line, " \t")
+	if at < 0 {
+		return step{line: number, directive: line}
+	}
+	return step{line: number, directive: line[:at], argument: line[at+1:]}
+}
+
+// add checks a line, and takes it as a step or as part of the set-up.
+func (s *Script) add(next step, captures variables) error {
+	if d, isStep := directives[next.directive]; isStep {
+		s.steps = append(s.steps, next)
+		s.NeedsControl = s.NeedsControl || next.directive == "!"
+		return d.check(captures, next.argument)
+	}
+	setUp, isSetUp := setUps[next.directive]
+	switch {
+	case !isSetUp:
+		return fmt.Errorf("unknown directive %s; %s", visible(next.directive), hint(next.directive))
+	case len(s.steps) > 0:
+		return fmt.Errorf("%s must come before the first step", next.directive)
+	}
+	return setUp(s, strings.TrimSpace(next.argument))
+}
+
+// setUps are the lines that set up the daemon of --sim.
+var setUps = map[string]func(s *Script, argument string) error{
+	"personality": func(s *Script, name string) error {
+		s.Personality = name
+		if !slices.Contains(simulator.Personalities(), name) {
 			return fmt.Errorf("the personalities are %s", strings.Join(simulator.Personalities(), ", "))
 		}
-		argument = ""
-	case "strict":
+		return nil
+	},
+	"strict": func(s *Script, argument string) error {
 		s.Strict = true
-	case "quiet-network":
+		return checkBare(nil, argument)
+	},
+	"quiet-network": func(s *Script, argument string) error {
 		s.Quiet = true
-	default:
-		return fmt.Errorf("unknown directive %s; a space must follow > and <", visible(name))
-	}
-	if len(s.steps) > 0 {
-		return fmt.Errorf("%s must come before the first step", name)
-	}
-	return checkBare(nil, argument)
+		return checkBare(nil, argument)
+	},
 }
 
 func checkBare(_ variables, argument string) error {

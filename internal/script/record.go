@@ -48,7 +48,16 @@ func Record(path string, strict bool, log zerolog.Logger) (*Recorder, error) {
 func (r *Recorder) Close() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	_ = r.file.Close()
+	r.end()
+}
+
+func (r *Recorder) end() {
+	if r.file == nil {
+		return
+	}
+	if err := r.file.Close(); err != nil {
+		r.log.Warn().Err(err).Msg("the end of the recording may be missing")
+	}
 	r.file = nil
 }
 
@@ -57,10 +66,10 @@ func (r *Recorder) write(lines ...string) {
 		return
 	}
 	n, err := r.file.WriteString(strings.Join(lines, "\n") + "\n")
-	if r.size += n; err != nil || r.size > maxRecording {
+	r.size += n
+	if err != nil || r.size > maxRecording {
 		r.log.Warn().Err(err).Int("bytes", r.size).Msg("the recording ends here")
-		_ = r.file.Close()
-		r.file = nil
+		r.end()
 	}
 }
 
@@ -93,9 +102,12 @@ func (r *Recorder) Present(present bool) {
 
 func directiveLine(name, text string) string { return strings.TrimSuffix(name+" "+escape(text), " ") }
 
+// senders are the directives that send a text, by the character that they add.
+var senders = map[byte]string{'\r': ">", ctrlZ: ">ctrl-z", esc: ">esc"}
+
 // Typed records a command line or a body.
 func (r *Recorder) Typed(input []byte) {
-	name, known := map[byte]string{'\r': ">", 0x1A: ">ctrl-z", 0x1B: ">esc"}[input[len(input)-1]]
+	name, known := senders[input[len(input)-1]]
 	if !known {
 		r.input(fmt.Sprintf(">hex % X", input))
 		return
@@ -128,7 +140,8 @@ func (r *Recorder) Shown(output string, unsolicited bool) {
 		code, _, _ := strings.Cut(line, ": ")
 		switch {
 		case i == 0 && unsolicited:
-			lines, r.unsettled = append(lines, directiveLine("<!", line)), false
+			lines = append(lines, directiveLine("<!", line))
+			r.unsettled = false
 		case i == 0 && (code == "+CMGS" || code == "+CMSS" || code == "+CMGC"):
 			lines = append(lines, `<~ \`+code+`: \d+`)
 		default:
@@ -163,8 +176,9 @@ func (r *Recorder) Arrived(message mailbox.Message) {
 		r.closed = true
 		r.write("close")
 	}
+	r.unsettled = true
 	command := "pdu"
-	if r.unsettled = true; message.Page != nil {
+	if message.Page != nil {
 		command = "page"
 	}
 	r.write(fmt.Sprintf("! %s %X", command, message.Octets()))

@@ -29,7 +29,12 @@ func (r Result) details() []string {
 		// Advice such as "write ${#E9}" must read as it is to be typed.
 		return []string{strings.ReplaceAll(escape(r.File+": "+r.Err.Error()), escape("${"), "${")}
 	}
-	lines := []string{fmt.Sprintf("%s:%d:", escape(r.File), f.Line), "  expected " + f.Expected, "  received " + f.Received, "  after this traffic:"}
+	lines := []string{
+		fmt.Sprintf("%s:%d:", escape(r.File), f.Line),
+		"  expected " + f.Expected,
+		"  received " + f.Received,
+		"  after this traffic:",
+	}
 	for _, line := range f.Traffic {
 		lines = append(lines, "    "+line)
 	}
@@ -74,11 +79,13 @@ func JUnit(results []Result) ([]byte, error) {
 	for _, r := range results {
 		c := junitCase{Name: escape(r.File), Class: "script", Seconds: fmt.Sprintf("%.3f", r.Took.Seconds())}
 		if r.Err != nil {
-			problem := &junitProblem{r.Err.Error(), strings.Join(r.details(), "\n")}
+			problem := &junitProblem{Message: r.Err.Error(), Details: strings.Join(r.details(), "\n")}
 			if r.Failed() {
-				c.Failure, suite.Failures = problem, suite.Failures+1
+				c.Failure = problem
+				suite.Failures++
 			} else {
-				c.Error, suite.Errors = problem, suite.Errors+1
+				c.Error = problem
+				suite.Errors++
 			}
 		}
 		suite.Cases = append(suite.Cases, c)

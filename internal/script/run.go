@@ -64,18 +64,19 @@ func (s *Script) Run(target Target) error {
 	if err := r.open(); err != nil {
 		return err
 	}
-	defer func() { r.stream.close() }()
+	defer r.close()
 	for _, step := range s.steps {
 		err := directives[step.directive].run(r, step.argument)
 		if m, failed := errors.AsType[mismatch](err); failed {
 			expected, _ := r.captures.expand(step.argument, verbatim)
-			return &Failure{step.line, step.directive + " " + visible(expected), m.received, r.traffic}
-		} else if err != nil {
+			return &Failure{Line: step.line, Expected: step.directive + " " + visible(expected), Received: m.received, Traffic: r.traffic}
+		}
+		if err != nil {
 			return fmt.Errorf("line %d: %w", step.line, err)
 		}
 	}
 	if err := r.unclaimed(); err != nil {
-		return &Failure{s.steps[len(s.steps)-1].line, "nothing else", err.Error(), r.traffic}
+		return &Failure{Line: s.steps[len(s.steps)-1].line, Expected: "nothing else", Received: err.Error(), Traffic: r.traffic}
 	}
 	return nil
 }
@@ -88,14 +89,19 @@ func (r *runner) open() error {
 	return err
 }
 
-func (r *runner) close(string) error {
+func (r *runner) close() {
 	r.stream.close()
-	r.typing, r.echoes = nil, nil
+	r.typing = nil
+	r.echoes = nil
+}
+
+func (r *runner) closePort(string) error {
+	r.close()
 	return nil
 }
 
 func (r *runner) reopen(string) error {
-	_ = r.close("")
+	r.close()
 	return r.open()
 }
 
@@ -173,11 +179,13 @@ func (r *runner) expectOctets(argument string, take func(wanted int) ([]byte, bo
 }
 
 func (r *runner) expectHex(argument string) error {
-	return r.expectOctets(argument, func(wanted int) (octets []byte, found bool) {
-		if s := r.stream; len(s.pending) >= wanted {
-			octets, s.pending, found = s.pending[:wanted], s.pending[wanted:], true
+	return r.expectOctets(argument, func(wanted int) ([]byte, bool) {
+		pending := r.stream.pending
+		if len(pending) < wanted {
+			return nil, false
 		}
-		return octets, found
+		r.stream.pending = pending[wanted:]
+		return pending[:wanted], true
 	})
 }
 

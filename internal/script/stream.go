@@ -31,11 +31,13 @@ func newStream(port io.ReadWriteCloser, traffic *[]string) *stream {
 	s := &stream{port: port, chunks: make(chan []byte, 64), traffic: traffic}
 	go func() {
 		defer close(s.chunks)
-		for buffer := make([]byte, 4096); s.failure == nil; {
-			var n int
-			if n, s.failure = port.Read(buffer); n > 0 {
+		buffer := make([]byte, 4096)
+		for s.failure == nil {
+			n, err := port.Read(buffer)
+			if n > 0 {
 				s.chunks <- slices.Clone(buffer[:n])
 			}
+			s.failure = err
 		}
 	}()
 	return s
@@ -45,15 +47,19 @@ func (s *stream) close() {
 	if s.chunks == nil {
 		return
 	}
-	_ = s.port.Close()
+	s.port.Close()
 	for range s.chunks { // lets the reader end
 		continue
 	}
-	s.chunks, s.pending = nil, nil
+	s.chunks = nil
+	s.pending = nil
 }
 
 func (s *stream) note(direction string, data []byte) {
-	*s.traffic = append((*s.traffic)[max(0, len(*s.traffic)+1-maxTraffic):], direction+" "+visible(string(data)))
+	*s.traffic = append(*s.traffic, direction+" "+visible(string(data)))
+	if len(*s.traffic) > maxTraffic {
+		*s.traffic = (*s.traffic)[1:]
+	}
 }
 
 func (s *stream) write(data []byte) error {
@@ -75,7 +81,8 @@ func (s *stream) write(data []byte) error {
 func (s *stream) await(deadline <-chan time.Time, ready func() bool) error {
 	for {
 		if s.afterCR && len(s.pending) > 0 {
-			s.pending, s.afterCR = bytes.TrimPrefix(s.pending, []byte("\n")), false
+			s.pending = bytes.TrimPrefix(s.pending, []byte("\n"))
+			s.afterCR = false
 		}
 		if ready() {
 			return nil
@@ -88,7 +95,8 @@ func (s *stream) await(deadline <-chan time.Time, ready func() bool) error {
 				return s.failure
 			}
 			s.note("received", chunk)
-			if s.pending = append(s.pending, chunk...); len(s.pending) > maxPending {
+			s.pending = append(s.pending, chunk...)
+			if len(s.pending) > maxPending {
 				return errors.New("more than 4 MiB came without a match")
 			}
 		}
@@ -105,7 +113,9 @@ func (s *stream) line(deadline <-chan time.Time, prompt bool) (line string, err 
 			end = 1
 		}
 		if end >= 0 {
-			line, s.afterCR, s.pending = string(s.pending[:end]), s.pending[end] == '\r', s.pending[end+1:]
+			line = string(s.pending[:end])
+			s.afterCR = s.pending[end] == '\r'
+			s.pending = s.pending[end+1:]
 		}
 		return end >= 0
 	})
@@ -117,7 +127,8 @@ func (s *stream) body(deadline <-chan time.Time) (body string, err error) {
 	err = s.await(deadline, func() bool {
 		text, rest, found := bytes.Cut(s.pending, []byte("\r\n"))
 		if found {
-			body, s.pending = string(text), rest
+			body = string(text)
+			s.pending = rest
 		}
 		return found
 	})

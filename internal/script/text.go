@@ -13,7 +13,7 @@ import (
 // maxScript is the largest script file, in bytes.
 const maxScript = 16 << 20
 
-// splitLines returns the trimmed lines of a script.
+// splitLines returns the trimmed lines of a script, with an empty one for each comment.
 func splitLines(file []byte) ([]string, error) {
 	if len(file) > maxScript {
 		return nil, errors.New("the file is larger than 16 MiB")
@@ -23,6 +23,10 @@ func splitLines(file []byte) ([]string, error) {
 		return nil, err
 	}
 	for i, line := range lines {
+		if strings.HasPrefix(line, "#") { // a comment may be in any encoding
+			lines[i] = ""
+			continue
+		}
 		if !utf8.ValidString(line) {
 			return nil, fmt.Errorf("line %d is not UTF-8; save the file as UTF-8, and write other bytes as ${#E9}", i+1)
 		}
@@ -46,11 +50,15 @@ func splitWords(line string) (words []string, err error) {
 		case quote != 0 && c == quote:
 			quote = 0
 		case quote == 0 && (c == '"' || c == '\''):
-			quote, inWord = c, true
+			quote = c
+			inWord = true
 		case quote != 0 || c != ' ' && c != '\t':
-			word, inWord = append(word, c), true
+			word = append(word, c)
+			inWord = true
 		case inWord:
-			words, word, inWord = append(words, string(word)), nil, false
+			words = append(words, string(word))
+			word = nil
+			inWord = false
 		}
 	}
 	if quote != 0 {

@@ -17,14 +17,16 @@ func (v variables) expand(text string, quote func(string) string) (string, error
 	var expanded strings.Builder
 	for {
 		before, rest, found := strings.Cut(text, "${")
-		if expanded.WriteString(before); !found {
+		expanded.WriteString(before)
+		if !found {
 			return expanded.String(), nil
 		}
 		name, after, closed := strings.Cut(rest, "}")
 		value, known := v[name]
 		if digits, isByte := strings.CutPrefix(name, "#"); isByte && len(digits) == 2 {
 			octet, err := strconv.ParseUint(digits, 16, 8)
-			value, known = string([]byte{byte(octet)}), err == nil
+			value = string([]byte{byte(octet)})
+			known = err == nil
 		}
 		if !closed || !known {
 			return "", fmt.Errorf("${%s} is neither an earlier capture nor a byte such as ${#1B}", name)

@@ -2,7 +2,6 @@
 package textfile
 
 import (
-	"bytes"
 	"errors"
 	"slices"
 	"strings"
@@ -25,13 +24,13 @@ func Lines(file []byte) ([]string, error) {
 }
 
 func decode(file []byte) (string, error) {
-	// In UTF-16, ASCII has a NUL, and the byte-order mark has 0xFE.
-	start := file[:min(2, len(file))]
-	if !slices.Contains(start, 0) && !slices.Contains(start, 0xFE) {
+	// UTF-16 starts with a byte-order mark or with ASCII, which has a NUL there.
+	start := string(file[:min(2, len(file))])
+	if start != "\xFF\xFE" && start != "\xFE\xFF" && !strings.Contains(start, "\x00") {
 		return string(file), nil
 	}
 	units := slices.Clone(file)
-	littleEndian := bytes.HasPrefix(file, []byte{0xFF, 0xFE}) || file[0] != 0 && file[0] != 0xFE
+	littleEndian := file[0] != 0 && file[0] != 0xFE
 	if littleEndian {
 		for pair := range slices.Chunk(units, 2) {
 			slices.Reverse(pair)

@@ -1,0 +1,59 @@
+package script
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"unicode"
+
+	"qmitty/internal/simulator"
+	"qmitty/internal/spelling"
+)
+
+// foreignWords are what other script languages call our directives.
+var foreignWords = map[string]string{
+	"wait": "silence", "sleep": "silence", "pause": "silence", "delay": "silence",
+	"send": ">", "write": ">", "expect": "<", "read": "<", "open": "reopen", "ctl": "!",
+	"ctrl-z": ">ctrl-z", ">^z": ">ctrl-z", "esc": ">esc", ">escape": ">esc",
+}
+
+// hint says what to write for a line that starts with name, which is no directive.
+func hint(name string) string {
+	known := slices.Concat(slices.Sorted(maps.Keys(directives)), slices.Sorted(maps.Keys(setUps)))
+	// The longest directive that the name starts with sorts last.
+	var start string
+	for _, directive := range known {
+		if strings.HasPrefix(name, directive) {
+			start = directive
+		}
+	}
+	rest := strings.TrimPrefix(name, start)
+	meant := foreignWords[strings.ToLower(name)]
+	if meant == "" && len(name) > len("<!~") {
+		meant = spelling.Nearest(name, known)
+	}
+	isWord := strings.ContainsFunc(start, unicode.IsLetter)
+	switch {
+	case isWord && !unicode.IsLetter(rune(rest[0])):
+		return "a space must follow " + start
+	case meant != "":
+		return fmt.Sprintf("did you mean %s?", meant)
+	case start != "" && !isWord && strings.Trim(rest, "<>!~-=") != "":
+		return "a space must follow " + start
+	case isCommand(name):
+		return "to send a command, put > and a space before it"
+	case name == "OK" || name == "ERROR" || name[0] == '+':
+		return "to expect a line, put < and a space before it"
+	case isControl(name):
+		return "to steer the simulated modem, put ! and a space before it"
+	case strings.ContainsRune("/;'%", rune(name[0])) || strings.HasPrefix(name, "--") || strings.EqualFold(name, "rem"):
+		return "a comment starts with #"
+	}
+	return "the directives are " + strings.Join(known, " ")
+}
+
+func isControl(name string) bool {
+	_, _, err := simulator.Define(name)
+	return err == nil
+}
