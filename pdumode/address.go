@@ -55,7 +55,7 @@ func ParseAddress(text string, addressType AddressType) (Address, error) {
 		if septets, dropped := charset.EncodeGSM(text); dropped > 0 || len(septets) > maxNameSeptets {
 			return Address{}, fmt.Errorf("a name takes at most %d characters of the GSM alphabet", maxNameSeptets)
 		}
-		return Address{addressType, text}, nil
+		return Address{Type: addressType, Value: text}, nil
 	}
 	digits, plus := strings.CutPrefix(strings.ToLower(text), "+")
 	if addressType == 0 {
@@ -70,7 +70,7 @@ func ParseAddress(text string, addressType AddressType) (Address, error) {
 	if strings.Trim(digits, semiOctets) != "" {
 		return Address{}, errors.New("a number takes only digits, * and #, after an optional +")
 	}
-	return Address{addressType, digits}, nil
+	return Address{Type: addressType, Value: digits}, nil
 }
 
 // String gives the address as people write it.
@@ -88,7 +88,7 @@ func decodeNumber(addressType AddressType, octets []byte, count int) Address {
 			digits = append(digits, semiOctets[nibble])
 		}
 	}
-	return Address{addressType, string(digits)}
+	return Address{Type: addressType, Value: string(digits)}
 }
 
 func (r *reader) address(field string) Address {
@@ -99,7 +99,7 @@ func (r *reader) address(field string) Address {
 	addressType := AddressType(r.octet(field))
 	octets := r.octets(field, (count+1)/2)
 	if addressType.Alphanumeric() {
-		return Address{addressType, charset.Alphabet{}.Decode(charset.Unpack(octets)[:count*4/7])}
+		return Address{Type: addressType, Value: charset.Alphabet{}.Decode(charset.Unpack(octets)[:count*4/7])}
 	}
 	return decodeNumber(addressType, octets, count)
 }

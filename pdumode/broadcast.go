@@ -33,6 +33,8 @@ const (
 	broadcastUCS2    BroadcastDCS = 0x48
 )
 
+var plainSchemes = [...]BroadcastDCS{Septets: broadcastSeptets, Octets: broadcastOctets, UCS2: broadcastUCS2}
+
 // ucs2WithLanguage starts its content with two packed letters that name the language.
 const ucs2WithLanguage BroadcastDCS = 0x11
 
@@ -84,7 +86,8 @@ func DecodePage(octets []byte) (Page, error) {
 		Content: octets[PageHeader:min(len(octets), PageHeader+PageContent)],
 	}
 	if p.Number == 0 || p.Total == 0 { // 23.041 9.4.1.2.4
-		p.Number, p.Total = 1, 1
+		p.Number = 1
+		p.Total = 1
 	}
 	return p, nil
 }
@@ -146,7 +149,6 @@ func (p Page) Text() string {
 
 // NewPages spreads a payload over the pages of one broadcast, 15 at most.
 func NewPages(serial uint16, channel Channel, coding Coding, payload []byte) ([]Page, error) {
-	dcs := [...]BroadcastDCS{Septets: broadcastSeptets, Octets: broadcastOctets, UCS2: broadcastUCS2}[coding]
 	room := PageContent
 	if coding == Septets {
 		room = pageSeptets
@@ -158,7 +160,8 @@ func NewPages(serial uint16, channel Channel, coding Coding, payload []byte) ([]
 		if coding == Septets {
 			content = packPage(content)
 		}
-		pages = append(pages, Page{serial, channel, dcs, uint8(len(pages) + 1), 0, content})
+		number := uint8(len(pages) + 1)
+		pages = append(pages, Page{Serial: serial, Channel: channel, DCS: plainSchemes[coding], Number: number, Content: content})
 		payload = payload[n:]
 	}
 	if len(pages) > maxPages {

@@ -13,7 +13,9 @@ func DecodeWarning(octets []byte) (Page, error) {
 	if err != nil {
 		return Page{}, err
 	}
-	page.DCS, page.Number, page.Total = broadcastOctets, 1, 1
+	page.DCS = broadcastOctets
+	page.Number = 1
+	page.Total = 1
 	page.Content = octets[serialAndChannel:min(len(octets), serialAndChannel+PageContent)]
 	return page, nil
 }
@@ -21,7 +23,10 @@ func DecodeWarning(octets []byte) (Page, error) {
 // DecodeUMTSPages reads a broadcast in the UMTS format, which carries all its
 // pages at once (23.041 9.4.2.2).
 func DecodeUMTSPages(octets []byte) ([]Page, error) {
-	const header, record = 7, PageContent + 1
+	const (
+		header = 7
+		record = PageContent + 1 // a page is followed by its length
+	)
 	if len(octets) < header || octets[6] > maxPages || len(octets) < header+int(octets[6])*record {
 		return nil, errors.New("the UMTS broadcast is shorter than its page count says")
 	}

@@ -23,7 +23,8 @@ func Split(coding Coding, header Header, payload []byte, reference uint8) []User
 	var pieces [][]byte
 	for len(payload) > 0 {
 		n := coding.Fit(payload, room)
-		pieces, payload = append(pieces, payload[:n]), payload[n:]
+		pieces = append(pieces, payload[:n])
+		payload = payload[n:]
 	}
 	parts := make([]UserData, len(pieces))
 	for i, piece := range pieces {

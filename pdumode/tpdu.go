@@ -81,10 +81,11 @@ type Command struct {
 // only tells a status report from a command. The result shares memory with tpdu.
 func Decode(tpdu []byte, direction Direction) (Message, error) {
 	r := &reader{data: tpdu}
-	if message := r.message(direction); r.err == nil {
-		return message, nil
+	message := r.message(direction)
+	if r.err != nil {
+		return nil, r.err
 	}
-	return nil, r.err
+	return message, nil
 }
 
 // Heading returns a TPDU's fields up to and including TP-UDL, or as many as can be read.

@@ -102,7 +102,7 @@ func NewUserData(coding Coding, header Header, payload []byte) UserData {
 		octets = charset.Pack(octets)
 	}
 	copy(octets, prefix)
-	return UserData{coding, header != nil, length, octets}
+	return UserData{Coding: coding, HasHeader: header != nil, Length: length, Octets: octets}
 }
 
 // headerOctets counts the header with its length octet. One that claims more

@@ -99,7 +99,10 @@ func TestPublicBroadcastPages(t *testing.T) {
 	}
 	for i, want := range testkit.Vectors[vector](t, "cbs-pages.json") {
 		page, err := pdumode.DecodePage(testkit.Hex(t, want.Hex))
-		got := vector{want.Hex, int(page.Serial), int(page.DCS), int(page.Number), int(page.Total), int(page.Channel), want.Text}
+		got := vector{
+			Hex: want.Hex, Text: want.Text,
+			Serial: int(page.Serial), DCS: int(page.DCS), Page: int(page.Number), Pages: int(page.Total), Channel: int(page.Channel),
+		}
 		if err != nil || got != want {
 			t.Errorf("page %d: %+v, %v", i, got, err)
 		}

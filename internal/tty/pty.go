@@ -1,6 +1,7 @@
 package tty
 
 import (
+	"errors"
 	"fmt"
 	"os"
 
@@ -17,10 +18,13 @@ func OpenPty() (master, slave *os.File, err error) {
 	defer blocking.Close()
 	fd, err := unix.FcntlInt(blocking.Fd(), unix.F_DUPFD_CLOEXEC, 0)
 	if err != nil {
-		_ = slave.Close()
+		slave.Close()
 		return nil, nil, err
 	}
-	_ = unix.SetNonblock(fd, true)
-	_ = MakeRaw(fd)
+	if err := errors.Join(unix.SetNonblock(fd, true), MakeRaw(fd)); err != nil {
+		slave.Close()
+		unix.Close(fd)
+		return nil, nil, fmt.Errorf("cannot set up a pty: %w", err)
+	}
 	return os.NewFile(uintptr(fd), "pty master"), slave, nil
 }

@@ -23,7 +23,8 @@ func transfer(call uintptr, fd int, buffer []byte) (int, error) {
 		n, _, errno := unix.RawSyscall(call, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(buffer))), uintptr(len(buffer)))
 		if errno == 0 {
 			return int(n), nil
-		} else if errno != unix.EINTR {
+		}
+		if errno != unix.EINTR {
 			return 0, errno
 		}
 	}
@@ -52,23 +53,31 @@ type Polled interface {
 type Stream struct{ Polled }
 
 func (s Stream) Read(buffer []byte) (n int, err error) {
-	raw, _ := s.SyscallConn()
+	raw, err := s.SyscallConn()
+	if err != nil {
+		return 0, err
+	}
 	waitErr := raw.Read(func(fd uintptr) bool {
 		n, err = Read(int(fd), buffer)
 		return !errors.Is(err, unix.EAGAIN)
 	})
 	if waitErr != nil {
 		return 0, waitErr
-	} else if n == 0 && err == nil {
+	}
+	if n == 0 && err == nil {
 		return 0, io.EOF
 	}
 	return n, err
 }
 
 func (s Stream) Write(data []byte) (written int, err error) {
-	raw, _ := s.SyscallConn()
+	raw, err := s.SyscallConn()
+	if err != nil {
+		return 0, err
+	}
 	waitErr := raw.Write(func(fd uintptr) bool {
-		for err = nil; err == nil && written < len(data); {
+		err = nil
+		for err == nil && written < len(data) {
 			var n int
 			n, err = Write(int(fd), data[written:])
 			written += n

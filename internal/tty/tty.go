@@ -35,7 +35,8 @@ func MakeRaw(fd int) error {
 	return Change(fd, func(t *unix.Termios) {
 		t.Iflag, t.Oflag, t.Lflag = 0, 0, 0
 		t.Cflag = t.Cflag&^(unix.CSIZE|unix.PARENB|unix.CRTSCTS) | unix.CS8 | unix.CREAD | unix.CLOCAL
-		t.Cc[unix.VMIN], t.Cc[unix.VTIME] = 1, 0
+		t.Cc[unix.VMIN] = 1
+		t.Cc[unix.VTIME] = 0
 	})
 }
 
