@@ -6,33 +6,34 @@ import "strings"
 // and that differ from ASCII. Box drawing and the like are left out, as there.
 type codePage map[byte]rune
 
-// row is a run of characters that starts at a byte value.
-type row struct {
-	first byte
-	chars string
-}
+// rows are runs of characters, by the byte value that each starts at.
+type rows map[byte]string
 
-func newCodePage(rows ...row) codePage {
+func newCodePage(parts ...rows) codePage {
 	page := codePage{}
-	for _, r := range rows {
-		for i, char := range []rune(r.chars) {
-			page[r.first+byte(i)] = char
+	for _, part := range parts {
+		for first, chars := range part {
+			for i, char := range []rune(chars) {
+				page[first+byte(i)] = char
+			}
 		}
 	}
 	return page
 }
 
-func newPCPage(own ...row) codePage {
-	return newCodePage(append(own,
-		row{0x15, "§"}, row{0x80, "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ"}, row{0xA0, "áíóúñÑ"},
-		row{0xA8, "¿"}, row{0xAD, "¡"}, row{0xE1, "ßΓ"}, row{0xE4, "Σ"}, row{0xE8, "ΦΘΩ"})...)
+// pcRows are what the two PC sets share.
+var pcRows = rows{
+	0x15: "§", 0x80: "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ", 0xA0: "áíóúñÑ", 0xA8: "¿", 0xAD: "¡",
+	0xE1: "ßΓ", 0xE4: "Σ", 0xE8: "ΦΘΩ",
 }
 
 var codePages = map[Set]codePage{
-	PCCP437: newPCPage(row{0x9C, "£¥"}),
-	PCDN:    newPCPage(row{0x9B, "ø£Ø"}),
-	Latin1: newCodePage(row{0xA1, "¡¢£¤¥¦§"},
-		row{0xBF, "¿ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÐÑÒÓÔÕÖ×ØÙÚÛÜÝÞßàáâãäåæçèéêëìíîïðñòóôõö÷øùúûüýþÿ"}),
+	PCCP437: newCodePage(pcRows, rows{0x9C: "£¥"}),
+	PCDN:    newCodePage(pcRows, rows{0x9B: "ø£Ø"}),
+	Latin1: newCodePage(rows{
+		0xA1: "¡¢£¤¥¦§",
+		0xBF: "¿ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÐÑÒÓÔÕÖ×ØÙÚÛÜÝÞßàáâãäåæçèéêëìíîïðñòóôõö÷øùúûüýþÿ",
+	}),
 }
 
 func (p codePage) decode(b byte) (rune, bool) {

@@ -36,7 +36,8 @@ var defaultExtension = map[byte]rune{
 // Decode returns the text that the septets spell. An escape with no character
 // of its own reads as a space, and what follows it as the plain character.
 func (a Alphabet) Decode(septets []byte) string {
-	table, extension := defaultTable, defaultExtension
+	table := defaultTable
+	extension := defaultExtension
 	if national, ok := lockingShift[a.Locking]; ok {
 		table = []rune(national)
 	}

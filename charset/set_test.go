@@ -2,6 +2,7 @@ package charset
 
 import (
 	"bytes"
+	"os/exec"
 	"regexp"
 	"strconv"
 	"strings"
@@ -25,7 +26,9 @@ func annexTable(t *testing.T, name string) []annexCell {
 		for column, text := range strings.Split(line[1], "|") {
 			text = strings.NewReplacer("LF", "0A", "CR", "0D").Replace(strings.TrimSpace(text))
 			value, err := strconv.ParseUint(text[:min(2, len(text))], 16, 8)
-			cells = append(cells, annexCell{byte(column<<4 | row), byte(value), err == nil, strings.Contains(text, "sup")})
+			cells = append(cells, annexCell{
+				te: byte(column<<4 | row), gsm: byte(value), converts: err == nil, substitutes: strings.Contains(text, "sup"),
+			})
 		}
 	}
 	if len(cells) < 128 {
@@ -86,6 +89,37 @@ func TestPackingRoundTrip(t *testing.T) {
 		septets := rapid.SliceOf(rapid.ByteMax(0x7F)).Draw(t, "septets")
 		if got := Unpack(Pack(septets))[:len(septets)]; !bytes.Equal(got, septets) {
 			t.Fatalf("got % X", got)
+		}
+	})
+}
+
+func TestGuessAgreesWithIconv(t *testing.T) {
+	for set, name := range map[Set]string{IRA: "CP1252", Latin1: "CP1252", PCCP437: "CP437", PCDN: "CP865"} {
+		var written []byte
+		for b := 0x80; b <= 0xFF; b++ {
+			if unassigned := strings.Contains("\x81\x8D\x8F\x90\x9D", string([]byte{byte(b)})); !unassigned || name != "CP1252" {
+				written = append(written, byte(b))
+			}
+		}
+		iconv := exec.Command(testkit.Program(t, "iconv"), "-f", name, "-t", "UTF-8")
+		iconv.Stdin = bytes.NewReader(written)
+		want, err := iconv.Output()
+		if got := set.Guess(written); err != nil || got != string(want) {
+			t.Errorf("%s gives %q, want %q (%v)", set, got, want, err)
+		}
+	}
+}
+
+func TestApproximateLosesNoPlace(t *testing.T) {
+	if len(unusual) != len(nearest) {
+		t.Fatalf("%d characters have %d near ones", len(unusual), len(nearest))
+	}
+	rapid.Check(t, func(t *rapid.T) {
+		set := rapid.SampledFrom(Sets()).Draw(t, "set")
+		text := rapid.String().Draw(t, "text")
+		near, _ := set.Approximate(text)
+		if _, dropped := set.Encode(near); dropped > 0 || len([]rune(near)) != len([]rune(text)) {
+			t.Fatalf("%q, of which %d would be dropped", near, dropped)
 		}
 	})
 }

@@ -92,7 +92,8 @@ func appAwaitSent(d *service, texts ...string) {
 	eventually(d.t, "the network to take the messages", func() bool { return len(d.sent()) >= len(texts) })
 	var got []string
 	for _, sent := range d.sent() {
-		if got = append(got, sent.Text); sent.To != appPeer {
+		got = append(got, sent.Text)
+		if sent.To != appPeer {
 			d.t.Fatalf("sent to the wrong number: %s", sent)
 		}
 	}

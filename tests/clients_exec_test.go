@@ -24,7 +24,8 @@ func TestGsmUtilsUnderExec(t *testing.T) {
 	}
 
 	complaint, status := run(t, unprivileged(appCommand(t, d.dir, "gsmsendsms", "-d", d.link, appPeer, "Never sent")))
-	if contains(t, complaint, "clearing DTR failed"); status == 0 {
+	contains(t, complaint, "clearing DTR failed")
+	if status == 0 {
 		t.Fatal("gsmsendsms succeeded on a bare pty")
 	}
 	underExec("gsmsendsms", "-d", d.link, appPeer, "Out by gsmsendsms")

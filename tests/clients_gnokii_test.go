@@ -29,6 +29,7 @@ func TestGnokiiSendsReceivesAndDeletes(t *testing.T) {
 	d.ctl("deliver", "--from", "+12025550177", "In by gnokii")
 	d.ctl("deliver", "And another")
 	appAwaitStored(d, 2)
-	contains(t, succeed(t, gnokiiCommand(d, "--getsms", "ME", "1", "end", "--delete")), "Sender: +12025550177", "\nIn by gnokii\n", "\nAnd another\n")
+	listing := succeed(t, gnokiiCommand(d, "--getsms", "ME", "1", "end", "--delete"))
+	contains(t, listing, "Sender: +12025550177", "\nIn by gnokii\n", "\nAnd another\n")
 	appAwaitStored(d, 0)
 }

@@ -68,7 +68,8 @@ func kannelStart(t *testing.T, d *service, smsc, modem string) *kannel {
 	}))
 	t.Cleanup(application.Close)
 	ports := kannelFreePorts(t, 3)
-	k.application, k.sendsms = application.URL, fmt.Sprintf("http://127.0.0.1:%d/cgi-bin/sendsms", ports[2])
+	k.application = application.URL
+	k.sendsms = fmt.Sprintf("http://127.0.0.1:%d/cgi-bin/sendsms", ports[2])
 	config := appConfig(d, "kannel.conf", fmt.Sprintf(kannelConfig, ports[0], ports[1], ports[2], k.application, smsc, modem))
 
 	k.bearerbox = start(t, appCommand(t, d.dir, "bearerbox", config))
@@ -83,7 +84,7 @@ func kannelFreePorts(t *testing.T, count int) (ports []int) {
 	for range count {
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
 		must(t, err)
-		defer func() { _ = listener.Close() }()
+		defer listener.Close()
 		ports = append(ports, listener.Addr().(*net.TCPAddr).Port)
 	}
 	return ports

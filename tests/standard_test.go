@@ -60,9 +60,12 @@ func TestExamplesOfReceiving(t *testing.T) {
 func packed(text string) (octets []byte) {
 	var bits, count uint
 	for _, c := range []byte(text) {
-		bits, count = bits|uint(c)<<count, count+7
-		for ; count >= 8; bits, count = bits>>8, count-8 {
+		bits |= uint(c) << count
+		count += 7
+		if count >= 8 {
 			octets = append(octets, byte(bits))
+			bits >>= 8
+			count -= 8
 		}
 	}
 	return append(octets, byte(bits))
@@ -92,7 +95,9 @@ func TestExamplesOfSending(t *testing.T) {
 	d.ctl("reference", "12")
 	c.exchange("AT+CMSS=1", "+CMSS: 12")
 	c.exchange("AT+CMGD=1")
-	contains(t, d.ctl("sent"), `10 3gpp +358501234567 "This the first line.\rThis is the last line."`, `12 3gpp 9501231234 "This is the message body"`)
+	contains(t, d.ctl("sent"),
+		`10 3gpp +358501234567 "This the first line.\rThis is the last line."`,
+		`12 3gpp 9501231234 "This is the message body"`)
 }
 
 func TestCapturedTraffic(t *testing.T) {
@@ -106,7 +111,8 @@ func TestCapturedTraffic(t *testing.T) {
 		pdu := want[13+3+3:]
 		c.ok(fmt.Sprintf("AT+CMGS=%d\r%X\x1a", len(pdu)-1, pdu))
 		got := requests(qmi.WMS, wms.RawSend)[i]
-		got.Client, got.Transaction = qmi.ClientID(capture.Meaning.Client), uint16(capture.Meaning.Transaction)
+		got.Client = qmi.ClientID(capture.Meaning.Client)
+		got.Transaction = uint16(capture.Meaning.Transaction)
 		if !bytes.Equal(got.Encode(), want) {
 			t.Errorf("sent %x, want %x", got.Encode(), want)
 		}
@@ -124,7 +130,10 @@ func TestCapturedTraffic(t *testing.T) {
 		if capture.Service == "WMS" && capture.Message == "Event Report" {
 			m, _ := qmi.Decode(frame)
 			data := m.TLVs.Get(0x11).Rest()
-			code := map[byte]string{6: "+CMT: ,114\r\n00", 7: "+CBM: 88\r\n"}[data[5]]
+			code := "+CMT: ,114\r\n00"
+			if isBroadcast := data[5] == 7; isBroadcast {
+				code = "+CBM: 88\r\n"
+			}
 			c.exactly(fmt.Sprintf("\r\n%s%X", code, data[8:len(data)-1])) // padding may change the last octet
 			c.until("\r\n")
 		}

@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"unicode"
+
+	"pgregory.net/rapid"
 
 	"qmitty/charset"
 	"qmitty/internal/testkit"
@@ -86,4 +89,20 @@ func TestCompose(t *testing.T) {
 			t.Errorf("%s %.20q gives %q, want %q", c.set, c.body, got, c.want)
 		}
 	}
+}
+
+func TestLenientComposeLosesNoText(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		text := rapid.StringOf(rapid.RuneFrom([]rune("Aa @`€ü\n"), unicode.L, unicode.S, unicode.P)).Draw(t, "text")
+		for set, body := range map[charset.Set]string{charset.IRA: text, charset.UCS2: fmt.Sprintf("%X", charset.EncodeUCS2(text))} {
+			draft, err := ComposeLenient([]byte(body), set, DefaultParams(), 255, 0)
+			var sent string
+			for _, part := range draft.Parts {
+				sent += part.Text()
+			}
+			if sent != text || err != nil {
+				t.Fatalf("%s sends %q, %v", set, sent, err)
+			}
+		}
+	})
 }

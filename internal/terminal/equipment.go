@@ -55,8 +55,13 @@ func (t *Terminal) readPIN(*args) error {
 	if err != nil {
 		return err
 	}
-	if code, ok := map[uim.State]string{uim.Ready: "READY", uim.NeedsPIN: "SIM PIN", uim.NeedsPUK: "SIM PUK"}[state]; ok {
-		return t.answer("%s", code)
+	switch state {
+	case uim.Ready:
+		return t.answer("READY")
+	case uim.NeedsPIN:
+		return t.answer("SIM PIN")
+	case uim.NeedsPUK:
+		return t.answer("SIM PUK")
 	}
 	return wrongState(state)
 }
@@ -79,9 +84,13 @@ func (a *args) code() string {
 
 // enterPIN is +CPIN=. What cannot be right never reaches the SIM, so it costs no try.
 func (t *Terminal) enterPIN(a *args) error {
-	puk, pin, wanted := "", a.code(), uim.NeedsPIN
+	var puk string
+	pin := a.code()
+	wanted := uim.NeedsPIN
 	if a.has() {
-		puk, pin, wanted = pin, a.code(), uim.NeedsPUK
+		puk = pin
+		pin = a.code()
+		wanted = uim.NeedsPUK
 	}
 	if err := a.end(); err != nil {
 		return err
@@ -98,7 +107,8 @@ func (t *Terminal) enterPIN(a *args) error {
 
 // setFunction is +CFUN. WMS modems have one way to be off, so 0 and 4 do the same.
 func (t *Terminal) setFunction(a *args) error {
-	level, restart := a.number(0, 4, 1), a.number(0, 1, 0) == 1
+	level := a.number(0, 4, 1)
+	restart := a.number(0, 1, 0) == 1
 	if level == 2 || level == 3 || restart && level != 1 {
 		a.fail("is not supported")
 	}
