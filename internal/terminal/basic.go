@@ -2,11 +2,21 @@ package terminal
 
 import (
 	"fmt"
+	"regexp"
 )
 
 var rates = []int{0, 300, 600, 1200, 2400, 4800, 9600, 14400, 19200, 28800, 38400, 57600, 115200, 230400, 460800, 921600}
 
-func call(*Terminal, *args) error { return errNoCarrier }
+// dialledCode matches a service code dialled as on a phone. With no semicolon it would be a data call.
+var dialledCode = regexp.MustCompile(`(?i)D[\sTP]*[*#].*#\s*;`)
+
+// call is A and D. gammu dials a code that +CUSD has refused, and waits out its time unless that is an ERROR.
+func call(t *Terminal, _ *args) error {
+	if dialledCode.Match(t.lines.Line()) {
+		return fmt.Errorf("%w: a service code is sent with +CUSD", errSyntax)
+	}
+	return errNoCarrier
+}
 
 func (t *Terminal) load(a *args, settings Settings) error {
 	a.number(0, 0, 0)
