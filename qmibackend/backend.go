@@ -69,7 +69,9 @@ type Config struct {
 	// stay off. SaveRadioOff, if set, records the same for a later one.
 	RadioOff     bool
 	SaveRadioOff func(off bool)
-	Log          zerolog.Logger
+	// Traffic, if set, sees every message in both directions, PINs and all. It must not block.
+	Traffic func(qmi.Message)
+	Log     zerolog.Logger
 }
 
 // Status says how the connection stands.

@@ -2,7 +2,6 @@ package qmibackend
 
 import (
 	"context"
-	"fmt"
 
 	"qmitty/qmibackend/dms"
 	"qmitty/qmibackend/nas"
@@ -47,14 +46,4 @@ func (s *session) questions(ctx context.Context) (questions []func()) {
 		}
 	}
 	return questions
-}
-
-// Describe names a message with its direction, as in "-> WMS RawSend". A response has "<-" and an indication "<!".
-func Describe(m qmi.Message) string {
-	name, known := messageNames[m.Service][m.ID]
-	if !known {
-		name = fmt.Sprintf("0x%04X", uint16(m.ID))
-	}
-	arrows := [...]string{qmi.Request: "->", qmi.Response: "<-", qmi.Indication: "<!"}
-	return fmt.Sprintf("%s %s %s", arrows[m.Kind], m.Service, name)
 }

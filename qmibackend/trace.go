@@ -55,14 +55,14 @@ var messageNames = map[qmi.Service]map[qmi.MessageID]string{
 
 // trace logs a message with its TLVs, except those that may hold a PIN, as a USSD request may.
 func (b *Backend) trace(m qmi.Message) {
+	if b.config.Traffic != nil {
+		b.config.Traffic(m)
+	}
 	line := b.config.Log.Trace()
 	if !line.Enabled() {
 		return
 	}
 	name, known := messageNames[m.Service][m.ID]
-	if !known {
-		name = fmt.Sprintf("0x%04X", uint16(m.ID))
-	}
 	var tlvs []string
 	for _, tlv := range m.TLVs {
 		tlvs = append(tlvs, fmt.Sprintf("%02X=%X", uint8(tlv.Type), tlv.Value))
@@ -74,7 +74,16 @@ func (b *Backend) trace(m qmi.Message) {
 	if m.Kind == qmi.Response {
 		line = line.AnErr("result", m.TLVs.Err())
 	}
-	arrow := [...]string{qmi.Request: "->", qmi.Response: "<-", qmi.Indication: "<!"}[m.Kind]
 	line.Uint8("client", uint8(m.Client)).Uint16("transaction", m.Transaction).Str("tlvs", strings.Join(tlvs, " ")).
-		Msgf("QMI %s %s %s", arrow, m.Service, name)
+		Msg("QMI " + Describe(m))
+}
+
+// Describe names a message with its direction, as in "-> WMS RawSend". A response has "<-" and an indication "<!".
+func Describe(m qmi.Message) string {
+	name, known := messageNames[m.Service][m.ID]
+	if !known {
+		name = fmt.Sprintf("0x%04X", uint16(m.ID))
+	}
+	arrows := [...]string{qmi.Request: "->", qmi.Response: "<-", qmi.Indication: "<!"}
+	return fmt.Sprintf("%s %s %s", arrows[m.Kind], m.Service, name)
 }
