@@ -25,6 +25,8 @@ run: build
 	@echo '    AT+CMGF=1;+CNMI=2,2'
 	@echo '    AT+CMGS="+12025550100"'
 	@echo '    Hello, then ctrl-Z'
+	@echo 'To make a message arrive, run this in a third terminal:'
+	@echo '    $(CURDIR)/build/qmitty ctl deliver "Hello from the network"'
 	@exec build/qmitty serve --device sim --link $(LINK) --state-dir build/state
 
 # Most tests wait on other programs, so many can run at once. A fixed seed keeps the property tests repeatable.

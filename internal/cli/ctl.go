@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"errors"
 	"flag"
 	"fmt"
@@ -18,42 +17,83 @@ const (
 	statusSummary = "Show the daemon's modem, ports and counts."
 )
 
-func runCtl(args []string) error {
-	var stateDir, socket string
-	defineTarget := func(o *options.Set) *options.Set {
-		defineStateDir(o, &stateDir)
-		o.Flag("control PATH", "The socket of a 'qmitty sim', instead of a daemon's.", options.Text(&socket))
-		return o
+// ctlTarget says where a command goes.
+type ctlTarget struct{ stateDir, socket string }
+
+func (t *ctlTarget) define(o *options.Set) {
+	o.Flag("state-dir DIR", "The daemon's state folder. By default, that of the daemon that runs.", options.Text(&t.stateDir))
+	o.Flag("control PATH", "The socket of a 'qmitty sim', instead of a daemon's.", options.Text(&t.socket))
+}
+
+func (t *ctlTarget) controlSocket() (string, error) {
+	switch {
+	case t.socket != "":
+		return t.socket, nil
+	case t.stateDir != "":
+		return control.SocketIn(t.stateDir), nil
 	}
-	leading := defineTarget(options.New("qmitty ctl COMMAND", ctlSummary))
+	preferred := append([]string{defaultStateDir()}, demoStateDirs()...)
+	dir, err := findDaemon(preferred, serviceStateDirs())
+	return control.SocketIn(dir), err
+}
+
+// send runs a command and prints its output.
+func (t *ctlTarget) send(words ...string) error {
+	socket, err := t.controlSocket()
+	if err != nil {
+		return err
+	}
+	output, err := control.Remote(socket)(words)
+	fmt.Print(output)
+	return err
+}
+
+func runCtl(args []string) error {
+	var target ctlTarget
+	leading := options.New("qmitty ctl COMMAND", ctlSummary)
+	target.define(leading)
 	rest, err := leading.ParseLeading(args)
 	if errors.Is(err, flag.ErrHelp) || err == nil && len(rest) == 0 {
-		fmt.Printf("%s\n  %-10s %s\n\nFor the simulated modem:\n", leading.Help(), "status", statusSummary)
-		for _, c := range simulator.Commands {
-			fmt.Printf("  %-10s %s\n", c.Name, c.Summary)
-		}
+		printCtlHelp(leading)
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return usageError{err}
 	}
-	name, args := rest[0], slices.Concat(args[:len(args)-len(rest)], rest[1:])
-	set, asJSON := options.New("qmitty ctl status", statusSummary), false
+	name := rest[0]
+	flagsBefore := args[:len(args)-len(rest)]
+	args = slices.Concat(flagsBefore, rest[1:])
 	if name == "status" {
-		set.Switch("json", "Print JSON.", &asJSON)
-	} else if set, _, err = simulator.Define(name); err != nil {
+		return runStatus(&target, args)
+	}
+	set, _, err := simulator.Define(name)
+	if err != nil {
 		return usageError{err}
 	}
-	return parseAndRun(defineTarget(set), func() error {
-		words := []string{name}
+	target.define(set)
+	steer := func() error { return target.send(append([]string{name}, withoutTarget(set.Given())...)...) }
+	return parseAndRun(set, steer, args)
+}
+
+func printCtlHelp(flags *options.Set) {
+	fmt.Printf("%s\n  %-10s %s\n\nFor the simulated modem:\n", flags.Help(), "status", statusSummary)
+	for _, c := range simulator.Commands {
+		fmt.Printf("  %-10s %s\n", c.Name, c.Summary)
+	}
+}
+
+func runStatus(target *ctlTarget, args []string) error {
+	var asJSON bool
+	set := options.New("qmitty ctl status", statusSummary)
+	set.Switch("json", "Print JSON.", &asJSON)
+	target.define(set)
+	ask := func() error {
 		if asJSON {
-			words = append(words, "--json")
-		} else if name != "status" {
-			words = append(words, withoutTarget(set.Given())...)
+			return target.send("status", "--json")
 		}
-		output, err := control.Remote(cmp.Or(socket, control.SocketIn(stateDir)))(words)
-		fmt.Print(output)
-		return err
-	}, args)
+		return target.send("status")
+	}
+	return parseAndRun(set, ask, args)
 }
 
 // withoutTarget drops the flags that say where a command goes.
