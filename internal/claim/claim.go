@@ -29,7 +29,7 @@ type Access struct {
 }
 
 // Private lets in the owner alone.
-var Private = Access{0o600, -1}
+var Private = Access{Mode: 0o600, Group: -1}
 
 // Apply sets the group and the mode of a file.
 func (a Access) Apply(path string) error {
@@ -47,34 +47,51 @@ type Claim struct {
 	made string
 }
 
-const socketNote = "socket"
+const (
+	socketNote = "socket"
+	maxNote    = 256
+)
 
 // Take claims a path, or says who or what is in the way.
 func Take(path string) (*Claim, error) {
+	note, err := lockNote(path)
+	if err != nil {
+		return nil, err
+	}
+	text, _ := io.ReadAll(io.LimitReader(note, maxNote)) // a note that cannot be read vouches for nothing
+	c := &Claim{path: path, note: note, made: string(text)}
+	if _, err := os.Lstat(path); err == nil && !c.ours() && !c.deadPtyLink() {
+		c.Release()
+		return nil, fmt.Errorf("%s exists and is not a leftover of qmitty's; remove it, or choose another path", path)
+	}
+	_ = os.Remove(path) // if a leftover stays, Link or Listen says so
+	return c, nil
+}
+
+// lockNote opens and locks the note of a path, making it if need be.
+func lockNote(path string) (*os.File, error) {
 	name := filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+".qmitty")
 	for {
 		note, err := os.OpenFile(name, os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
 		if err != nil {
-			return nil, fmt.Errorf("cannot create %s (%w); choose a folder that exists and that this user may write to", path, errors.Unwrap(err))
+			return nil, fmt.Errorf("cannot create %s (%w); choose a folder that exists and that this user may write to",
+				path, errors.Unwrap(err))
 		}
 		if err := unix.Flock(int(note.Fd()), unix.LOCK_EX|unix.LOCK_NB); err != nil {
-			_ = note.Close()
+			note.Close()
 			return nil, fmt.Errorf("another qmitty is serving %s; stop it, or choose another path", path)
 		}
-		locked, _ := note.Stat()
-		if current, _ := os.Stat(name); !os.SameFile(locked, current) { // its owner has just removed it
-			_ = note.Close()
-			continue
+		if stillLinked(note) {
+			return note, nil
 		}
-		text, _ := io.ReadAll(io.LimitReader(note, 256))
-		c := &Claim{path, note, string(text)}
-		if _, err := os.Lstat(path); err == nil && !c.ours() && !c.deadPtyLink() {
-			c.Release()
-			return nil, fmt.Errorf("%s exists and is not a leftover of qmitty's; remove it, or choose another path", path)
-		}
-		_ = os.Remove(path)
-		return c, nil
+		note.Close() // its owner removed it just before we got the lock
 	}
+}
+
+func stillLinked(file *os.File) bool {
+	opened, openedErr := file.Stat()
+	current, currentErr := os.Stat(file.Name())
+	return openedErr == nil && currentErr == nil && os.SameFile(opened, current)
 }
 
 // Path returns the path that is claimed.
@@ -140,7 +157,7 @@ func (c *Claim) Remove() {
 func (c *Claim) Release() {
 	c.Remove()
 	_ = os.Remove(c.note.Name())
-	_ = c.note.Close()
+	c.note.Close()
 }
 
 // Dial connects to a socket that [Claim.Listen] made.
@@ -164,7 +181,8 @@ func viaShortPath[Socket any](path string, open func(string) (Socket, error)) (s
 // Accept passes each connection to serve, until the listener is closed.
 func Accept(listener *net.UnixListener, serve func(*net.UnixConn)) {
 	for {
-		switch conn, err := listener.AcceptUnix(); {
+		conn, err := listener.AcceptUnix()
+		switch {
 		case err == nil:
 			serve(conn)
 		case errors.Is(err, net.ErrClosed):

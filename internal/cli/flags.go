@@ -31,7 +31,8 @@ func (f *deviceFlags) define(o *options.Set, modem *qmibackend.Config) {
 	o.Flag("device DEV", "A character device, qrtr://N, or sim. By default, the one QMI device present.", options.Text(&f.name))
 	o.Flag("proxy WHEN", "Go through qmi-proxy: auto (if it is running), always or never (auto).",
 		options.Choice(&f.proxy, qmibackend.ProxyAuto, qmibackend.ProxyAlways, qmibackend.ProxyNever))
-	o.Flag("subscription N", "Which SIM of a dual-SIM modem to use, 1 or 2 (1).", options.Named(&modem.Secondary, map[string]bool{"1": false, "2": true}))
+	o.Flag("subscription N", "Which SIM of a dual-SIM modem to use, 1 or 2 (1).",
+		options.Named(&modem.Secondary, map[string]bool{"1": false, "2": true}))
 }
 
 type lineFlags struct {
@@ -40,7 +41,7 @@ type lineFlags struct {
 }
 
 func (f *lineFlags) define(o *options.Set) {
-	*f = lineFlags{115200, "8N1"}
+	*f = lineFlags{baud: 115200, framing: "8N1"}
 	o.Flag("baud N", "Speed (115200).", options.Number(&f.baud, 50, 4000000))
 	o.Flag("framing BITS", "Data bits, parity (N, E or O) and stop bits (8N1).", options.Text(&f.framing))
 }
@@ -76,11 +77,17 @@ func defineSimulation(o *options.Set, sim *simulator.Config) {
 	o.Flag("seed N", "Start here the references that are otherwise random.", options.Number(&sim.Seed, 0, 0xFFFF))
 }
 
+var logLevels = map[string]zerolog.Level{
+	"trace": zerolog.TraceLevel,
+	"debug": zerolog.DebugLevel,
+	"info":  zerolog.InfoLevel,
+	"warn":  zerolog.WarnLevel,
+	"error": zerolog.ErrorLevel,
+}
+
 func defineLogLevel(o *options.Set, level *zerolog.Level) {
 	*level = zerolog.InfoLevel
-	o.Flag("log-level NAME", "trace, debug, info, warn or error (info). Only trace shows texts and numbers.", options.Named(level, map[string]zerolog.Level{
-		"trace": zerolog.TraceLevel, "debug": zerolog.DebugLevel, "info": zerolog.InfoLevel, "warn": zerolog.WarnLevel, "error": zerolog.ErrorLevel,
-	}))
+	o.Flag("log-level NAME", "trace, debug, info, warn or error (info). Only trace shows texts and numbers.", options.Named(level, logLevels))
 }
 
 // newLogger is readable on a terminal, and JSON otherwise.

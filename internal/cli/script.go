@@ -61,21 +61,30 @@ func (c *scriptCommand) run() error {
 	fmt.Printf("TAP version 13\n1..%d\n", len(c.files))
 	for i, file := range c.files {
 		began := time.Now()
-		result := script.Result{File: file, Err: c.runFile(file, mode), Took: time.Since(began)}
+		err := c.runFile(file, mode)
+		result := script.Result{File: file, Err: err, Took: time.Since(began)}
 		result.WriteTAP(os.Stdout, i+1)
-		if results = append(results, result); result.Failed() {
+		results = append(results, result)
+		if result.Failed() {
 			status = max(status, 1)
 		} else if result.Err != nil {
 			status = 2
 		}
 	}
 	if c.junit != "" {
-		report, err := script.JUnit(results)
-		if err = cmp.Or(err, os.WriteFile(c.junit, report, 0o666)); err != nil {
+		if err := writeJUnit(c.junit, results); err != nil {
 			return usageError{err}
 		}
 	}
 	return status
+}
+
+func writeJUnit(path string, results []script.Result) error {
+	report, err := script.JUnit(results)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(path, report, 0o666)
 }
 
 func (c *scriptCommand) runFile(file string, mode serial.Mode) error {
@@ -83,7 +92,8 @@ func (c *scriptCommand) runFile(file string, mode serial.Mode) error {
 	if err != nil {
 		return err
 	}
-	path, target := c.port, script.Target{Timeout: c.timeout}
+	path := c.port
+	target := script.Target{Timeout: c.timeout}
 	target.Open = func() (io.ReadWriteCloser, error) {
 		line, err := serial.Open(path, &mode)
 		if err != nil {
@@ -114,7 +124,8 @@ func (c *scriptCommand) runFile(file string, mode serial.Mode) error {
 
 func (c *scriptCommand) startDaemon(s *script.Script, dir, link string) (*daemon.Daemon, func(), error) {
 	config := c.sim
-	config.Personality, config.Quiet = cmp.Or(s.Personality, config.Personality), s.Quiet
+	config.Personality = cmp.Or(s.Personality, config.Personality)
+	config.Quiet = s.Quiet
 	modem, err := simulator.New(config)
 	if err != nil {
 		return nil, nil, err
@@ -123,5 +134,9 @@ func (c *scriptCommand) startDaemon(s *script.Script, dir, link string) (*daemon
 		Modem: qmibackend.Config{Seed: config.Seed}, Simulator: modem, StateDir: dir, Links: []string{link},
 		Access: claim.Private, Strict: s.Strict, Window: defaultWindow, Version: version, Log: zerolog.Nop(),
 	})
-	return d, func() { d.Stop(); modem.Close() }, err
+	stop := func() {
+		d.Stop()
+		modem.Close()
+	}
+	return d, stop, err
 }

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -59,7 +60,8 @@ func defineServe(o *options.Set) func() error {
 	o.Flag("mode OCTAL", "Their permissions (0600, or 0660 with --group).", c.setMode)
 	o.Section("Serial devices")
 	c.line.define(o)
-	o.Flag("flow KIND", "Flow control: none, rtscts or xonxoff (none).", options.Choice(&c.Serial.Flow, port.NoFlow, port.HardwareFlow, port.SoftwareFlow))
+	o.Flag("flow KIND", "Flow control: none, rtscts or xonxoff (none).",
+		options.Choice(&c.Serial.Flow, port.NoFlow, port.HardwareFlow, port.SoftwareFlow))
 	o.Switch("serial-dtr", "Read the terminal's DTR from DSR.", &c.Serial.WatchDTR)
 
 	o.Section("The modem")
@@ -90,9 +92,10 @@ func (c *serveCommand) setGroup(name string) error {
 
 func (c *serveCommand) setMode(digits string) error {
 	mode, err := strconv.ParseUint(digits, 8, 9)
-	if c.mode = fs.FileMode(mode); err != nil || mode&0o600 != 0o600 {
+	if err != nil || mode&0o600 != 0o600 {
 		return errors.New("it must be octal permissions that let the owner read and write, such as 0660")
 	}
+	c.mode = fs.FileMode(mode)
 	return nil
 }
 
@@ -121,7 +124,9 @@ func (c *serveCommand) complete() (err error) {
 	if c.Serial.Mode, err = c.line.mode(); err != nil {
 		return err
 	}
-	c.Access.Mode, c.Modem.Seed, c.Log = cmp.Or(c.mode, c.Access.Mode), c.sim.Seed, newLogger(c.level)
+	c.Access.Mode = cmp.Or(c.mode, c.Access.Mode)
+	c.Modem.Seed = c.sim.Seed
+	c.Log = newLogger(c.level)
 	if c.device.name == simDevice {
 		c.Simulator, err = simulator.New(c.sim)
 	} else {
@@ -147,21 +152,36 @@ func (c *serveCommand) run() error {
 	d, err := daemon.Start(c.Config)
 	if err != nil {
 		if c.record != "" {
-			_ = os.Remove(c.record) // it is new and holds nothing
+			err = errors.Join(err, os.Remove(c.record)) // it is new and holds nothing
 		}
 		return err
 	}
 	defer d.Stop()
-	_, _ = systemd.SdNotify(false, systemd.SdNotifyReady)
-	watchdog, _ := systemd.SdWatchdogEnabled(false)
-	for pulse := time.Tick(watchdog / 3); ; {
+	c.reportToSystemd(stopped, d)
+	return nil
+}
+
+// reportToSystemd says that the daemon is ready, and keeps saying that it lives until stopped ends.
+func (c *serveCommand) reportToSystemd(stopped context.Context, d *daemon.Daemon) {
+	notify := func(state string) {
+		if _, err := systemd.SdNotify(false, state); err != nil {
+			c.Log.Debug().Err(err).Msg("cannot reach systemd")
+		}
+	}
+	notify(systemd.SdNotifyReady)
+	watchdog, err := systemd.SdWatchdogEnabled(false)
+	if err != nil {
+		c.Log.Debug().Err(err).Msg("systemd's watchdog is not used")
+	}
+	pulse := time.Tick(watchdog / 3)
+	for {
 		select {
 		case <-pulse:
-			d.Status()
-			_, _ = systemd.SdNotify(false, systemd.SdNotifyWatchdog)
+			d.Status() // a daemon that hangs never returns from this
+			notify(systemd.SdNotifyWatchdog)
 		case <-stopped.Done():
-			_, _ = systemd.SdNotify(false, systemd.SdNotifyStopping)
-			return nil
+			notify(systemd.SdNotifyStopping)
+			return
 		}
 	}
 }

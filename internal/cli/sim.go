@@ -32,7 +32,8 @@ func (c *simCommand) run() error {
 		return usageError{errors.New("say with --link where the device is to appear")}
 	}
 	economise()
-	stopped, socket := untilStopped(), cmp.Or(c.control, c.link+".ctl")
+	stopped := untilStopped()
+	socket := cmp.Or(c.control, c.link+".ctl")
 	modem, err := simulator.New(c.sim)
 	if err != nil {
 		return err

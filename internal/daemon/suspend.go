@@ -9,8 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// watchSuspend calls resumed when the host wakes, or this process is continued,
-// without any polling: a resume counts as a step of the clock, which cancels a timerfd.
+// watchSuspend calls resumed when the host wakes, or this process is continued, without any polling.
 func watchSuspend(resumed func()) (stop func()) {
 	continued := make(chan os.Signal, 1)
 	signal.Notify(continued, unix.SIGCONT)
@@ -19,18 +18,10 @@ func watchSuspend(resumed func()) (stop func()) {
 			resumed()
 		}
 	}()
-	fd, _ := unix.TimerfdCreate(unix.CLOCK_REALTIME, unix.TFD_NONBLOCK|unix.TFD_CLOEXEC)
-	timer := os.NewFile(uintptr(fd), "timerfd") // nil if there is none: the rescan must do then
-	never := unix.ItimerSpec{Value: unix.NsecToTimespec(math.MaxInt64)}
-	if never.Value.Sec < math.MaxInt32 { // a 32-bit time has wrapped
-		never.Value.Sec = math.MaxInt32
-	}
-	if unix.TimerfdSettime(fd, unix.TFD_TIMER_ABSTIME|unix.TFD_TIMER_CANCEL_ON_SET, &never, nil) == nil {
+	timer, err := openClockStepTimer()
+	if err == nil { // without one, the rescan must do
 		go func() {
-			for {
-				if _, err := timer.Read(make([]byte, 8)); !errors.Is(err, unix.ECANCELED) {
-					return
-				}
+			for clockStepped(timer) {
 				resumed()
 			}
 		}()
@@ -38,6 +29,31 @@ func watchSuspend(resumed func()) (stop func()) {
 	return func() {
 		signal.Stop(continued)
 		close(continued)
-		_ = timer.Close()
+		if timer != nil {
+			timer.Close()
+		}
 	}
+}
+
+// openClockStepTimer returns a timerfd that never expires. A step of the clock cancels it, and a resume counts as one.
+func openClockStepTimer() (*os.File, error) {
+	fd, err := unix.TimerfdCreate(unix.CLOCK_REALTIME, unix.TFD_NONBLOCK|unix.TFD_CLOEXEC)
+	if err != nil {
+		return nil, err
+	}
+	never := unix.ItimerSpec{Value: unix.NsecToTimespec(math.MaxInt64)}
+	if never.Value.Sec < math.MaxInt32 { // a 32-bit time has wrapped
+		never.Value.Sec = math.MaxInt32
+	}
+	if err := unix.TimerfdSettime(fd, unix.TFD_TIMER_ABSTIME|unix.TFD_TIMER_CANCEL_ON_SET, &never, nil); err != nil {
+		unix.Close(fd)
+		return nil, err
+	}
+	return os.NewFile(uintptr(fd), "timerfd"), nil
+}
+
+// clockStepped waits for the next step, and returns false once the timer is closed.
+func clockStepped(timer *os.File) bool {
+	_, err := timer.Read(make([]byte, 8))
+	return errors.Is(err, unix.ECANCELED)
 }

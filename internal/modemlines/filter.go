@@ -2,6 +2,7 @@ package modemlines
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"runtime"
 	"unsafe"
@@ -36,10 +37,15 @@ type (
 	}
 )
 
+func bigEndian() bool { return binary.NativeEndian.Uint16([]byte{0, 1}) == 1 }
+
 func filterProgram() []unix.SockFilter {
 	// Offsets in struct seccomp_data. Only the low half of the request counts.
 	const numberAt, architectureAt, secondArgumentAt = 0, 4, 24
-	requestAt := secondArgumentAt + 4*uint32(binary.NativeEndian.Uint16([]byte{0, 1})&1)
+	requestAt := uint32(secondArgumentAt)
+	if bigEndian() {
+		requestAt += 4
+	}
 	load := func(offset uint32) unix.SockFilter {
 		return unix.SockFilter{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: offset}
 	}
@@ -62,20 +68,26 @@ func filterProgram() []unix.SockFilter {
 // installFilter filters the calling thread and all that it starts, and returns
 // the descriptor on which their calls arrive.
 func installFilter() (listener int, err error) {
+	// pidfd_getfd is the newest call needed, and answers EBADF where it exists.
+	if _, err := unix.PidfdGetfd(-1, 0, 0); !errors.Is(err, unix.EBADF) {
+		return -1, unfitKernel(err)
+	}
+	if err := unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0); err != nil {
+		return -1, unfitKernel(err)
+	}
 	program := filterProgram()
 	header := unix.SockFprog{Len: uint16(len(program)), Filter: &program[0]}
-	// pidfd_getfd is the newest call needed, and answers EBADF where it exists.
-	if _, err = unix.PidfdGetfd(-1, 0, 0); err == unix.EBADF {
-		err = unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0)
+	fd, _, errno := unix.Syscall(unix.SYS_SECCOMP,
+		unix.SECCOMP_SET_MODE_FILTER, unix.SECCOMP_FILTER_FLAG_NEW_LISTENER, uintptr(unsafe.Pointer(&header)))
+	if errno != 0 {
+		return -1, unfitKernel(errno)
 	}
-	if err == nil {
-		fd, _, errno := unix.Syscall(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER, unix.SECCOMP_FILTER_FLAG_NEW_LISTENER, uintptr(unsafe.Pointer(&header)))
-		if errno == 0 {
-			return int(fd), nil
-		}
-		err = errno
-	}
-	return -1, fmt.Errorf("this kernel cannot pass on a program's ioctls (%w); that takes Linux 5.6 with seccomp, and no 'qmitty exec' further out", err)
+	return int(fd), nil
+}
+
+func unfitKernel(err error) error {
+	const needs = "Linux 5.6 with seccomp, and no 'qmitty exec' further out"
+	return fmt.Errorf("this kernel cannot pass on a program's ioctls (%w); that takes %s", err, needs)
 }
 
 func listenerIoctl[Argument any](listener int, request uintptr, argument *Argument) error {

@@ -56,20 +56,32 @@ func Serve(path string, answer func(Request) int) (stop func(), err error) {
 
 func readRequest(conn *net.UnixConn, node *unix.Stat_t) (request Request, proven bool) {
 	_ = conn.SetDeadline(time.Now().Add(patience))
-	data, control := make([]byte, requestSize), make([]byte, unix.CmsgSpace(4))
+	data := make([]byte, requestSize)
+	control := make([]byte, unix.CmsgSpace(4))
 	n, controlLength, _, _, _ := conn.ReadMsgUnix(data, control)
 	messages, _ := unix.ParseSocketControlMessage(control[:max(controlLength, 0)])
 	for _, message := range messages {
 		fds, _ := unix.ParseUnixRights(&message)
 		for _, fd := range fds {
-			var shown unix.Stat_t
-			_, notOpen := unix.IoctlGetTermios(fd, unix.TCGETS) // anyone can get an O_PATH descriptor
-			proven = notOpen == nil && unix.Fstat(fd, &shown) == nil && shown.Dev == node.Dev && shown.Rdev == node.Rdev
-			_ = unix.Close(fd)
+			proven = isOpenOn(fd, node)
+			unix.Close(fd)
 		}
 	}
-	request = Request{int(binary.BigEndian.Uint16(data)), int(binary.BigEndian.Uint16(data[2:])), data[4] != 0}
+	request = Request{
+		Set:   int(binary.BigEndian.Uint16(data)),
+		Clear: int(binary.BigEndian.Uint16(data[2:])),
+		Break: data[4] != 0,
+	}
 	return request, proven && n == requestSize
+}
+
+// isOpenOn reports whether fd is an open descriptor of the pty.
+func isOpenOn(fd int, node *unix.Stat_t) bool {
+	if _, err := unix.IoctlGetTermios(fd, unix.TCGETS); err != nil { // anyone can get an O_PATH descriptor
+		return false
+	}
+	var shown unix.Stat_t
+	return unix.Fstat(fd, &shown) == nil && shown.Dev == node.Dev && shown.Rdev == node.Rdev
 }
 
 // daemonOf connects to the daemon that serves the pty behind fd, if one does.
@@ -84,20 +96,22 @@ func daemonOf(fd int) (*net.UnixConn, error) {
 	}
 	// Anyone can listen on an abstract name, and is about to be handed the descriptor.
 	if owner, err := tty.PeerUser(conn); err != nil || owner != node.Uid {
-		_ = conn.Close()
+		conn.Close()
 		return nil, errors.New("the listener does not own the pty")
 	}
 	return conn, conn.SetDeadline(time.Now().Add(patience))
 }
 
 func ask(daemon *net.UnixConn, fd int, request Request) (lines int, err error) {
-	data := binary.BigEndian.AppendUint16(nil, uint16(request.Set))
-	data = append(binary.BigEndian.AppendUint16(data, uint16(request.Clear)), 0)
+	data := make([]byte, requestSize)
+	binary.BigEndian.PutUint16(data, uint16(request.Set))
+	binary.BigEndian.PutUint16(data[2:], uint16(request.Clear))
 	if request.Break {
 		data[4] = 1
 	}
-	if _, _, err = daemon.WriteMsgUnix(data, unix.UnixRights(fd), nil); err == nil {
-		_, err = daemon.Read(data)
+	if _, _, err := daemon.WriteMsgUnix(data, unix.UnixRights(fd), nil); err != nil {
+		return 0, err
 	}
+	_, err = daemon.Read(data)
 	return int(binary.BigEndian.Uint16(data)), err
 }

@@ -24,7 +24,9 @@ var forwarded = []os.Signal{
 // on answering them, with the listener as descriptor 3.
 func Run(program []string, heir *exec.Cmd) (syscall.WaitStatus, error) {
 	command := exec.Command(program[0], program[1:]...)
-	command.Stdin, command.Stdout, command.Stderr = os.Stdin, os.Stdout, os.Stderr
+	command.Stdin = os.Stdin
+	command.Stdout = os.Stdout
+	command.Stderr = os.Stderr
 	signals := make(chan os.Signal, len(forwarded)+1)
 	signal.Notify(signals, unix.SIGCHLD)
 	for _, s := range forwarded {
@@ -75,15 +77,17 @@ func closeInherited() {
 	for _, entry := range entries {
 		fd, _ := strconv.Atoi(entry.Name())
 		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); err == nil && flags&unix.FD_CLOEXEC == 0 && fd > unix.Stderr {
-			_ = unix.Close(fd)
+			unix.Close(fd)
 		}
 	}
-	_, _ = os.Stdin.Close(), os.Stdout.Close()
+	os.Stdin.Close()
+	os.Stdout.Close()
 }
 
 func forward(signals <-chan os.Signal, program *os.Process) {
 	for s := range signals {
-		switch fromKeyboard := s == unix.SIGINT || s == unix.SIGQUIT || s == unix.SIGWINCH; {
+		fromKeyboard := s == unix.SIGINT || s == unix.SIGQUIT || s == unix.SIGWINCH
+		switch {
 		case s == unix.SIGCHLD:
 			followStop(program)
 		case !fromKeyboard || !inForeground():
@@ -95,9 +99,12 @@ func forward(signals <-chan os.Signal, program *os.Process) {
 // followStop stops a shell's job whose program has suspended itself, as minicom
 // does. The shell sees only us, and would otherwise never take the terminal back.
 func followStop(program *os.Process) {
+	if unix.Getpgrp() != unix.Getpid() || !inForeground() {
+		return
+	}
 	var stop unix.Siginfo
-	if unix.Getpgrp() == unix.Getpid() && inForeground() &&
-		unix.Waitid(unix.P_PID, program.Pid, &stop, unix.WSTOPPED|unix.WNOHANG, nil) == nil && stop.Signo != 0 {
+	err := unix.Waitid(unix.P_PID, program.Pid, &stop, unix.WSTOPPED|unix.WNOHANG, nil)
+	if err == nil && stop.Signo != 0 {
 		_ = unix.Kill(unix.Getpid(), unix.SIGTSTP)
 	}
 }

@@ -2,6 +2,7 @@ package modemlines
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"os"
 	"strconv"
@@ -22,7 +23,7 @@ func Supervise(listener int) {
 func waitForCall(listener, stop int) bool {
 	for {
 		fds := []unix.PollFd{{Fd: int32(listener), Events: unix.POLLIN}, {Fd: int32(stop), Events: unix.POLLIN}}
-		if _, err := unix.Poll(fds, -1); err != unix.EINTR {
+		if _, err := unix.Poll(fds, -1); !errors.Is(err, unix.EINTR) {
 			return fds[0].Revents&unix.POLLIN != 0 && fds[1].Revents == 0
 		}
 	}
@@ -40,12 +41,13 @@ func answerCall(listener int) {
 	} else if err != nil {
 		reply.errno = -int32(unix.EIO)
 	}
-	_ = listenerIoctl(listener, unix.SECCOMP_IOCTL_NOTIF_SEND, &reply)
+	_ = listenerIoctl(listener, unix.SECCOMP_IOCTL_NOTIF_SEND, &reply) // it fails only if the caller has gone
 }
 
 // emulate carries out an ioctl if it is on one of qmitty's ports.
 func emulate(listener int, call notification) (ours bool, err error) {
-	request, argument := uint32(call.args[1]), call.args[2]
+	request := uint32(call.args[1])
+	argument := call.args[2]
 	if request == unix.TCSBRK && uint32(argument) != 0 { // tcdrain
 		return false, nil
 	}
@@ -70,20 +72,31 @@ func emulate(listener int, call notification) (ours bool, err error) {
 	defer memory.Close()
 	word := make([]byte, 4)
 	// Only a call that is still waiting proves that the thread id has not been reused.
-	if err = listenerIoctl(listener, unix.SECCOMP_IOCTL_NOTIF_ID_VALID, &call.id); err == nil {
-		_, err = memory.ReadAt(word, int64(argument))
+	if err := listenerIoctl(listener, unix.SECCOMP_IOCTL_NOTIF_ID_VALID, &call.id); err != nil {
+		return true, err
 	}
-	if err != nil {
+	if _, err := memory.ReadAt(word, int64(argument)); err != nil {
 		return true, err
 	}
 	bits := int(binary.NativeEndian.Uint32(word))
-	lines, err := ask(daemon, fd, map[uint32]Request{
-		unix.TIOCMSET: {Set: bits, Clear: ^bits}, unix.TIOCMBIS: {Set: bits}, unix.TIOCMBIC: {Clear: bits},
-	}[request])
+	lines, err := ask(daemon, fd, changeOf(request, bits))
 	if err == nil && request == unix.TIOCMGET {
 		_, err = memory.WriteAt(binary.NativeEndian.AppendUint32(nil, uint32(lines)), int64(argument))
 	}
 	return true, err
+}
+
+// changeOf says what an ioctl does to the lines. TIOCMGET does nothing.
+func changeOf(ioctl uint32, bits int) Request {
+	switch ioctl {
+	case unix.TIOCMSET:
+		return Request{Set: bits, Clear: ^bits}
+	case unix.TIOCMBIS:
+		return Request{Set: bits}
+	case unix.TIOCMBIC:
+		return Request{Clear: bits}
+	}
+	return Request{}
 }
 
 // borrow copies a descriptor out of the process that a thread belongs to, if it is a pty.
