@@ -29,6 +29,7 @@ var commands = []command{
 	{"ctl", ctlSummary, nil}, // it has commands of its own
 	{"script", "Run AT scripts against a modem.", defineScript},
 	{"exec", "Run a program with working modem lines on qmitty's ptys.", defineExec},
+	{"relay", "Run uqmi or qmicli through the daemon, so that both can use the modem.", defineRelay},
 	{"doctor", "Say whether SMS can work here, and what to do if not.", defineDoctor},
 	{"version", "Print the version.", func(*options.Set) func() error {
 		return func() error {
@@ -74,7 +75,7 @@ func run(args []string) error {
 		return nil
 	case "ctl":
 		return runCtl(args)
-	case "exec": // all from the program's name on is the program's
+	case "exec", "relay": // all from the program's name on is the program's
 		if len(args) > 0 && !strings.HasPrefix(args[0], "-") {
 			args = append([]string{"--"}, args...)
 		}

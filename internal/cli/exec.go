@@ -20,7 +20,7 @@ func defineExec(o *options.Set) func() error {
 	return func() error { return runProgram(program) }
 }
 
-// runProgram ends as the program did. Its own failures have the statuses that env(1) uses.
+// runProgram ends as the program did.
 func runProgram(program []string) error {
 	status, err := modemlines.Run(program, exec.Command("/proc/self/exe", heirCommand))
 	if err == nil && status.Signaled() {
@@ -29,6 +29,11 @@ func runProgram(program []string) error {
 	} else if err == nil {
 		return exitStatus(status.ExitStatus())
 	}
+	return failedToRun(err)
+}
+
+// failedToRun reports why a program could not be run, with the statuses that env(1) uses.
+func failedToRun(err error) error {
 	fmt.Fprintln(os.Stderr, "qmitty:", err)
 	switch {
 	case errors.Is(err, exec.ErrNotFound), errors.Is(err, fs.ErrNotExist):

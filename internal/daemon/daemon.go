@@ -113,6 +113,7 @@ func (d *Daemon) start() error {
 	} else {
 		d.onStop(stop)
 	}
+	d.startRelay()
 	return d.startPorts(claims, profiles)
 }
 

@@ -22,6 +22,7 @@ type Status struct {
 		Connected bool   `json:"connected"`
 		Device    string `json:"device"`
 		Problem   string `json:"problem,omitempty"`
+		Holder    string `json:"holder,omitempty"`
 	} `json:"modem"`
 	Ports      []PortStatus   `json:"ports"`
 	Messages   mailbox.Counts `json:"messages"`
@@ -42,7 +43,10 @@ func (d *Daemon) Status() Status {
 		Messages: d.mailbox.Counts(), Goroutines: runtime.NumGoroutine(),
 	}
 	modem := d.mailbox.Modem.Status()
-	if s.Modem.Connected, s.Modem.Device = modem.Connected, modem.Device; modem.Problem != nil {
+	s.Modem.Connected = modem.Connected
+	s.Modem.Device = modem.Device
+	s.Modem.Holder = d.mailbox.Modem.Holder()
+	if modem.Problem != nil {
 		s.Modem.Problem = modem.Problem.Error()
 	}
 	for _, p := range d.openPorts() {
@@ -58,6 +62,9 @@ func (s Status) String() string {
 		fmt.Fprintf(&text, "modem    connected: %s\n", s.Modem.Device)
 	} else {
 		fmt.Fprintf(&text, "modem    absent: %s\n", s.Modem.Problem)
+	}
+	if s.Modem.Holder != "" {
+		fmt.Fprintf(&text, "held by  %s\n", s.Modem.Holder)
 	}
 	for _, p := range s.Ports {
 		fmt.Fprintf(&text, "port     %s: %s\n", p.Path, map[bool]string{true: "a client has it open", false: "no client"}[p.Client])

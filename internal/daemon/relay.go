@@ -1,0 +1,38 @@
+package daemon
+
+import (
+	"errors"
+	"io"
+	"os"
+	"strings"
+
+	"qmitty/internal/relay"
+)
+
+// startRelay serves 'qmitty relay'. Without it, that runs programs on the device itself.
+func (d *Daemon) startRelay() {
+	if d.config.Simulator != nil { // there is no device to ask for
+		return
+	}
+	stop, err := relay.Serve(d.config.StateDir, d.admit)
+	if err != nil {
+		d.config.Log.Warn().Err(err).Msg("'qmitty relay' will not work")
+		return
+	}
+	d.onStop(stop)
+}
+
+func (d *Daemon) admit(device string, stream io.ReadWriteCloser) error {
+	modem := d.mailbox.Modem
+	served, _, _ := strings.Cut(modem.Status().Device, " through ")
+	if !sameFile(device, served) {
+		return errors.New("another device")
+	}
+	return modem.Relay(stream)
+}
+
+func sameFile(a, b string) bool {
+	first, firstErr := os.Stat(a)
+	second, secondErr := os.Stat(b)
+	return firstErr == nil && secondErr == nil && os.SameFile(first, second)
+}

@@ -1,0 +1,83 @@
+// Package relay runs uqmi or qmicli through the daemon, so that the daemon stays
+// the device's only reader. The program gets a pty of its own in place of the
+// device, and the daemon gets that pty's master over a socket in its state folder.
+package relay
+
+import (
+	"errors"
+	"io"
+	"net"
+	"os"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"qmitty/internal/claim"
+)
+
+const (
+	// patience bounds the handshake. OpenWrt gives a whole run of uqmi one second.
+	patience = 500 * time.Millisecond
+	// admitted is the daemon's whole answer. It refuses by closing the socket.
+	admitted = "ok"
+)
+
+// Admit takes over the stream of a program that asks for a device, unless it fails.
+type Admit func(device string, stream io.ReadWriteCloser) error
+
+func socketIn(stateDir string) string { return filepath.Join(stateDir, "relay") }
+
+// Serve admits programs until stop is called. Only the folder's owner can ask.
+func Serve(stateDir string, admit Admit) (stop func(), err error) {
+	held, err := claim.Take(socketIn(stateDir))
+	if err != nil {
+		return nil, err
+	}
+	listener, err := held.Listen(claim.Private)
+	if err != nil {
+		held.Release()
+		return nil, err
+	}
+	go claim.Accept(listener, func(conn *net.UnixConn) { go answer(conn, admit) })
+	return func() {
+		_ = listener.Close()
+		held.Release()
+	}, nil
+}
+
+func answer(conn *net.UnixConn, admit Admit) {
+	defer conn.Close()
+	_ = conn.SetDeadline(time.Now().Add(patience))
+	device, master, err := receive(conn)
+	if err != nil {
+		return
+	}
+	if admit(device, master) != nil {
+		_ = master.Close()
+		return
+	}
+	// If the asker has given up, it has closed the slave too, and that ends the stream.
+	_, _ = io.WriteString(conn, admitted)
+}
+
+// receive reads the one message of a request: a path, with one descriptor.
+func receive(conn *net.UnixConn) (device string, master *os.File, err error) {
+	path := make([]byte, unix.PathMax)
+	control := make([]byte, unix.CmsgSpace(4))
+	n, controlLength, _, _, err := conn.ReadMsgUnix(path, control)
+	if err != nil {
+		return "", nil, err
+	}
+	var fds []int
+	if messages, err := unix.ParseSocketControlMessage(control[:controlLength]); err == nil && len(messages) > 0 {
+		fds, _ = unix.ParseUnixRights(&messages[0])
+	}
+	if len(fds) == 1 && unix.SetNonblock(fds[0], true) == nil {
+		return string(path[:n]), os.NewFile(uintptr(fds[0]), "relayed pty"), nil
+	}
+	for _, fd := range fds {
+		_ = unix.Close(fd)
+	}
+	return "", nil, errors.New("the request does not carry one descriptor")
+}

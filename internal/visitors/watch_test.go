@@ -1,0 +1,165 @@
+package visitors
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"syscall"
+	"testing"
+	"time"
+
+	"qmitty/internal/tty"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// newNode returns a pty that stands for a control node, and the modem's end of it.
+func newNode(t *testing.T) (node string, modem *os.File) {
+	modem, slave, err := tty.OpenPty()
+	must(t, err)
+	t.Cleanup(func() {
+		_ = modem.Close()
+		_ = slave.Close()
+	})
+	return slave.Name(), modem
+}
+
+func openNode(t *testing.T, node string) *os.File {
+	file, err := os.OpenFile(node, os.O_RDWR|syscall.O_NOCTTY|syscall.O_NONBLOCK, 0)
+	must(t, err)
+	t.Cleanup(func() { _ = file.Close() })
+	return file
+}
+
+func yield(t *testing.T, node string) *Device {
+	device := Yield(openNode(t, node)).(*Device)
+	t.Cleanup(func() { _ = device.Close() })
+	return device
+}
+
+// handToProcess leaves a file open in another process only, until that is killed.
+func handToProcess(t *testing.T, file *os.File) *exec.Cmd {
+	holder := exec.Command("sleep", "600")
+	holder.Stdin = file
+	must(t, holder.Start())
+	must(t, file.Close())
+	t.Cleanup(func() { kill(holder) })
+	return holder
+}
+
+func kill(process *exec.Cmd) {
+	_ = process.Process.Kill()
+	_ = process.Wait()
+}
+
+func awaitVacancy(t *testing.T, device *Device) {
+	t.Helper()
+	for visit := device.Visit(); visit.Present; visit = device.Visit() {
+		select {
+		case <-visit.Changed:
+		case <-time.After(20 * time.Second):
+			t.Fatal("the visit does not end")
+		}
+	}
+}
+
+func TestAVisitorsInputIsLeftToIt(t *testing.T) {
+	node, modem := newNode(t)
+	device := yield(t, node)
+	ours := make(chan string)
+	go func() {
+		buffer := make([]byte, 64)
+		for {
+			n, err := device.Read(buffer)
+			if err != nil {
+				close(ours)
+				return
+			}
+			ours <- string(buffer[:n])
+		}
+	}()
+	for range 100 {
+		visitor := openNode(t, node)
+		_, err := modem.WriteString("theirs")
+		must(t, err)
+		must(t, visitor.SetReadDeadline(time.Now().Add(20*time.Second)))
+		_, err = visitor.Read(make([]byte, 64))
+		must(t, err)
+		_, err = modem.WriteString("ours")
+		must(t, err)
+		must(t, visitor.Close())
+		if got := <-ours; got != "ours" {
+			t.Fatalf("read %q", got)
+		}
+	}
+}
+
+func TestAHolderFromBeforeTheStartIsSeen(t *testing.T) {
+	node, _ := newNode(t)
+	holder := handToProcess(t, openNode(t, node))
+	device := yield(t, node)
+	link := filepath.Join(t.TempDir(), "link")
+	must(t, os.Symlink(node, link))
+	want := []Process{{ID: holder.Process.Pid, Name: "sleep"}}
+	if got := Holders("/", link); !device.Visit().Present || !slices.Equal(got, want) {
+		t.Fatalf("%+v by %v, want %v", device.Visit(), got, want)
+	}
+	kill(holder)
+	awaitVacancy(t, device)
+}
+
+// inotify merges equal events that nobody has read yet.
+func TestMergedEvents(t *testing.T) {
+	unread := func(device *Device, steps func()) {
+		device.watch.mu.Lock()
+		defer device.watch.mu.Unlock()
+		steps()
+	}
+	t.Run("two opens", func(t *testing.T) {
+		node, _ := newNode(t)
+		device := yield(t, node)
+		var holder *exec.Cmd
+		unread(device, func() {
+			passer := openNode(t, node)
+			holder = handToProcess(t, openNode(t, node))
+			must(t, passer.Close())
+		})
+		device.Visit()
+		device.watch.confirm()
+		if !device.Visit().Present {
+			t.Fatal("the first close has ended the visit")
+		}
+		kill(holder)
+		awaitVacancy(t, device)
+	})
+	t.Run("two closes", func(t *testing.T) {
+		node, _ := newNode(t)
+		device := yield(t, node)
+		device.watch.doubt = firstLook // as for root
+		first := openNode(t, node)
+		device.Visit()
+		second := openNode(t, node)
+		device.Visit()
+		unread(device, func() {
+			must(t, first.Close())
+			must(t, second.Close())
+		})
+		awaitVacancy(t, device)
+	})
+}
+
+func TestAnUnplugIsNoticedDuringAVisit(t *testing.T) {
+	node, modem := newNode(t)
+	device := yield(t, node)
+	openNode(t, node)
+	must(t, modem.Close())
+	if _, err := device.Read(make([]byte, 64)); err == nil {
+		t.Fatal("the read has succeeded")
+	}
+}
