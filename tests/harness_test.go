@@ -44,6 +44,9 @@ func TestMain(m *testing.M) {
 		play(os.Args[1:])
 		return
 	}
+	if insideGuest() {
+		runAsInit(m)
+	}
 	dir, err := os.MkdirTemp("", "qmitty-bin")
 	if err == nil {
 		binary = filepath.Join(dir, "qmitty")

@@ -1,0 +1,137 @@
+package tests
+
+import (
+	"fmt"
+	"os/exec"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+)
+
+// visitor is a program that reads the modem's device itself, and what it prints when it has had its answer.
+type visitor struct {
+	words []string
+	want  string
+}
+
+var visitors = map[string]visitor{
+	"qmicli": {words: []string{"qmicli", "-d", "/dev/cdc-wdm0", "--dms-get-ids"}, want: "IMEI: '004999010640000'"},
+	"uqmi":   {words: []string{guestUqmi, "-d", "/dev/cdc-wdm0", "-t", "3000", "--get-imei"}, want: `"004999010640000"`},
+}
+
+func TestKernelSecondReader(t *testing.T) {
+	for name, v := range visitors {
+		for _, way := range []string{"yielding", "relayed"} {
+			t.Run(name+"-"+way, func(t *testing.T) {
+				if name == "uqmi" && hostUqmi(t) == "" {
+					t.Skip("there is no uqmi on PATH, and UQMI names none")
+				}
+				inGuest(t, func(t *testing.T) { shareDevice(t, v, way == "relayed") })
+			})
+		}
+	}
+}
+
+// shareDevice runs a visitor again and again, while the daemon sends and receives.
+func shareDevice(t *testing.T, v visitor, relayed bool) {
+	const visits = 100
+	modem := attachUSB(t, plainWDM)
+	d := serveModem(t, "")
+	c := open(t, d.link, "AT+CMGF=1;+CNMI=2,1")
+	words := v.words
+	if relayed {
+		words = append([]string{binary, "relay", "--state-dir", d.dir + "/state", "--"}, words...)
+	}
+
+	failures := make(chan string, visits)
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		for visit := range visits {
+			text, err := exec.Command(words[0], words[1:]...).CombinedOutput()
+			if err != nil || !strings.Contains(string(text), v.want) {
+				failures <- fmt.Sprintf("visit %d: %v: %s", visit, err, text)
+			}
+			time.Sleep(time.Duration(visit%10) * 20 * time.Millisecond) // so that visits meet every step of the daemon's work
+		}
+	}()
+
+	delivered, confirmed, unconfirmed := 0, 0, 0
+	for visiting := true; visiting; {
+		delivered++
+		modem.ctl("deliver", fmt.Sprintf("incoming %d.", delivered))
+		if answer := c.send("123", fmt.Sprint("outgoing ", delivered)); strings.Contains(answer, "+CMGS: ") {
+			confirmed++
+		} else {
+			unconfirmed++
+		}
+		select {
+		case <-done:
+			visiting = false
+		case <-time.After(150 * time.Millisecond):
+		}
+	}
+	close(failures)
+	for failure := range failures {
+		t.Error(failure)
+	}
+
+	listing := c.listing()
+	for number := 1; number <= delivered; number++ {
+		contains(t, listing, fmt.Sprintf("incoming %d.", number))
+	}
+	sent := map[string]bool{}
+	for _, message := range modem.sent() {
+		if sent[message.Text] {
+			t.Errorf("%q went out twice", message.Text)
+		}
+		sent[message.Text] = true
+	}
+	// A visitor that reads the device itself can take a send's result. One that is relayed cannot.
+	if confirmed == 0 || len(sent) < confirmed || relayed && unconfirmed > 0 {
+		t.Errorf("%d sends were confirmed and %d were not, and %d went out", confirmed, unconfirmed, len(sent))
+	}
+	t.Logf("beside %d visits, %d messages came in, and %d of %d sends were confirmed", visits, delivered, confirmed, delivered)
+	modem.awaitOwnClients()
+}
+
+func TestKernelProxy(t *testing.T) {
+	inGuest(t, func(t *testing.T) {
+		modem := attachUSB(t, plainWDM)
+		proxy := startProxy(t)
+		d := serveModem(t, "")
+		contains(t, d.ctl("status"), "through qmi-proxy")
+		c := open(t, d.link, "AT+CMGF=1;+CNMI=2,2")
+		c.exchangeMessage("proxied")
+		contains(t, succeed(t, exec.Command("qmicli", "-p", "-d", modem.device, "--dms-get-ids")), "IMEI")
+
+		modem.ctl("settle")
+		modem.restart()
+		c.awaitModem()
+		c.exchangeMessage("after a restart")
+
+		modem.ctl("settle")
+		modem.awaitOwnClients()
+		proxy.stop(syscall.SIGKILL)
+		d.awaitLog("modem lost")
+		c.awaitModem()
+		c.exchangeMessage("without the proxy")
+		modem.awaitOwnClients()
+		d.stop(syscall.SIGTERM)
+		modem.awaitClients(nil)
+	})
+}
+
+func TestKernelProxyThatStartsLater(t *testing.T) {
+	inGuest(t, func(t *testing.T) {
+		modem := attachUSB(t, plainWDM)
+		d := serveModem(t, "")
+		c := open(t, d.link, "AT+CMGF=1;+CNMI=2,2")
+		// qmicli starts the proxy, and is its first client.
+		contains(t, succeed(t, exec.Command("qmicli", "-p", "-d", modem.device, "--dms-get-ids")), "IMEI")
+		within(t, 3*time.Second, "moving to the proxy", func() { d.awaitLog("through qmi-proxy") })
+		c.exchangeMessage("proxied")
+		modem.awaitOwnClients()
+	})
+}
