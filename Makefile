@@ -9,11 +9,15 @@ LINT_VERSION = v2.15.0
 TOOLS       ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/qmitty-tools
 LINT         = $(TOOLS)/golangci-lint-$(LINT_VERSION)/golangci-lint
 
+# A change to the script gives another folder, so the kernel is unpacked anew.
+KERNEL       = $(TOOLS)/kernel-$(firstword $(shell cksum tests/unpack-kernel))
+KERNEL_TESTS ?= ^TestKernel
+
 SOAK_MESSAGES ?= 100000
 SOAK_SEED     ?= 1
 FUZZ_TIME     ?= 5m
 
-.PHONY: build run test lint bench soak fuzz clean
+.PHONY: build run test test-kernel lint bench soak fuzz clean
 
 build:
 	$(BUILD) -o build/qmitty .
@@ -32,6 +36,13 @@ run: build
 # Most tests wait on other programs, so many can run at once. A fixed seed keeps the property tests repeatable.
 test:
 	RAPID_SEED=$${RAPID_SEED:-1} $(GO) test $(RACE) -parallel 8 -timeout 20m ./...
+
+# Each of these tests boots Debian's kernel under QEMU. .ci/install lists the packages that they need.
+test-kernel: $(KERNEL)
+	CGO_ENABLED=0 $(GO) test -trimpath ./tests -run '$(KERNEL_TESTS)' -v -count 1 -timeout 30m -kernel $(abspath $(KERNEL))
+
+$(KERNEL):
+	tests/unpack-kernel $(abspath $@)
 
 lint: $(LINT)
 	@test -z "$$(gofmt -l . | tee /dev/stderr)"
