@@ -2,8 +2,12 @@ package cli
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
 
 	"github.com/rs/zerolog"
 
@@ -11,47 +15,134 @@ import (
 	"qmitty/internal/daemon"
 	"qmitty/internal/doctor"
 	"qmitty/internal/options"
+	"qmitty/internal/report"
 	"qmitty/internal/simulator"
+	"qmitty/pdumode"
 	"qmitty/qmibackend"
 )
+
+// openWrtStateDirs holds a state folder for each section of OpenWrt's configuration.
+const openWrtStateDirs = "/etc/qmitty"
 
 type doctorCommand struct {
 	device   deviceFlags
 	modem    qmibackend.Config
+	order    doctor.Order
 	stateDir string
+	report   string
 	json     bool
 }
 
 func defineDoctor(o *options.Set) func() error {
-	c := &doctorCommand{modem: qmibackend.Config{Log: zerolog.Nop()}}
+	c := &doctorCommand{
+		modem: qmibackend.Config{Log: zerolog.Nop(), Seed: randomSeed()},
+		order: doctor.Order{Wait: doctor.DefaultWait},
+	}
 	c.device.define(o, &c.modem)
 	defineStateDir(o, &c.stateDir)
 	o.Switch("json", "Print JSON.", &c.json)
+	o.Flag("send-to NUMBER", "Send one message. If the number is the modem's own, wait for the message and delete it.", c.setRecipient)
+	o.Flag("wait TIME", "For how long to wait for it, 1s to 30m (2m).", options.Duration(&c.order.Wait))
+	o.Flag("report FILE", "Write a report for qmitty's maintainers. It holds no text, phone number or serial number.", c.setReport)
 	return c.run
 }
 
-func (c *doctorCommand) run() (err error) {
-	patient := doctor.Patient{
-		Root: "/", Device: c.device.name, Proxy: c.device.proxy, Modem: c.modem, Daemon: control.Remote(control.SocketIn(c.stateDir)),
+func (c *doctorCommand) setRecipient(number string) error {
+	address, err := pdumode.ParseAddress(number, 0)
+	if err != nil || address.Value == "" || strings.Trim(address.Value, "0123456789") != "" {
+		return errors.New("it must be a phone number of up to 20 digits with no spaces, such as +12025550100")
+	}
+	c.order.SendTo = address
+	return nil
+}
+
+func (c *doctorCommand) setReport(path string) error {
+	if path == "" {
+		return errors.New("it must name a file")
+	}
+	c.report = path
+	c.order.Record = true
+	return nil
+}
+
+func (c *doctorCommand) run() error {
+	if err := c.order.Check(); err != nil {
+		return usageError{err}
+	}
+	patient, err := c.patient()
+	if err != nil {
+		return err
+	}
+	// A report that cannot be written must come out before a message is paid for.
+	if c.order.Record {
+		if err := report.CheckTarget(c.report); err != nil {
+			return err
+		}
+	}
+	result := doctor.Run(untilStopped(), patient, c.order, c.show)
+	err = c.conclude(result.Findings)
+	if c.order.Record {
+		err = errors.Join(err, c.save(result))
+	}
+	if err == nil && !result.Findings.Works() {
+		return exitStatus(1)
+	}
+	return err
+}
+
+func (c *doctorCommand) patient() (doctor.Patient, error) {
+	patient := doctor.Patient{Root: "/", Device: c.device.name, Proxy: c.device.proxy, Modem: c.modem}
+	for _, socket := range c.controlSockets() {
+		patient.Daemons = append(patient.Daemons, control.Remote(socket))
 	}
 	if c.device.name == simDevice {
 		modem, err := simulator.New(simulator.Config{})
 		if err != nil {
-			return err
+			return patient, err
 		}
 		patient.Modem.Dial = daemon.DialSimulator(modem)
 	}
-	report := doctor.Run(patient)
-	if c.json {
-		err = json.NewEncoder(os.Stdout).Encode(struct {
-			Works    bool          `json:"works"`
-			Findings doctor.Report `json:"findings"`
-		}{report.Works(), report})
-	} else {
-		fmt.Print(report)
+	return patient, nil
+}
+
+// controlSockets also has those of the packaged services, unless another state folder was named.
+func (c *doctorCommand) controlSockets() []string {
+	sockets := []string{control.SocketIn(c.stateDir)}
+	if c.stateDir != defaultStateDir() {
+		return sockets
 	}
-	if err == nil && !report.Works() {
-		return exitStatus(1)
+	for _, parent := range []string{c.stateDir, openWrtStateDirs} {
+		found, _ := filepath.Glob(control.SocketIn(filepath.Join(parent, "*")))
+		sockets = append(sockets, found...)
 	}
-	return err
+	return sockets
+}
+
+func (c *doctorCommand) show(finding doctor.Finding) {
+	if !c.json {
+		fmt.Println(finding)
+	}
+}
+
+func (c *doctorCommand) conclude(findings doctor.Findings) error {
+	if !c.json {
+		_, err := fmt.Printf("\n%s\n", findings.Verdict())
+		return err
+	}
+	return json.NewEncoder(os.Stdout).Encode(struct {
+		Works    bool            `json:"works"`
+		Findings doctor.Findings `json:"findings"`
+	}{Works: findings.Works(), Findings: findings})
+}
+
+func (c *doctorCommand) save(result doctor.Result) error {
+	build := fmt.Sprintf("%s (%s, %s)", version, runtime.Version(), runtime.GOARCH)
+	// It holds no secret, and whoever ran the doctor under sudo must be able to send it.
+	if err := os.WriteFile(c.report, result.Report(build).Bytes(), 0o644); err != nil {
+		return err
+	}
+	if !c.json {
+		fmt.Printf("The report is in %s.\n", c.report)
+	}
+	return nil
 }

@@ -12,6 +12,7 @@ import (
 
 	"qmitty/internal/claim"
 	"qmitty/internal/control"
+	"qmitty/internal/doctor"
 	"qmitty/internal/mailbox"
 	"qmitty/internal/port"
 	"qmitty/internal/simulator"
@@ -57,6 +58,7 @@ type Daemon struct {
 	config  Config
 	started time.Time
 	mailbox *mailbox.Mailbox
+	doctor  doctor.Server
 
 	settled chan struct{}
 	undo    []func()
@@ -132,6 +134,7 @@ func (d *Daemon) startMailbox(dir *state.Dir) (err error) {
 	}
 	c.Modem.Log = c.Log
 	c.Modem.Shared = c.Shared
+	c.Modem.Traffic = d.doctor.Traffic
 	if c.Simulator != nil {
 		c.Modem.Dial = DialSimulator(c.Simulator)
 	} else {

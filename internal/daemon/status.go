@@ -80,19 +80,16 @@ func (s Status) String() string {
 // not read a device that the daemon is reading.
 func (d *Daemon) Control(words []string) (string, error) {
 	<-d.settled
-	var text []byte
-	var err error
 	switch {
 	case slices.Equal(words, []string{"status", "--json"}):
-		text, err = json.Marshal(d.Status())
+		text, err := json.Marshal(d.Status())
+		return string(text) + "\n", err
 	case slices.Equal(words, []string{"status"}):
 		return d.Status().String(), nil
-	case slices.Equal(words, []string{doctor.RequestName}):
-		text, err = json.Marshal(doctor.Examine(d.mailbox.Modem))
+	case doctor.IsRequest(words):
+		return d.doctor.Answer(d.mailbox.Modem, nil, words)
 	case d.config.Simulator == nil:
 		return "", errors.New("this daemon's modem is not the built-in simulated one; for 'qmitty sim', give its socket with --control")
-	default:
-		return d.config.Simulator.Steer(words)
 	}
-	return string(text) + "\n", err
+	return d.config.Simulator.Steer(words)
 }

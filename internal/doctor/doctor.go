@@ -1,58 +1,140 @@
 // Package doctor finds out whether SMS can work on this machine, and what to do
-// if not. It changes nothing and sends nothing.
+// if not. Unless it is asked for a self-test, it changes nothing and sends nothing.
 package doctor
 
 import (
-	"fmt"
-	"slices"
-	"strings"
+	"context"
+	"errors"
+	"time"
+
+	"qmitty/internal/control"
+	"qmitty/internal/report"
+	"qmitty/pdumode"
+	"qmitty/qmibackend"
 )
 
-// RequestName asks a running daemon to examine its modem.
-const RequestName = "examine"
-
-// Level says how much a finding matters.
-type Level string
-
-// The levels. A Problem keeps SMS from working.
-const (
-	OK      Level = "ok"
-	Warning Level = "warning"
-	Problem Level = "problem"
-)
-
-// Finding is the result of one check.
-type Finding struct {
-	Check  string `json:"check"`
-	Level  Level  `json:"level"`
-	Detail string `json:"detail"`
-	Cure   string `json:"cure,omitempty"`
+// Patient says what to look at.
+type Patient struct {
+	// Root is "/", except in tests.
+	Root string
+	// Device may be empty, for the one modem present.
+	Device string
+	Proxy  qmibackend.Proxy
+	// Modem is how to reach it, if Dial is set already.
+	Modem qmibackend.Config
+	// Daemons reach the qmittys that may be using it.
+	Daemons []control.Handler
 }
 
-// Report is the findings in the order in which they were made.
-type Report []Finding
-
-func (r *Report) add(check string, level Level, detail, cure string) {
-	*r = append(*r, Finding{check, level, detail, cure})
+// Order says what to do beyond looking.
+type Order struct {
+	// SendTo, unless empty, is where the self-test sends its message.
+	SendTo pdumode.Address `json:"send_to"`
+	// Wait is how long the self-test waits for its message to come back.
+	Wait time.Duration `json:"wait"`
+	// Record takes down the frames for a report.
+	Record bool `json:"record"`
 }
 
-func (r *Report) ok(check, detail string) { r.add(check, OK, detail, "") }
+func (o Order) sends() bool { return o.SendTo.Value != "" }
 
-// Works reports whether nothing keeps SMS from working.
-func (r Report) Works() bool {
-	return !slices.ContainsFunc(r, func(f Finding) bool { return f.Level == Problem })
-}
-
-func (r Report) String() string {
-	var text strings.Builder
-	for _, f := range r {
-		fmt.Fprintf(&text, "%-8s %-13s %s\n", f.Level, f.Check, f.Detail)
-		if f.Cure != "" {
-			fmt.Fprintf(&text, "%22s cure: %s\n", "", f.Cure)
-		}
+// Check says what is wrong with an order, if anything.
+func (o Order) Check() error {
+	if !o.sends() {
+		return nil
 	}
-	if r.Works() {
-		return text.String() + "\nSMS can work.\n"
+	if o.Wait < time.Second || o.Wait > maxWait {
+		return errors.New("--wait must be from 1s to 30m")
 	}
-	return text.String() + "\nSMS cannot work yet.\n"
+	_, err := pdumode.ParseAddress(o.SendTo.Value, o.SendTo.Type)
+	return err
+}
+
+// Result is all that a run has learnt.
+type Result struct {
+	Findings Findings
+	evidence evidence
+}
+
+// evidence is what a report holds besides the findings.
+type evidence struct {
+	Facts     []report.Fact    `json:"facts"`
+	Recording report.Recording `json:"recording"`
+}
+
+// Report returns the report of a run that was recorded, by this version of qmitty.
+func (r Result) Report(version string) report.Report {
+	facts := append([]report.Fact{{Name: "qmitty", Value: version}}, r.evidence.Facts...)
+	return report.Report{Facts: facts, Findings: r.Findings.public(), Recording: r.evidence.Recording}
+}
+
+// Run looks at the machine and then, if that can be done safely, at the modem:
+// through the daemon that serves it, or else directly. show, if set, sees each
+// finding as it is made.
+func Run(ctx context.Context, p Patient, order Order, show func(Finding)) Result {
+	h := &host{Patient: p, notes: &notes{show: show}}
+	daemon := h.examine(ctx)
+	facts := h.facts()
+	var found evidence
+	switch {
+	case daemon != nil:
+		found = daemon.visit(ctx, order, h.notes)
+	case h.findings.Works():
+		found = visitAlone(ctx, h.Modem, order, h.notes)
+	case order.sends():
+		h.add(sendStep, notSent())
+	}
+	found.Facts = append(facts, found.Facts...)
+	return Result{Findings: h.findings, evidence: found}
+}
+
+// attemptTime is long enough to record a daemon's next attempt to connect.
+const attemptTime = 3 * time.Second
+
+// visit is the work on the modem, which runs in whichever process has it open.
+type visit struct {
+	*notes
+	modem *qmibackend.Backend
+	post  Post
+	// served says that a daemon has the modem.
+	served bool
+}
+
+// run carries out an order. It returns the modem's facts, if the order is to record.
+func (v visit) run(ctx context.Context, order Order) (facts []report.Fact) {
+	reached := v.examine(ctx)
+	switch {
+	case order.Record && reached:
+		facts = v.survey(ctx)
+	case order.Record && v.served:
+		time.Sleep(attemptTime)
+	}
+	if ctx.Err() != nil {
+		v.add("doctor", interrupted())
+	} else if order.sends() {
+		v.selfTest(ctx, order)
+	}
+	return facts
+}
+
+func interrupted() Finding { return problem("interrupted", "run it again, and let it finish") }
+
+// survey draws out the answers that a replay needs.
+func (v visit) survey(ctx context.Context) []report.Fact {
+	if err := v.modem.Survey(ctx); err != nil {
+		v.add("report", warning("the modem was not asked everything: "+err.Error(), "make the report again"))
+		return nil
+	}
+	return []report.Fact{
+		{Name: "maker", Value: textOrError(v.modem.Manufacturer())},
+		{Name: "model", Value: textOrError(v.modem.Model())},
+		{Name: "firmware", Value: textOrError(v.modem.Revision())},
+	}
+}
+
+func textOrError(text string, err error) string {
+	if err != nil {
+		return "unknown: " + err.Error()
+	}
+	return text
 }

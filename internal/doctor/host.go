@@ -1,179 +1,178 @@
 package doctor
 
 import (
-	"encoding/json"
+	"cmp"
+	"context"
 	"fmt"
 	"os"
 	"path/filepath"
-	"strconv"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
-	"qmitty/internal/control"
+	"qmitty/internal/discover"
+	"qmitty/internal/report"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/qmi"
 )
 
-// Patient says what to look at.
-type Patient struct {
-	// Root is "/", except in tests.
-	Root string
-	// Device may be empty, for the one QMI device present.
-	Device string
-	Proxy  qmibackend.Proxy
-	// Modem is how to reach it, if Dial is set already.
-	Modem qmibackend.Config
-	// Daemon reaches the qmitty that may be using it.
-	Daemon control.Handler
+// host is the examination of the machine, up to the point where the modem can be asked.
+type host struct {
+	Patient
+	*notes
+	modems []discover.Modem
 }
 
-// Run looks at the machine and then, if that can be done safely, at the modem.
-func Run(p Patient) (r Report) {
-	processes := listProcesses(p.Root)
-	if p.Modem.Dial == nil {
-		r.checkDevices(&p)
-		r.checkNeighbours(processes)
+// examine returns the daemon that serves the modem. If there is none, and no
+// problem, it leaves Modem ready to dial.
+func (h *host) examine(ctx context.Context) *daemon {
+	daemons := reachDaemons(h.Daemons)
+	builtIn := h.Modem.Dial != nil
+	if !builtIn {
+		h.checkDevices(daemons)
+		h.checkNeighbours()
 	}
-	if !r.Works() {
-		return r
+	if !h.findings.Works() {
+		return nil
 	}
-	if r.askDaemon(p) {
-		return r
-	}
-	if p.Modem.Dial == nil {
-		if !strings.HasPrefix(p.Device, "qrtr://") {
-			r.checkNode(p, processes)
-		}
-		var err error
-		if p.Modem.Dial, err = qmibackend.NewDialer(p.Device, p.Proxy); err != nil {
-			r.fail("device", err)
+	for _, d := range daemons {
+		if h.sameModem(d.device, h.Device) {
+			h.add("daemon", fine("qmitty is serving this modem, and was asked about it"))
+			return d
 		}
 	}
-	if !r.Works() {
-		return r
+	if !builtIn {
+		h.checkAccess(ctx)
 	}
-	p.Modem.Passive = true
-	modem := qmibackend.Start(p.Modem)
-	defer modem.Close()
-	<-modem.Tried()
-	return append(r, Examine(modem)...)
+	return nil
 }
 
-// fail records an error that carries its own cure after a semicolon.
-func (r *Report) fail(check string, err error) {
-	detail, cure, _ := strings.Cut(err.Error(), "; ")
-	r.add(check, Problem, detail, cure)
+// checkDevices lists the modems, and settles which is meant where none is named.
+func (h *host) checkDevices(daemons []*daemon) {
+	h.modems = discover.Modems(h.Root)
+	for _, modem := range h.modems {
+		h.add("devices", describeModem(modem))
+	}
+	if h.Device != "" {
+		return
+	}
+	device, err := discover.Choose(h.modems)
+	switch {
+	case len(daemons) == 1:
+		h.Device = cmp.Or(daemons[0].device, device)
+		daemons[0].device = h.Device // one that has never met its modem can say why
+	case err != nil:
+		h.add("devices", failure(err))
+	default:
+		h.Device = device
+	}
 }
 
-func (r *Report) checkDevices(p *Patient) {
-	var usable []string
-	for _, device := range qmi.Discover(p.Root) {
-		if device.MBIM {
-			r.add("devices", Warning, device.Path+" is in MBIM mode", `switch the modem to QMI with its maker's command (Quectel: AT+QCFG="usbnet",0)`)
-		} else {
-			usable = append(usable, device.Path)
-			r.ok("devices", device.Path+" speaks QMI")
-		}
+func describeModem(modem discover.Modem) Finding {
+	name := modem.Devices[0]
+	if others := modem.Devices[1:]; len(others) > 0 {
+		name += " (also " + strings.Join(others, ", ") + ")"
 	}
 	switch {
-	case p.Device != "":
-	case len(usable) == 1:
-		p.Device = usable[0]
-	case len(usable) == 0:
-		r.add("devices", Problem, "no QMI device found", "plug the modem in and load qmi_wwan; on a phone or a PCIe modem, try --device qrtr://0")
-	default:
-		r.add("devices", Problem, "there are several", "choose one with --device")
+	case modem.MBIM:
+		return warning(name+" is in MBIM mode", `switch the modem to QMI with its maker's command (Quectel: AT+QCFG="usbnet",0)`)
+	case isQRTR(name):
+		return fine(name + " offers WMS")
 	}
+	return fine(name + " speaks QMI")
 }
 
-func (r *Report) checkNeighbours(processes []process) {
-	r.ok("qmi-proxy", map[bool]string{true: "running", false: "not running"}[qmi.ProxyRunning()])
-	for _, p := range processes {
-		if p.name == "ModemManager" {
-			r.add("ModemManager", Warning, "running, and takes messages from every modem that it manages", "serve with --shared --proxy always, or stop it")
-			return
-		}
-	}
-	r.ok("ModemManager", "not running")
-}
+func isQRTR(device string) bool { return strings.HasPrefix(device, "qrtr://") }
 
-// askDaemon has a daemon that serves this device do the examining.
-func (r *Report) askDaemon(p Patient) bool {
-	var status struct{ Modem struct{ Device string } }
-	text, err := p.Daemon([]string{"status", "--json"})
-	if err != nil || json.Unmarshal([]byte(text), &status) != nil {
-		return false
+// sameModem reports whether two names lead to one modem, perhaps by different nodes.
+func (h *host) sameModem(a, b string) bool {
+	if a == b || resolve(a) == resolve(b) {
+		return true
 	}
-	served, _, _ := strings.Cut(status.Modem.Device, " through ")
-	if served != p.Device && resolve(served) != resolve(p.Device) {
-		return false
-	}
-	var findings Report
-	if text, err = p.Daemon([]string{RequestName}); err != nil || json.Unmarshal([]byte(text), &findings) != nil {
-		return false
-	}
-	r.ok("daemon", "qmitty is serving this modem, and was asked about it")
-	*r = append(*r, findings...)
-	return true
+	return slices.ContainsFunc(h.modems, func(modem discover.Modem) bool {
+		return slices.Contains(modem.Devices, resolve(a)) && slices.Contains(modem.Devices, resolve(b))
+	})
 }
 
 func resolve(path string) string {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
-	path, _ = filepath.Abs(path)
+	if absolute, err := filepath.Abs(path); err == nil {
+		path = absolute
+	}
 	return path
 }
 
-func (r *Report) checkNode(p Patient, processes []process) {
-	proxied := p.Proxy != qmibackend.ProxyNever && qmi.ProxyRunning()
-	if err := qmi.CheckDevice(p.Device); err != nil {
-		r.fail("device", err)
+func (h *host) checkNeighbours() {
+	if qmi.ProxyRunning() {
+		h.add("qmi-proxy", fine("running"))
+	} else {
+		h.add("qmi-proxy", fine("not running"))
+	}
+	if h.runs("ModemManager") {
+		h.add("ModemManager", warning("running, and takes messages from every modem that it manages",
+			"serve with --shared --proxy always, or stop it"))
+	} else {
+		h.add("ModemManager", fine("not running"))
+	}
+}
+
+func (h *host) runs(program string) bool {
+	paths, _ := filepath.Glob(filepath.Join(h.Root, "proc/[0-9]*/comm"))
+	return slices.ContainsFunc(paths, func(path string) bool {
+		name, err := os.ReadFile(path)
+		return err == nil && strings.TrimSpace(string(name)) == program
+	})
+}
+
+// checkAccess finds out whether this process can have the modem to itself.
+func (h *host) checkAccess(ctx context.Context) {
+	if !isQRTR(h.Device) {
+		h.checkNode(ctx)
+	}
+	dial, err := qmibackend.NewDialer(h.Device, h.Proxy)
+	if err != nil {
+		h.add("device", failure(err))
+	}
+	h.Modem.Dial = dial
+}
+
+func (h *host) checkNode(ctx context.Context) {
+	if err := qmi.CheckDevice(h.Device); err != nil {
+		h.add("device", failure(err))
 		return
 	}
-	if unix.Access(p.Device, unix.R_OK|unix.W_OK) != nil && !proxied {
-		r.add("permissions", Problem, "this user may not open "+p.Device, "join the group that owns it, or install qmitty's udev rule")
+	proxied := h.Proxy != qmibackend.ProxyNever && qmi.ProxyRunning()
+	if unix.Access(h.Device, unix.R_OK|unix.W_OK) != nil && !proxied {
+		h.add("permissions", problem("this user may not open "+h.Device, "join the group that owns it, or install qmitty's udev rule"))
 		return
 	}
-	r.ok("permissions", "this user can reach "+p.Device)
-	for _, other := range processes {
-		if other.reads(resolve(p.Device)) && (other.name != "qmi-proxy" || !proxied) {
-			r.add("readers", Problem, fmt.Sprintf("%q (process %d) has the device open, and two readers take each other's replies", other.name, other.id),
-				"stop it, or put both behind qmi-proxy; if it is a qmitty, give its --state-dir")
-			return
-		}
-	}
-	r.ok("readers", "no other process that this user can see reads the device")
+	h.add("permissions", fine("this user can reach "+h.Device))
+	h.add("readers", h.checkReaders(ctx, proxied))
 }
 
-type process struct {
-	id        int
-	name, dir string
+// facts describes the machine for a report. They leave out its name.
+func (h *host) facts() []report.Fact {
+	kernel := "unknown"
+	var system unix.Utsname
+	if unix.Uname(&system) == nil {
+		kernel = fmt.Sprintf("%s %s", unix.ByteSliceToString(system.Release[:]), unix.ByteSliceToString(system.Machine[:]))
+	}
+	return []report.Fact{{Name: "kernel", Value: kernel}, {Name: "driver", Value: h.driver()}}
 }
 
-func listProcesses(root string) (processes []process) {
-	dirs, _ := filepath.Glob(filepath.Join(root, "proc/[0-9]*"))
-	for _, dir := range dirs {
-		id, _ := strconv.Atoi(filepath.Base(dir))
-		if name, err := os.ReadFile(filepath.Join(dir, "comm")); err == nil && id != os.Getpid() {
-			processes = append(processes, process{id, strings.TrimSpace(string(name)), dir})
+func (h *host) driver() string {
+	if isQRTR(h.Device) {
+		return "qrtr"
+	}
+	node := filepath.Base(resolve(h.Device))
+	// A WWAN port's parent is its modem's WWAN device, which has no driver of its own.
+	for _, link := range []string{"usbmisc/" + node + "/device/driver", "wwan/" + node + "/device/device/driver"} {
+		if driver, err := os.Readlink(filepath.Join(h.Root, "sys/class", link)); err == nil {
+			return filepath.Base(driver)
 		}
 	}
-	return processes
-}
-
-// reads reports whether a process has a node open, and is not the modem behind a pty.
-func (p process) reads(node string) (open bool) {
-	fds, _ := os.ReadDir(filepath.Join(p.dir, "fd"))
-	for _, fd := range fds {
-		target, _ := os.Readlink(filepath.Join(p.dir, "fd", fd.Name()))
-		if open = open || target == node; filepath.Base(target) == "ptmx" {
-			info, _ := os.ReadFile(filepath.Join(p.dir, "fdinfo", fd.Name()))
-			if strings.Contains(string(info), "tty-index:\t"+filepath.Base(node)+"\n") {
-				return false
-			}
-		}
-	}
-	return open
+	return "none known"
 }

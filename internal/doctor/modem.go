@@ -1,13 +1,15 @@
 package doctor
 
 import (
-	"cmp"
+	"context"
 	"fmt"
 	"strings"
 
 	"qmitty/cms"
 	"qmitty/qmibackend"
+	"qmitty/qmibackend/dms"
 	"qmitty/qmibackend/nas"
+	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/uim"
 	"qmitty/qmibackend/wms"
 )
@@ -15,102 +17,153 @@ import (
 // weakSignal is where sends begin to take minutes, in dBm.
 const weakSignal = -105
 
-var storeNames = map[wms.Storage]string{wms.NV: "ME", wms.SIM: "SM"}
-
-// Examine asks a modem about all that SMS depends on.
-func Examine(modem *qmibackend.Backend) (r Report) {
-	status := modem.Status()
+// examine asks the modem about all that SMS depends on, and reports whether it was there to ask.
+func (v visit) examine(ctx context.Context) (reached bool) {
+	if holder := v.modem.Holder(); holder != "" {
+		v.add("readers", longHolder(holder))
+		return false
+	}
+	status := v.modem.Status()
 	if !status.Connected {
-		r.fail("modem", status.Problem)
-		return r
+		v.add("modem", failure(status.Problem))
+		return false
 	}
-	maker, _ := modem.Manufacturer()
-	model, _ := modem.Model()
-	r.ok("modem", fmt.Sprintf("%s %s on %s", maker, model, status.Device))
-	r.ok("WMS", "version "+status.WMS.String())
-	for _, check := range []struct {
+	maker, _ := v.modem.Manufacturer()
+	model, _ := v.modem.Model()
+	v.add("modem", fine(strings.TrimSpace(fmt.Sprintf("%s %s on %s", maker, model, status.Device))))
+	v.add("WMS", fine("version "+status.WMS.String()))
+	checks := []struct {
 		name string
-		run  func(*qmibackend.Backend) (Finding, error)
+		run  func() (Finding, error)
 	}{
-		{"SIM", checkSIM}, {"registration", checkNetwork}, {"signal", checkSignal}, {"SMSC", checkSMSC}, {"routes", checkRoutes},
-		{"store ME", checkStore(wms.NV)}, {"store SM", checkStore(wms.SIM)},
-	} {
-		finding, err := check.run(modem)
+		{name: "SIM", run: v.checkSIM},
+		{name: "registration", run: v.checkNetwork},
+		{name: "signal", run: v.checkSignal},
+		{name: "SMSC", run: v.checkSMSC},
+		{name: routesCheck, run: v.checkRoutes},
+		{name: "store ME", run: func() (Finding, error) { return v.checkStore(wms.NV) }},
+		{name: "store SM", run: func() (Finding, error) { return v.checkStore(wms.SIM) }},
+	}
+	for _, check := range checks {
+		if ctx.Err() != nil {
+			break
+		}
+		finding, err := check.run()
 		if err != nil {
-			finding = Finding{Level: Warning, Detail: "cannot tell: " + err.Error(), Cure: cms.Of(err).Advice()}
+			finding = cannotTell(err)
 		}
-		r.add(check.name, finding.Level, finding.Detail, finding.Cure)
+		v.add(check.name, finding)
 	}
-	return r
+	return true
 }
 
-func checkSIM(modem *qmibackend.Backend) (Finding, error) {
-	state, err := modem.SIM()
-	if state == uim.Ready {
-		return Finding{Level: OK, Detail: state.String()}, err
+// cannotTell is a warning where the modem has answered, and a problem where it has stopped answering.
+func cannotTell(err error) Finding {
+	finding := warning("cannot tell: "+err.Error(), cms.Of(err).Advice())
+	if cms.Of(err) == cms.MEFailure {
+		finding.Level = Problem
 	}
-	return Finding{Level: Problem, Detail: state.String(), Cure: cms.Of(&qmibackend.SIMError{State: state}).Advice()}, err
+	return finding
 }
 
-func checkNetwork(modem *qmibackend.Backend) (Finding, error) {
-	if online, err := modem.Online(); err == nil && !online {
-		return Finding{Level: Problem, Detail: "the radio is off", Cure: "switch it on with AT+CFUN=1; some laptop modules need their FCC unlock first"}, nil
+func (v visit) checkSIM() (Finding, error) {
+	if inactive, err := v.modem.SIMInactive(); err == nil && inactive {
+		return problem("not activated: it has no provisioning session", v.bringUpCure("activates it")), nil
 	}
-	n, err := modem.Network()
+	state, err := v.modem.SIM()
 	switch {
-	case n.Registration != nas.Registered:
-		return Finding{Level: Problem, Detail: n.Registration.String(), Cure: "check the antenna, and that the SIM's subscription is active"}, err
-	case n.Roaming:
-		return Finding{Level: OK, Detail: fmt.Sprintf("roaming in %s %q", n.Operator, n.Name)}, err
+	case err != nil:
+		return Finding{}, err
+	case state == uim.Ready:
+		return fine(state.String()), nil
 	}
-	return Finding{Level: OK, Detail: fmt.Sprintf("registered with %s %q", n.Operator, n.Name)}, err
+	return problem(state.String(), cms.Of(&qmibackend.SIMError{State: state}).Advice()), nil
 }
 
-func checkSignal(modem *qmibackend.Backend) (Finding, error) {
-	dBm, err := modem.Signal()
+func (v visit) checkNetwork() (Finding, error) {
+	const checkCoverage = "check the antenna, and that the SIM's subscription is active"
+	if mode, err := v.modem.OperatingMode(); err == nil && mode != dms.Online {
+		return problem(fmt.Sprintf("the radio is off (%s)", mode), v.radioCure(mode)), nil
+	}
+	network, err := v.modem.Network()
 	switch {
+	case qmi.Refused(err) && !qmi.Unsupported(err):
+		return problem("no service: "+err.Error(), checkCoverage), nil
+	case err != nil:
+		return Finding{}, err
+	case network.Registration != nas.Registered:
+		return problem(network.Registration.String(), checkCoverage), nil
+	}
+	standing := fmt.Sprintf("registered with %s %q", network.Operator, network.Name)
+	if network.Roaming {
+		standing = fmt.Sprintf("roaming in %s %q", network.Operator, network.Name)
+	}
+	if v.lacksBearer() {
+		return warning(standing+", with neither circuit service nor IMS",
+			"the network may still carry SMS as packets: try --send-to; else ask the operator for SMS on this SIM, or switch on IMS"), nil
+	}
+	return fine(standing), nil
+}
+
+// bringUpCure is for what a phone's firmware leaves to its host.
+func (v visit) bringUpCure(deed string) string {
+	if v.served {
+		return "the daemon " + deed + " unless it is --shared; its log says why it has not"
+	}
+	return "the daemon will mend that: 'qmitty serve' " + deed + ", unless it is --shared; start it, and run the doctor again"
+}
+
+func (v visit) radioCure(mode dms.OperatingMode) string {
+	switch {
+	case mode == dms.Offline:
+		return "restart the modem with AT+CFUN=1,1"
+	case mode.AwaitsHost() && !v.served:
+		return v.bringUpCure("switches it on")
+	}
+	return "switch it on with AT+CFUN=1; some laptop modules need their FCC unlock first"
+}
+
+// lacksBearer reports whether the modem is known to have neither of the usual ways for a message.
+func (v visit) lacksBearer() bool {
+	if circuit, err := v.modem.CircuitService(); circuit || err != nil {
+		return false
+	}
+	ims, err := v.modem.IMSRegistered()
+	return !ims && err == nil
+}
+
+func (v visit) checkSignal() (Finding, error) {
+	dBm, err := v.modem.Signal()
+	switch {
+	case err != nil:
+		return Finding{}, err
 	case dBm == 0:
-		return Finding{Level: Warning, Detail: "none reported", Cure: "check the antenna"}, err
+		return warning("none reported", "check the antenna"), nil
 	case dBm < weakSignal:
-		return Finding{Level: Warning, Detail: fmt.Sprintf("%d dBm is weak", dBm), Cure: "move the antenna"}, err
+		return warning(fmt.Sprintf("%d dBm is weak", dBm), "move the antenna"), nil
 	}
-	return Finding{Level: OK, Detail: fmt.Sprintf("%d dBm", dBm)}, err
+	return fine(fmt.Sprintf("%d dBm", dBm)), nil
 }
 
-func checkSMSC(modem *qmibackend.Backend) (Finding, error) {
-	address, err := modem.SMSC()
-	if address.Value == "" {
-		return Finding{Level: Problem, Detail: "none is stored", Cure: `ask the operator, then AT+CSCA="+number"`}, err
+func (v visit) checkSMSC() (Finding, error) {
+	address, err := v.modem.SMSC()
+	switch {
+	case err != nil:
+		return Finding{}, err
+	case address.Value == "":
+		return problem("none is stored", `ask the operator, then AT+CSCA="+number"`), nil
 	}
-	return Finding{Level: OK, Detail: address.String()}, err
+	return Finding{Level: OK, Detail: address.String(), Private: true}, nil
 }
 
-func checkRoutes(modem *qmibackend.Backend) (Finding, error) {
-	routes, err := modem.Routes()
-	finding := Finding{Level: OK}
-	var parts []string
-	for _, route := range routes.List {
-		class := map[wms.Class]string{wms.ClassNone: "no class", wms.ClassCDMA: "CDMA"}[route.Class]
-		action := map[wms.Action]string{
-			wms.Discard: "discarded", wms.StoreAndNotify: storeNames[route.Storage], wms.TransferOnly: "transferred", wms.TransferAndAck: "acked and transferred",
-		}[route.Action]
-		parts = append(parts, cmp.Or(class, fmt.Sprint("class ", route.Class))+": "+cmp.Or(action, "unknown"))
-		if route.Action == wms.Discard || route.Action == wms.TransferAndAck {
-			finding.Level, finding.Cure = Warning, "these can lose messages; 'qmitty serve' mends them, unless it is --shared"
-		}
+func (v visit) checkStore(storage wms.Storage) (Finding, error) {
+	used, total, err := v.modem.Occupancy(storage)
+	detail := fmt.Sprintf("%d of %d used", used, total)
+	switch {
+	case err != nil:
+		return Finding{}, err
+	case total > 0 && used >= total:
+		return warning(detail, "new messages wait in the network until some are deleted: AT+CMGD=1,3"), nil
 	}
-	finding.Detail = strings.Join(parts, ", ")
-	return finding, err
-}
-
-func checkStore(storage wms.Storage) func(*qmibackend.Backend) (Finding, error) {
-	return func(modem *qmibackend.Backend) (Finding, error) {
-		total, _ := modem.Capacity(storage)
-		entries, err := modem.List(storage)
-		finding := Finding{Level: OK, Detail: fmt.Sprintf("%d of %d used", len(entries), total)}
-		if total > 0 && len(entries) >= total {
-			finding.Level, finding.Cure = Warning, "new messages wait in the network until some are deleted: AT+CMGD=1,3"
-		}
-		return finding, err
-	}
+	return fine(detail), nil
 }

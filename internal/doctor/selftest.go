@@ -1,0 +1,193 @@
+package doctor
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"time"
+
+	"qmitty/cms"
+	"qmitty/pdumode"
+)
+
+// The steps of the self-test.
+const (
+	sendStep    = "send"
+	arrivalStep = "arrival"
+	deleteStep  = "delete"
+)
+
+const (
+	// DefaultWait is the usual [Order.Wait].
+	DefaultWait = 2 * time.Minute
+	maxWait     = 30 * time.Minute
+	// lifetime is for how long the network tries to deliver the message, and
+	// lifetimeCode the same as a relative validity period (23.040 9.2.3.12.1).
+	lifetime     = time.Hour
+	lifetimeCode = byte(lifetime/(5*time.Minute) - 1)
+	// progressInterval paces the lines that show the wait.
+	progressInterval = 5 * time.Second
+)
+
+// Post sends the self-test's message, and keeps it from everyone else when it comes back.
+// A daemon's mailbox is one.
+type Post interface {
+	Send(ctx context.Context, keepLink bool, parts ...pdumode.PDU) (pdumode.Reference, error)
+	// Intercept acknowledges or deletes the first arrival that matches, and then closes caught.
+	Intercept(match func(pdumode.PDU) bool) (caught <-chan struct{}, stop func())
+}
+
+// probe is the self-test's message. No other has its text.
+type probe struct {
+	to   pdumode.Address
+	text string
+}
+
+func newProbe(to pdumode.Address) probe {
+	return probe{to: to, text: fmt.Sprintf("qmitty self-test %012X", rand.Uint64N(1<<48))}
+}
+
+func (p probe) pdu() pdumode.PDU {
+	coding, payload := pdumode.EncodeText(p.text)
+	submit := pdumode.Submit{
+		First:    pdumode.TypeSubmit | pdumode.FirstOctet(pdumode.RelativeValidity),
+		To:       p.to,
+		DCS:      pdumode.NewDCS(coding, pdumode.NoClass),
+		Validity: pdumode.Validity{lifetimeCode},
+		Data:     pdumode.NewUserData(coding, nil, payload),
+	}
+	return pdumode.NewPDU(pdumode.Address{}, submit.Encode())
+}
+
+// matches reports whether an arrival is the probe itself, and not an answer to it or a copy from elsewhere.
+func (p probe) matches(pdu pdumode.PDU) bool {
+	message, _ := pdumode.Decode(pdu.TPDU(), pdumode.ToMobile)
+	deliver, isDeliver := message.(pdumode.Deliver)
+	return isDeliver && deliver.Data.Text() == p.text && sameEnd(deliver.From.Value, p.to.Value)
+}
+
+// localDigits is the length of a short local number.
+const localDigits = 7
+
+// sameEnd allows for a network that rewrites a sender's prefixes.
+func sameEnd(a, b string) bool {
+	return a[max(0, len(a)-localDigits):] == b[max(0, len(b)-localDigits):]
+}
+
+// sameNumber reports whether two numbers are one, with or without its country code and trunk prefix.
+func sameNumber(a, b string) bool {
+	a = strings.TrimLeft(a, "+0")
+	b = strings.TrimLeft(b, "+0")
+	return a == b || min(len(a), len(b)) >= localDigits && (strings.HasSuffix(a, b) || strings.HasSuffix(b, a))
+}
+
+func notSent() Finding {
+	return problem("not tried, and nothing was sent", "mend the first problem above")
+}
+
+// selfTest sends one message and, if it may be for this modem, sees it come back. It stops at the first step that fails.
+func (v visit) selfTest(ctx context.Context, order Order) {
+	// Routes that store nothing are no bar: the self-test takes transfers itself.
+	if slices.ContainsFunc(v.findings, func(f Finding) bool { return f.Level == Problem && f.Check != routesCheck }) {
+		v.add(sendStep, notSent())
+		return
+	}
+	p := newProbe(order.SendTo)
+	own, _ := v.modem.OwnNumber()
+	if own != "" && !sameNumber(own, p.to.Value) {
+		if v.step(sendStep, func() Finding { return v.send(ctx, p) }) {
+			v.add(arrivalStep, fine(fmt.Sprintf("not awaited, as that is not the SIM's own number; look there for %q", p.text)))
+		}
+		return
+	}
+	stores := watchStores(v.modem)
+	caught, stop := v.post.Intercept(p.matches)
+	// A message that comes after the doctor has given up is still nobody else's business.
+	expiry := time.AfterFunc(lifetime, stop)
+	if v.step(sendStep, func() Finding { return v.send(ctx, p) }) &&
+		v.step(arrivalStep, func() Finding { return v.await(ctx, caught, order.Wait, own != "") }) {
+		expiry.Stop()
+		stop()
+		v.step(deleteStep, func() Finding { return checkGone(stores, p) })
+	}
+}
+
+// step times a step, and reports whether it went well.
+func (v visit) step(name string, run func() Finding) bool {
+	started := time.Now()
+	finding := run()
+	finding.Seconds = max(time.Since(started).Round(time.Millisecond), time.Millisecond).Seconds()
+	v.add(name, finding)
+	return finding.Level == OK
+}
+
+func (v visit) send(ctx context.Context, p probe) Finding {
+	var reference pdumode.Reference
+	var err error
+	answered := make(chan struct{})
+	go func() {
+		defer close(answered)
+		reference, err = v.post.Send(ctx, false, p.pdu())
+	}()
+	// A send ends with ctx, and at its own time limit.
+	v.wait(context.Background(), sendStep, answered, "for the network's answer")
+	switch code := cms.Of(err); {
+	case err == nil:
+		return fine(fmt.Sprintf("the network took the message, as reference %d", reference))
+	case ctx.Err() != nil:
+		return problem("interrupted", cms.NetworkTimeout.Advice())
+	default:
+		return problem(fmt.Sprintf("+CMS ERROR: %d (%s): %v", uint16(code), code.Error(), err), code.Advice())
+	}
+}
+
+// await waits for the message. known says that the SIM has named the number as its own.
+func (v visit) await(ctx context.Context, caught <-chan struct{}, patience time.Duration, known bool) Finding {
+	limited, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	purpose := fmt.Sprintf("of %s for the message", patience)
+	if !known {
+		purpose += ", in case the number is this modem's"
+	}
+	nothing := fmt.Sprintf("nothing came back in %s", patience)
+	const causes = "check the store and the routes above, and that no other program takes messages; a slow network needs a longer --wait"
+	switch {
+	case v.wait(limited, arrivalStep, caught, purpose):
+		return fine("the message came back, and reads as it was sent")
+	case ctx.Err() != nil:
+		return interrupted()
+	case !known:
+		return warning(nothing+", and the SIM does not know its own number", "if the number is this modem's, "+causes)
+	}
+	return problem(nothing, causes)
+}
+
+// wait shows progress until done is closed or ctx ends, and reports which.
+func (v visit) wait(ctx context.Context, step string, done <-chan struct{}, purpose string) (finished bool) {
+	tick := time.NewTicker(progressInterval)
+	defer tick.Stop()
+	for started := time.Now(); ; {
+		select {
+		case <-done:
+			return true
+		case <-ctx.Done():
+			return false
+		case <-tick.C:
+			v.add(step, Finding{Level: Waiting, Detail: fmt.Sprint(time.Since(started).Round(time.Second), " ", purpose)})
+		}
+	}
+}
+
+func checkGone(stores *storeWatch, p probe) Finding {
+	copies, err := stores.find(p.matches)
+	switch {
+	case err != nil:
+		return cannotTell(err)
+	case len(copies) > 0:
+		return problem(fmt.Sprintf("the message is still in %s, at index %d", storeName(copies[0].Storage), copies[0].Index+1),
+			"delete it with AT+CMGD; if that fails too, the store will fill up")
+	}
+	return fine("the message is in no store")
+}
