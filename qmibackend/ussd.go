@@ -137,11 +137,7 @@ func (s *session) prepareVoice() error {
 		return nil
 	}
 	v.ready = false
-	// On QRTR the service may have started since the list of versions was made.
-	client, err := s.client(qmi.VOICE)
-	if _, listed := s.versions[qmi.VOICE]; !listed && qmi.Refused(err) {
-		return fmt.Errorf("%w: it has no VOICE service, which USSD needs", ErrUnsupported)
-	}
+	client, err := s.voiceIfOffered()
 	if err != nil {
 		return err
 	}
@@ -157,6 +153,18 @@ func (s *session) prepareVoice() error {
 	}
 	v.ready = true
 	return nil
+}
+
+func (s *session) voiceIfOffered() (qmi.Client, error) {
+	if _, listed := s.versions[qmi.VOICE]; listed {
+		return s.client(qmi.VOICE)
+	}
+	if s.link.Node == "" { // on QRTR the service may have started since the list was made
+		if client, err := s.client(qmi.VOICE); !qmi.Refused(err) {
+			return client, err
+		}
+	}
+	return qmi.Client{}, fmt.Errorf("%w: it has no VOICE service, which USSD needs", ErrUnsupported)
 }
 
 func (v *voiceClient) stopWaiting() {

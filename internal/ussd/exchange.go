@@ -107,12 +107,13 @@ func (e *Exchange) tend() {
 			line.left.Store(false)
 		}
 	}
-	if !e.subscribed && len(e.listeners()) > 0 {
-		e.subscribed = true
+	wanted := len(e.listeners()) > 0
+	if wanted && !e.subscribed {
 		if err := e.Modem.ListenUSSD(); err != nil {
 			e.Log.Debug().Err(err).Msg("the network's own USSD messages will not be shown")
 		}
 	}
+	e.subscribed = wanted // after a failure, the next client to listen brings another try
 }
 
 func (e *Exchange) allLines() []*Line {

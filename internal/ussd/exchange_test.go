@@ -246,9 +246,7 @@ func TestBadRequestsNeverReachTheModem(t *testing.T) {
 
 func TestADeafServiceDelaysASettingOnlyBriefly(t *testing.T) {
 	withRig(t, "standard", func(r *rig) {
-		r.mu.Lock()
-		r.deaf = true
-		r.mu.Unlock()
+		r.setDeaf(true)
 		began := time.Now()
 		r.a.Listen(true)
 		r.a.Settle()
@@ -261,6 +259,35 @@ func TestADeafServiceDelaysASettingOnlyBriefly(t *testing.T) {
 		r.pass(time.Minute)
 		if status := r.backend.Status(); !status.Connected {
 			r.Fatalf("the modem was given up: %v", status.Problem)
+		}
+
+		r.setDeaf(false)
+		r.a.Listen(false)
+		r.a.Settle()
+		r.a.Listen(true)
+		r.ctl("ussd", "Heard")
+		r.told(r.a, "0:Heard")
+	})
+}
+
+// On QRTR the service can restart by itself.
+func TestAForgottenClientIsReplacedWithoutReconnecting(t *testing.T) {
+	withRig(t, "standard", func(r *rig) {
+		r.checkBalance(r.a)
+		r.mu.Lock()
+		forgotten := r.requests[0].Client
+		link := r.link
+		r.mu.Unlock()
+		release := qmi.Message{ID: qmi.ReleaseClient, TLVs: qmi.TLVs{qmi.NewTLV(0x01, byte(qmi.VOICE), byte(forgotten))}}
+		_, err := link.Write(release.Encode())
+		r.must(err)
+
+		r.checkBalance(r.a)
+		r.pass(2 * time.Minute)
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		if r.link != link {
+			r.Fatal("the backend has reconnected, which holds up messages")
 		}
 	})
 }

@@ -29,10 +29,10 @@ type rig struct {
 	exchange *Exchange
 	a, b     *Line
 
-	mu       sync.Mutex
-	host     io.Writer
-	requests []qmi.Message // to VOICE
-	deaf     bool          // VOICE gets none of them
+	mu         sync.Mutex
+	host, link io.Writer     // to the backend, and to the modem
+	requests   []qmi.Message // to VOICE
+	deaf       bool          // VOICE gets none of them
 }
 
 func withRig(t *testing.T, personality string, test func(*rig)) {
@@ -63,6 +63,7 @@ func (r *rig) dial() (qmibackend.Link, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.host = far
+	r.link = modem
 	go relay(modem, far, func(qmi.Message) bool { return true })
 	go relay(far, modem, r.note)
 	return qmibackend.Link{ReadWriteCloser: near, Node: "sim"}, nil
@@ -90,6 +91,12 @@ func (r *rig) note(m qmi.Message) (passes bool) {
 	defer r.mu.Unlock()
 	r.requests = append(r.requests, m)
 	return !r.deaf
+}
+
+func (r *rig) setDeaf(deaf bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.deaf = deaf
 }
 
 func (r *rig) must(err error) {
