@@ -24,19 +24,21 @@ type command struct {
 }
 
 var commands = []command{
-	{"serve", "Offer a QMI modem as a GSM 07.05 modem on a pty, a serial line or a socket.", defineServe},
-	{"sim", "Offer a simulated modem as a QMI device on a pty.", defineSim},
-	{"ctl", ctlSummary, nil}, // it has commands of its own
-	{"script", "Run AT scripts against a modem.", defineScript},
-	{"exec", "Run a program with working modem lines on qmitty's ptys.", defineExec},
-	{"relay", "Run uqmi or qmicli through the daemon, so that both can use the modem.", defineRelay},
-	{"doctor", "Say whether SMS can work here, and what to do if not.", defineDoctor},
-	{"version", "Print the version.", func(*options.Set) func() error {
-		return func() error {
-			_, err := fmt.Printf("qmitty %s (%s, %s)\n", version, runtime.Version(), runtime.GOARCH)
-			return err
-		}
-	}},
+	{name: "serve", summary: "Offer a QMI modem as a GSM 07.05 modem on a pty, a serial line or a socket.", define: defineServe},
+	{name: "sim", summary: "Offer a simulated modem as a QMI device on a pty.", define: defineSim},
+	{name: "ctl", summary: ctlSummary}, // it has commands of its own
+	{name: "script", summary: "Run AT scripts against a modem.", define: defineScript},
+	{name: "exec", summary: "Run a program with working modem lines on qmitty's ptys.", define: defineExec},
+	{name: "relay", summary: "Run uqmi or qmicli through the daemon, so that both can use the modem.", define: defineRelay},
+	{name: "doctor", summary: "Say whether SMS can work here, and what to do if not.", define: defineDoctor},
+	{name: "version", summary: "Print the version.", define: defineVersion},
+}
+
+func defineVersion(*options.Set) func() error {
+	return func() error {
+		_, err := fmt.Printf("qmitty %s (%s, %s)\n", version, runtime.Version(), runtime.GOARCH)
+		return err
+	}
 }
 
 // exitStatus ends the program with that status and no further word.
@@ -50,7 +52,10 @@ type usageError struct{ error }
 // Main runs a command line and returns the exit status.
 func Main(args []string) int {
 	err := run(args)
-	if status, quiet := errors.AsType[exitStatus](err); quiet || err == nil {
+	if err == nil {
+		return 0
+	}
+	if status, quiet := errors.AsType[exitStatus](err); quiet {
 		return int(status)
 	}
 	fmt.Fprintln(os.Stderr, "qmitty:", err)
@@ -63,15 +68,12 @@ func Main(args []string) int {
 func run(args []string) error {
 	var name string
 	if len(args) > 0 {
-		name, args = args[0], args[1:]
+		name = args[0]
+		args = args[1:]
 	}
 	switch name {
 	case "", "help", "--help", "-h":
-		fmt.Print("qmitty makes a Qualcomm modem that speaks only QMI look like a classic SMS modem.\n\nUsage: qmitty COMMAND [flags]\n\n")
-		for _, c := range commands {
-			fmt.Printf("  %-9s %s\n", c.name, c.summary)
-		}
-		fmt.Print("\nEach command has --help. Each flag has a variable: --state-dir is QMITTY_STATE_DIR.\n")
+		printHelp()
 		return nil
 	case "ctl":
 		return runCtl(args)
@@ -91,6 +93,14 @@ func run(args []string) error {
 	return usageError{fmt.Errorf("unknown command %q (see --help)", name)}
 }
 
+func printHelp() {
+	fmt.Print("qmitty makes a Qualcomm modem that speaks only QMI look like a classic SMS modem.\n\nUsage: qmitty COMMAND [flags]\n\n")
+	for _, c := range commands {
+		fmt.Printf("  %-9s %s\n", c.name, c.summary)
+	}
+	fmt.Print("\nEach command has --help. Each flag has a variable: --state-dir is QMITTY_STATE_DIR.\n")
+}
+
 func parseAndRun(set *options.Set, run func() error, args []string) error {
 	err := set.Parse(args)
 	if err == nil {
@@ -99,7 +109,8 @@ func parseAndRun(set *options.Set, run func() error, args []string) error {
 	if errors.Is(err, flag.ErrHelp) {
 		fmt.Print(set.Help())
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return usageError{fmt.Errorf("%w (see --help)", err)}
 	}
 	warnOfUnknownVariables(set)
@@ -107,13 +118,13 @@ func parseAndRun(set *options.Set, run func() error, args []string) error {
 }
 
 func defaultStateDir() string {
-	switch home, _ := os.UserHomeDir(); {
+	switch {
 	case os.Geteuid() == 0:
 		return "/var/lib/qmitty"
 	case os.Getenv("XDG_STATE_HOME") != "":
 		return filepath.Join(os.Getenv("XDG_STATE_HOME"), "qmitty")
 	default:
-		return filepath.Join(home, ".local/state/qmitty")
+		return filepath.Join(os.Getenv("HOME"), ".local/state/qmitty")
 	}
 }
 

@@ -23,13 +23,14 @@ func defineExec(o *options.Set) func() error {
 // runProgram ends as the program did.
 func runProgram(program []string) error {
 	status, err := modemlines.Run(program, exec.Command("/proc/self/exe", heirCommand))
-	if err == nil && status.Signaled() {
+	if err != nil {
+		return failedToRun(err)
+	}
+	if status.Signaled() {
 		modemlines.DieOf(status.Signal())
 		return exitStatus(128 + status.Signal())
-	} else if err == nil {
-		return exitStatus(status.ExitStatus())
 	}
-	return failedToRun(err)
+	return exitStatus(status.ExitStatus())
 }
 
 // failedToRun reports why a program could not be run, with the statuses that env(1) uses.

@@ -87,7 +87,8 @@ var logLevels = map[string]zerolog.Level{
 
 func defineLogLevel(o *options.Set, level *zerolog.Level) {
 	*level = zerolog.InfoLevel
-	o.Flag("log-level NAME", "trace, debug, info, warn or error (info). Only trace shows texts and numbers.", options.Named(level, logLevels))
+	o.Flag("log-level NAME", "trace, debug, info, warn or error (info). Only trace shows texts and numbers.",
+		options.Named(level, logLevels))
 }
 
 // newLogger is readable on a terminal, and JSON otherwise.
