@@ -134,17 +134,25 @@ func (p Page) Payload() []byte {
 	return p.Content
 }
 
-// Text returns the content as text. It is empty for 8-bit data.
-func (p Page) Text() string {
-	switch payload := p.Payload(); {
-	case p.DCS.Coding() == Septets:
-		return charset.Alphabet{}.Decode(payload)
-	case p.DCS == ucs2WithLanguage:
-		return charset.DecodeUCS2(payload[min(2, len(payload)):])
-	case p.DCS.Coding() == UCS2:
-		return charset.DecodeUCS2(payload)
+// UserData returns the content without its padding, as the user data of a short
+// message. The schemes of one group start it with a header (23.038 clause 5).
+func (p Page) UserData() UserData {
+	const headerGroup = 0x9
+	data := UserData{Coding: p.DCS.Coding(), HasHeader: p.DCS>>4 == headerGroup, Length: len(p.Payload()), Octets: p.Content}
+	if data.Coding == UCS2 { // the padding is in step with the text, which a header can put on an odd octet
+		p.Content = p.Content[data.headerOctets():]
+		data.Length = data.headerOctets() + len(p.Payload())
 	}
-	return ""
+	return data
+}
+
+// Text returns the content as text, less any header. It is empty for 8-bit data.
+func (p Page) Text() string {
+	if p.DCS == ucs2WithLanguage {
+		payload := p.Payload()
+		return charset.DecodeUCS2(payload[min(2, len(payload)):])
+	}
+	return p.UserData().Text()
 }
 
 // NewPages spreads a payload over the pages of one broadcast, 15 at most.

@@ -27,32 +27,16 @@ func (d Display) userData(data pdumode.UserData) Shown {
 }
 
 func (d Display) pageBody(p pdumode.Page) Shown {
-	coding := p.DCS.Coding()
-	asUTF8 := d.Charset == charset.UTF8 && coding != pdumode.Octets
-	data, hasHeader := withHeader(p)
+	data := p.UserData()
 	switch {
-	case hasHeader && (d.Lenient || asUTF8):
-		return d.userData(data)
-	case asUTF8:
+	case d.Charset == charset.UTF8 && data.Coding != pdumode.Octets:
 		return d.unicodeBody(p.Text())
-	case coding == pdumode.Septets:
+	case data.HasHeader && d.Lenient:
+		return d.userData(data)
+	case data.Coding == pdumode.Septets:
 		return d.septetBody(p.Payload(), charset.Alphabet{})
 	}
 	return hexBody(p.Payload())
-}
-
-// withHeader reads a page that starts with a user data header (23.038 clause 5), less its padding.
-func withHeader(p pdumode.Page) (data pdumode.UserData, hasHeader bool) {
-	const headerGroup = 0x9
-	if p.DCS>>4 != headerGroup {
-		return data, false
-	}
-	data = pdumode.UserData{Coding: p.DCS.Coding(), HasHeader: true, Length: len(p.Payload()), Octets: p.Content}
-	if header := data.Header(); data.Coding == pdumode.UCS2 && header != nil { // the padding is in step with the text, not the page
-		p.Content = p.Content[1+len(header):]
-		data.Length = 1 + len(header) + len(p.Payload())
-	}
-	return data, true
 }
 
 // encode writes text in the terminal's set, and counts the characters that the set lacks.
