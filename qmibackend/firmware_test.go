@@ -54,6 +54,18 @@ func TestWatchNetworkWaitsForNoModem(t *testing.T) {
 	})
 }
 
+func TestAnUnansweredWatchIsAskedForAgain(t *testing.T) {
+	onTestbed(t, "standard", func(b *testbed) {
+		b.start(qmibackend.Config{})
+		b.intercept(qmi.NAS, nas.RegisterIndications, func(qmi.TLVs) verdict { return verdict{lost: true} })
+		b.WatchNetwork(false)
+		b.pass(time.Second)
+		b.stopIntercepting()
+		b.pass(qmi.Timeout)
+		expect(b, "watchers", b.modem.Inspect().NetworkWatchers, 0)
+	})
+}
+
 // type0 is an SMS-DELIVER whose TP-PID is 0x40.
 const type0 = "00" + "04" + "04812143" + "40" + "00" + "03102030405000" + "0141"
 

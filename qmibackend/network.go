@@ -1,6 +1,8 @@
 package qmibackend
 
 import (
+	"errors"
+
 	"qmitty/qmibackend/nas"
 	"qmitty/qmibackend/qmi"
 )
@@ -81,7 +83,12 @@ func (s *session) followWatch() {
 			return
 		case <-s.backend.watchChanged:
 		}
-		if err := s.subscribeNetwork(); err != nil {
+		err := s.subscribeNetwork()
+		if errors.Is(err, qmi.ErrTimeout) { // which also paces the next try
+			wake(s.backend.watchChanged)
+			continue
+		}
+		if err != nil {
 			s.backend.config.Log.Debug().Err(err).Msg("the modem keeps its network indications as they were")
 		}
 		if !s.backend.unwatched.Load() { // a change just before the modem listened went unannounced

@@ -26,10 +26,11 @@ var repeatables = map[qmi.Service][]qmi.MessageID{
 	},
 	qmi.DMS: {
 		dms.GetManufacturer, dms.GetModel, dms.GetRevision, dms.GetMSISDN, dms.GetIDs, dms.GetPINStatus,
-		dms.GetOperatingMode, dms.GetICCID, dms.GetIMSI, dms.BindSubscription,
+		dms.GetOperatingMode, dms.GetICCID, dms.GetIMSI, dms.BindSubscription, dms.GetTime,
 	},
 	qmi.NAS: {
 		nas.RegisterIndications, nas.GetSignalStrength, nas.ServingSystem, nas.BindSubscription, nas.GetSystemInfo, nas.GetSignalInfo,
+		nas.GetSelectionPreference,
 	},
 	qmi.UIM:   {uim.ReadTransparent, uim.RegisterEvents, uim.GetCardStatus},
 	qmi.VOICE: {voice.IndicationRegister, voice.BindSubscription},

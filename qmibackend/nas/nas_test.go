@@ -1,6 +1,7 @@
 package nas
 
 import (
+	"slices"
 	"testing"
 
 	"qmitty/internal/testkit"
@@ -24,7 +25,7 @@ func TestIndicationsAreSwitched(t *testing.T) {
 func TestCapturedServingSystems(t *testing.T) {
 	c, modem := newClient(t)
 	boot := qmitest.Captured(t, qmitest.BootCaptures, "Get Serving System", "response")
-	responses := append(boot, qmitest.Captured(t, qmitest.Captures, "Get Serving System", "response")...)
+	responses := slices.Concat(boot, qmitest.Captured(t, qmitest.Captures, "Get Serving System", "response"))
 	for i, want := range []Network{
 		{Registration: NotRegistered}, // error 74
 		{Registration: Searching, Roaming: true, Radio: UMTS, Operator: "25099"},
@@ -58,7 +59,8 @@ func TestSystemInfoStandsIn(t *testing.T) {
 	modem.Refuses(0x24, "", 71, "")
 	modem.Replays(0x4D, "", response)
 	network, err := c.Network()
-	qmitest.Check(t, network, err, Network{Registration: Registered, Packet: true, Radio: LTE, Operator: "53024", Area: 63001, Cell: 1616133})
+	want := Network{Registration: Registered, Packet: true, Radio: LTE, Operator: "53024", Area: 63001, Cell: 1616133}
+	qmitest.Check(t, network, err, want)
 
 	modem.Refuses(0x24, "", 71, "")
 	modem.Replays(0x4D, "", response)

@@ -1,6 +1,7 @@
 package uim
 
 import (
+	"slices"
 	"testing"
 
 	"qmitty/qmibackend/internal/qmitest"
@@ -27,7 +28,7 @@ func appOf(kindStateAndPersonalisation, id string) string {
 func TestCapturedStates(t *testing.T) {
 	c, modem := newClient(t)
 	boot := qmitest.Captured(t, qmitest.BootCaptures, "Get Card Status", "response")
-	responses := append(boot, qmitest.Captured(t, qmitest.Captures, "Get Card Status", "response")...)
+	responses := slices.Concat(boot, qmitest.Captured(t, qmitest.Captures, "Get Card Status", "response"))
 	for i, want := range []State{Absent, Busy, Ready, Ready} {
 		modem.Replays(0x2F, "", responses[i])
 		state, _, err := c.State()
