@@ -30,8 +30,8 @@ type connection struct {
 	session atomic.Pointer[session]
 	guests  guests
 
-	// greetings counts the answers to Get Version Info, on time or not.
-	greetings atomic.Int32
+	// responses counts all that have come, on time or not.
+	responses atomic.Int32
 	// answering says that the modem was there when last asked. Only the supervisor uses it.
 	answering bool
 	// idsInDoubt says that the leased ids may have ended without our being told.
@@ -77,8 +77,8 @@ func (c *connection) indication(m qmi.Message) {
 }
 
 func (c *connection) traffic(m qmi.Message) {
-	if m.Service == qmi.CTL && m.ID == qmi.GetVersionInfo && m.Kind == qmi.Response {
-		c.greetings.Add(1)
+	if m.Kind == qmi.Response {
+		c.responses.Add(1)
 	}
 	c.backend.trace(m)
 }
@@ -92,10 +92,10 @@ func (c *connection) failed(client qmi.Client, err error) {
 // greet waits for a modem whose answers are in step with our requests. If they
 // are not, each id that we asked for would be granted to nobody.
 func (c *connection) greet(ctx context.Context) (map[qmi.Service]qmi.Version, error) {
-	before := c.greetings.Load()
+	before := c.responses.Load()
 	versions, asked, err := c.awaitModem(ctx)
 	if err == nil && asked > 1 { // it may be that only the second request brought out the first answer
-		before = c.greetings.Load()
+		before = c.responses.Load()
 		_, err = c.conn.Versions(ctx, qmi.Timeout)
 	}
 	c.answering = err == nil
@@ -104,7 +104,7 @@ func (c *connection) greet(ctx context.Context) (map[qmi.Service]qmi.Version, er
 		return versions, err
 	case c.visitedWithin(qmi.Timeout):
 		return nil, qmi.ErrHeld
-	case c.greetings.Load() != before:
+	case c.responses.Load() != before:
 		return nil, errLagging
 	}
 	return nil, errNoAnswer

@@ -95,13 +95,26 @@ func (d *dialer) dial() (Link, error) {
 		if d.proxy == ProxyAlways || d.proxied && time.Since(d.missed) < proxyGrace {
 			return Link{}, fmt.Errorf("%w; start it, or use --proxy never", err)
 		}
-		link.Outdated = qmi.ProxyRunning
+		link.Outdated = func() bool { return proxyServes(path) }
 	}
 	if err := checkNoTwin(path); err != nil {
 		return Link{}, err
 	}
 	link.ReadWriteCloser, err = qmi.OpenDevice(path)
 	return link, err
+}
+
+// proxyServes reports whether qmi-proxy runs and would take us. One that would
+// not is a visitor like any other: it closes the device when its clients have gone.
+func proxyServes(path string) bool {
+	if os.Geteuid() == 0 {
+		return qmi.ProxyRunning()
+	}
+	transport, err := qmi.OpenProxy(path)
+	if err == nil {
+		_ = transport.Close()
+	}
+	return err == nil
 }
 
 // checkNoTwin keeps us from a device that another qmitty has open. Each would yield to the other for ever.

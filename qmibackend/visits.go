@@ -16,7 +16,7 @@ const (
 	crowdedFor = 5 * time.Minute
 	// We catch up once visitors have paused for catchUpPause, and after catchUpLatest in any case.
 	catchUpPause  = 50 * time.Millisecond
-	catchUpLatest = time.Second
+	catchUpLatest = 500 * time.Millisecond
 )
 
 // Holder names the programs that have had the device open for some seconds now,
@@ -142,7 +142,7 @@ func (c *connection) nameHolders() string {
 
 // heldError is [qmi.ErrHeld] with a name and a cure.
 func (c *connection) heldError() error {
-	const cure = "stop it, or put it behind qmi-proxy or 'qmitty relay'"
+	const cure = "stop it, run it by 'qmitty relay', or put both behind qmi-proxy, which serves only root"
 	if holder := c.holder.Load(); holder != nil {
 		return fmt.Errorf("%w: %s; %s", qmi.ErrHeld, *holder, cure)
 	}

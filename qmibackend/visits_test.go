@@ -132,12 +132,13 @@ func TestAHolderFromBeforeOurConnectionIsNamed(t *testing.T) {
 }
 
 func TestASyncIsNoticedSoonAfterItsVisit(t *testing.T) {
-	for name, more := range map[string]int{"alone": 0, "in a long run of visits": 100} {
+	const ms = time.Millisecond
+	for name, gap := range map[string]time.Duration{"alone": 5000 * ms, "between visits": 130 * ms, "in a dense run of them": 33 * ms} {
 		t.Run(name, func(t *testing.T) {
 			withRig(t, setup{}, func(r *rig) {
 				r.during(func() { r.other(qmi.CTL, 0, qmi.Sync) })
-				for i := range time.Duration(more) {
-					r.visit(7*time.Millisecond+i*130*time.Millisecond, 20*time.Millisecond)
+				for i := range time.Duration(100) {
+					r.visit(7*ms+i*gap, 20*ms)
 				}
 				r.pass(2 * time.Second)
 				r.contains(r.events(), "Resync")

@@ -72,8 +72,8 @@ func TestThroughQmiProxy(t *testing.T) {
 	c.until("proxied\r\n")
 
 	sim.ctl("restart") // the proxy keeps the Sync indication to itself
-	d.awaitConnection(2)
 	contains(t, c.send("123", "after a restart"), "+CMGS: 2")
+	d.awaitConnection(2)
 
 	proxy.stop(syscall.SIGKILL)
 	eventually(t, "the loss", func() bool { return strings.Contains(d.ctl("status"), "absent") })
@@ -102,7 +102,10 @@ func TestSharingTheModem(t *testing.T) {
 	contains(t, c.send("123", "still here"), "+CMGS")
 	contains(t, c.listing(), "for both")
 	d.stop(syscall.SIGTERM)
-	if made := slices.Concat(requests(qmi.WMS, wms.SetRoutes), requests(qmi.WMS, wms.SendAck), requests(qmi.WMS, wms.Delete), requests(qmi.CTL, qmi.Sync)); len(made) > 0 {
+	made := slices.Concat(
+		requests(qmi.WMS, wms.SetRoutes), requests(qmi.WMS, wms.SendAck), requests(qmi.WMS, wms.Delete), requests(qmi.CTL, qmi.Sync),
+	)
+	if len(made) > 0 {
 		t.Errorf("a shared daemon sent %+v", made)
 	}
 }

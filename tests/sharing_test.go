@@ -186,3 +186,14 @@ func TestAProxyThatStartsLater(t *testing.T) {
 	contains(t, c.send("123", "after a revocation"), "+CMGS: 2")
 	sim.awaitClients(oneOfEach)
 }
+
+func TestAProxyThatWouldRefuseUsIsAVisitor(t *testing.T) {
+	sim := startSim(t)
+	must(t, os.Chmod(sim.dir, 0o755))
+	must(t, os.Chmod(sim.link, 0o666))
+	d := newDaemon(t)
+	d.launch(unprivileged(d.serve("--device", sim.link, "--proxy=auto")))
+	startProxy(t)
+	contains(t, succeed(t, qmicli(t, sim.link, "--device-open-proxy", "--dms-get-ids")), simulatedIMEI)
+	contains(t, open(t, d.link).send("123", "direct"), "+CMGS: 1")
+}

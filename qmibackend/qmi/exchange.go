@@ -12,9 +12,11 @@ const (
 	// visitPatience is how long a request waits for other programs to close the device.
 	visitPatience = 10 * time.Second
 	// Visitors come in runs. A request that cannot be repeated waits for a lull
-	// between them, but no longer than lullPatience.
-	lull         = 100 * time.Millisecond
-	lullPatience = time.Second
+	// between them, but no longer than lullPatience. Those of CTL come four in a
+	// row after a Sync, and wait less.
+	lull                = 100 * time.Millisecond
+	lullPatience        = time.Second
+	controlLullPatience = 250 * time.Millisecond
 )
 
 // exchange is one request and the wait for its response.
@@ -65,7 +67,7 @@ func (e exchange) awaitVacancy(ctx context.Context) (visitors.Visit, error) {
 			patience = min(patience, visitPatience-time.Since(visit.Since))
 			wait = patience
 		} else if !e.repeatable && !visit.Since.IsZero() {
-			wait = min(lull-time.Since(visit.Since), lullPatience-time.Since(e.began))
+			wait = min(lull-time.Since(visit.Since), e.lullPatience()-time.Since(e.began))
 		}
 		switch err := e.ended(ctx); {
 		case err != nil:
@@ -83,6 +85,13 @@ func (e exchange) awaitVacancy(ctx context.Context) (visitors.Visit, error) {
 		case <-e.era:
 		}
 	}
+}
+
+func (e exchange) lullPatience() time.Duration {
+	if e.request.Service == CTL {
+		return controlLullPatience
+	}
+	return lullPatience
 }
 
 // ended says why the exchange cannot go on, if it cannot.

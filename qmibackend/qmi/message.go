@@ -127,7 +127,8 @@ func Decode(frame []byte) (Message, error) {
 	if m.Service == CTL {
 		m.Transaction = uint16(frame[7])
 	} else {
-		m.Transaction, flags = le.Uint16(frame[7:]), flags>>1
+		m.Transaction = le.Uint16(frame[7:])
+		flags >>= 1
 	}
 	if m.Kind = Kind(flags & 3); m.Kind > Indication {
 		return Message{}, errors.New("the frame is both a response and an indication")
@@ -139,7 +140,8 @@ func Decode(frame []byte) (Message, error) {
 			return Message{}, fmt.Errorf("TLV 0x%02X runs past the end of the frame", rest[0])
 		}
 		end := 3 + int(le.Uint16(rest[1:]))
-		m.TLVs, rest = append(m.TLVs, TLV{TLVType(rest[0]), rest[3:end:end]}), rest[end:]
+		m.TLVs = append(m.TLVs, TLV{Type: TLVType(rest[0]), Value: rest[3:end:end]})
+		rest = rest[end:]
 	}
 	return m, nil
 }

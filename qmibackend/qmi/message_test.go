@@ -16,10 +16,11 @@ import (
 )
 
 func TestCapturedFrames(t *testing.T) {
+	kinds := [...]string{Request: "request", Response: "response", Indication: "indication"}
 	for i, c := range testkit.Captures(t, "", "") {
 		frame := testkit.Hex(t, c.Hex)
 		m, err := Decode(frame)
-		got := fmt.Sprintf("%s %s 0x%04X %d %d", m.Service, []string{"request", "response", "indication"}[m.Kind], m.ID, m.Client, m.Transaction)
+		got := fmt.Sprintf("%s %s 0x%04X %d %d", m.Service, kinds[m.Kind], m.ID, m.Client, m.Transaction)
 		want := fmt.Sprintf("%s %s 0x%04X %d %d", c.Service, c.Kind, testkit.Hex(t, c.ID[2:]), c.Meaning.Client, c.Meaning.Transaction)
 		for _, tlv := range m.TLVs {
 			got += fmt.Sprintf(" %02x=%x", tlv.Type, tlv.Value)
@@ -51,8 +52,10 @@ func TestReaderFindsItsWayBack(t *testing.T) {
 	frame := func(id MessageID) []byte {
 		return Message{Service: WMS, Kind: Indication, ID: id, TLVs: TLVs{NewTLV(1, 1, 2, 3)}}.Encode()
 	}
-	badTLV, badLength := frame(7), frame(8)
-	badTLV[14], badLength[2] = 9, 0x40
+	badTLV := frame(7)
+	badTLV[14] = 9
+	badLength := frame(8)
+	badLength[2] = 0x40
 	stream := slices.Concat(frame(1), []byte{0xFF, 1, 1}, frame(2), badTLV, badLength, frame(3))
 	for name, from := range map[string]io.Reader{
 		"at once":   bytes.NewReader(stream),
@@ -66,7 +69,12 @@ func TestReaderFindsItsWayBack(t *testing.T) {
 }
 
 func quietHooks(indications chan<- Message) Hooks {
-	return Hooks{Indication: func(m Message) { indications <- m }, Traffic: func(Message) {}, Skipped: func(error) {}, Failed: func(Client, error) {}}
+	return Hooks{
+		Indication: func(m Message) { indications <- m },
+		Traffic:    func(Message) {},
+		Skipped:    func(error) {},
+		Failed:     func(Client, error) {},
+	}
 }
 
 func TestConcurrentTransactions(t *testing.T) {
@@ -74,7 +82,8 @@ func TestConcurrentTransactions(t *testing.T) {
 		near, far := net.Pipe()
 		conn := NewConn(near, quietHooks(nil))
 		defer conn.Close()
-		results, modem := make(chan string, 3), NewReader(far, nil)
+		results := make(chan string, 3)
+		modem := NewReader(far, nil)
 		var requests []Message
 		for id := range MessageID(3) {
 			go func() {
@@ -86,7 +95,8 @@ func TestConcurrentTransactions(t *testing.T) {
 		}
 		requests[2].ID = 99 // as from a restarted modem: the right transaction, the wrong message
 		for i, m := range slices.Backward(requests) {
-			m.Kind, m.TLVs = Response, TLVs{Result(0), NewTLV(0x01, byte(10+i))}
+			m.Kind = Response
+			m.TLVs = TLVs{Result(0), NewTLV(0x01, byte(10+i))}
 			_, _ = far.Write(m.Encode())
 			synctest.Wait()
 		}

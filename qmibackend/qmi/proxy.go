@@ -55,7 +55,8 @@ func OpenProxy(device string) (io.ReadWriteCloser, error) {
 	}
 	if err != nil || response.TLVs.Err() != nil {
 		_ = conn.Close()
-		return nil, fmt.Errorf("qmi-proxy would not open %s; it serves only root, so run as root, or use --proxy never if nothing else needs this modem", device)
+		return nil, fmt.Errorf("qmi-proxy would not open %s; "+
+			"it serves only root, so run as root, or use --proxy never if nothing else needs this modem", device)
 	}
 	_ = conn.SetDeadline(time.Time{})
 	return tty.Stream{Polled: conn}, nil
