@@ -1,8 +1,11 @@
 package tests
 
 import (
+	"fmt"
 	"os"
+	"os/exec"
 	"strings"
+	"syscall"
 	"testing"
 
 	"qmitty/internal/simulator"
@@ -84,4 +87,18 @@ func TestDoctorRefusesBadInputBeforeItSends(t *testing.T) {
 	if status == 0 || !strings.Contains(text, "line 1: this is not a report") {
 		t.Errorf("status %d:\n%s", status, text)
 	}
+}
+
+func TestDoctorNamesALongHolder(t *testing.T) {
+	t.Parallel()
+	modem := startSim(t)
+	d := startDaemon(t, "--device", modem.link)
+	holder := start(t, exec.Command("sh", "-c", `exec sleep 600 <"$0"`, modem.link))
+	named := fmt.Sprintf(`"sleep" (process %d) has the device open`, holder.Process.Pid)
+	eventually(t, "the daemon to name the holder", func() bool { return strings.Contains(d.log.String(), "sleep") })
+	text, _ := doctorOf(t, "--state-dir", d.dir+"/state")
+	contains(t, text, "qmitty is serving this modem", named, "SMS cannot work")
+	d.stop(syscall.SIGTERM)
+	text, _ = doctorOf(t, "--device", modem.link, "--state-dir", modem.dir)
+	contains(t, text, named, "SMS cannot work")
 }

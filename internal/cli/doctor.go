@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"runtime"
 	"strings"
 
@@ -20,9 +19,6 @@ import (
 	"qmitty/pdumode"
 	"qmitty/qmibackend"
 )
-
-// openWrtStateDirs holds a state folder for each section of OpenWrt's configuration.
-const openWrtStateDirs = "/etc/qmitty"
 
 type doctorCommand struct {
 	device   deviceFlags
@@ -92,8 +88,8 @@ func (c *doctorCommand) run() error {
 
 func (c *doctorCommand) patient() (doctor.Patient, error) {
 	patient := doctor.Patient{Root: "/", Device: c.device.name, Proxy: c.device.proxy, Modem: c.modem}
-	for _, socket := range c.controlSockets() {
-		patient.Daemons = append(patient.Daemons, control.Remote(socket))
+	for _, dir := range c.stateDirs() {
+		patient.Daemons = append(patient.Daemons, control.Remote(control.SocketIn(dir)))
 	}
 	if c.device.name == simDevice {
 		modem, err := simulator.New(simulator.Config{})
@@ -105,17 +101,12 @@ func (c *doctorCommand) patient() (doctor.Patient, error) {
 	return patient, nil
 }
 
-// controlSockets also has those of the packaged services, unless another state folder was named.
-func (c *doctorCommand) controlSockets() []string {
-	sockets := []string{control.SocketIn(c.stateDir)}
+// stateDirs also has those of the packaged services, unless another state folder was named.
+func (c *doctorCommand) stateDirs() []string {
 	if c.stateDir != defaultStateDir() {
-		return sockets
+		return []string{c.stateDir}
 	}
-	for _, parent := range []string{c.stateDir, openWrtStateDirs} {
-		found, _ := filepath.Glob(control.SocketIn(filepath.Join(parent, "*")))
-		sockets = append(sockets, found...)
-	}
-	return sockets
+	return append([]string{c.stateDir}, serviceStateDirs()...)
 }
 
 func (c *doctorCommand) show(finding doctor.Finding) {

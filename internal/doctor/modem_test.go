@@ -100,3 +100,25 @@ func TestConditions(t *testing.T) {
 		})
 	}
 }
+
+// cdc-wdm can come to hand out each answer only when a later one is announced.
+func TestLaggingAnswersAreNamed(t *testing.T) {
+	for _, behind := range []int{1, 3} {
+		synctest.Test(t, func(t *testing.T) {
+			r := newRig(t, simulator.Config{})
+			var queue []qmi.Message
+			r.quirk = func(m *qmi.Message) bool {
+				queue = append(queue, *m)
+				if len(queue) <= behind {
+					return false
+				}
+				*m = queue[0]
+				queue = queue[1:]
+				return true
+			}
+			findings := r.examine()
+			expect(t, findings, "modem", Problem, "answers lag behind our requests")
+			expect(t, findings, "modem", Problem, "cure: restart or replug the modem")
+		})
+	}
+}

@@ -12,6 +12,7 @@ import (
 
 	"qmitty/charset"
 	"qmitty/internal/simulator"
+	"qmitty/internal/testkit"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/uim"
@@ -54,6 +55,36 @@ func TestRoundTrip(t *testing.T) {
 				expect(t, replay.run(t.Context(), sendTo("+99999999999")).Findings, deleteStep, OK, "")
 			})
 		})
+	}
+}
+
+// Each answer of a real modem takes the place of the simulator's own, and must mean the same in the replay.
+func TestRoundTripOfCapturedAnswers(t *testing.T) {
+	captures := slices.Concat(testkit.Captures(t, "", ""), testkit.Vectors[testkit.Capture](t, "qmi-captures-boot.json"))
+	verdicts := map[string]bool{}
+	for _, capture := range captures {
+		captured, err := qmi.Decode(testkit.Hex(t, capture.Hex))
+		if err != nil || captured.Kind != qmi.Response || captured.Service == qmi.CTL {
+			continue
+		}
+		synctest.Test(t, func(t *testing.T) {
+			r := newRig(t, simulator.Config{})
+			r.quirk = func(m *qmi.Message) bool {
+				if m.Service == captured.Service && m.ID == captured.ID && m.Kind == qmi.Response {
+					m.TLVs = captured.TLVs
+				}
+				return true
+			}
+			result := r.run(t.Context(), Order{Record: true})
+			want := result.Findings.public()
+			if got := r.replay(result).examine().public(); got != want {
+				t.Errorf("%s:\n%s\nits replay:\n%s", capture.Message, want, got)
+			}
+			verdicts[want] = true
+		})
+	}
+	if len(verdicts) < 8 {
+		t.Error("too few captures made a difference:", len(verdicts))
 	}
 }
 

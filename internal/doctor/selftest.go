@@ -98,7 +98,8 @@ func (v visit) selfTest(ctx context.Context, order Order) {
 	own, _ := v.modem.OwnNumber()
 	if own != "" && !sameNumber(own, p.to.Value) {
 		if v.step(sendStep, func() Finding { return v.send(ctx, p) }) {
-			v.add(arrivalStep, fine(fmt.Sprintf("not awaited, as that is not the SIM's own number; look there for %q", p.text)))
+			detail := fmt.Sprintf("not awaited, as that is not the SIM's own number; look there for %q", p.text)
+			v.add(arrivalStep, Finding{Level: OK, Detail: detail, Private: true})
 		}
 		return
 	}
