@@ -16,6 +16,7 @@ KERNEL_TESTS ?= ^TestKernel
 SOAK_MESSAGES ?= 100000
 SOAK_SEED     ?= 1
 FUZZ_TIME     ?= 5m
+BENCH         ?= .
 
 .PHONY: build run test test-kernel lint bench soak fuzz clean
 
@@ -52,8 +53,9 @@ lint: $(LINT)
 $(LINT):
 	GOBIN=$(@D) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 
+# BENCH chooses rows, as in BENCH=Peer or BENCH=BenchmarkSend/one-cpu.
 bench:
-	$(GO) test ./tests -run '^$$' -bench . -benchtime 1x
+	$(GO) test ./tests -run '^$$' -bench '$(BENCH)' -benchtime 1x -v
 
 soak:
 	$(GO) test ./tests -run '^TestSoak$$' -v -count 1 -timeout 2h -soak.messages $(SOAK_MESSAGES) -soak.seed $(SOAK_SEED)

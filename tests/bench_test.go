@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -22,175 +21,165 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// The benchmarks take their own samples, of the work and of its floor in turn,
-// so that both see the same machine. docs/performance.md has the results.
+// Each benchmark is a row of docs/performance.md, and takes its own samples: run it with -benchtime 1x.
 
-const submitHex = "0011000B912120550521F30000A70AE8329BFD4697D9EC37"
+const (
+	submitHex  = "0011000B912120550521F30000A70AE8329BFD4697D9EC37"
+	deliverHex = "040B912120550521F30000031020304050000AE8329BFD4697D9EC37"
+	prompt     = "\r\n> "
+)
 
-// copyLoop is the least that a Go program can do with a pty, on one thread like the daemon.
-func copyLoop(from, to uintptr, answer string) {
-	runtime.GOMAXPROCS(1)
-	_ = unix.SetNonblock(int(from), true)
-	in, buffer := os.NewFile(from, "in"), make([]byte, 4096)
-	for _, err := in.Read(buffer); err == nil; _, err = in.Read(buffer) {
-		_, _ = unix.Write(int(to), []byte(answer))
-	}
+var longText = strings.Repeat("x", 160)
+
+func sendPDU(w *wire) time.Duration {
+	return w.roundTrip("AT+CMGS=23\r", prompt) + w.roundTrip(submitHex+"\x1a", okFramed)
 }
 
-func bareResponder([]string) { copyLoop(3, 3, okFramed) }
-func bareRelay([]string)     { copyLoop(3, 4, "\r\n+CMT: ,29\r\n"+strings.Repeat("0", 60)+"\r\n") }
+func BenchmarkAT(b *testing.B)      { onOneAndAnyCPU(b, benchmarkAT) }
+func BenchmarkSend(b *testing.B)    { onOneAndAnyCPU(b, benchmarkSend) }
+func BenchmarkArrival(b *testing.B) { onOneAndAnyCPU(b, benchmarkArrival) }
 
-// wire is a client that blocks in the kernel, so that Go's scheduler adds nothing to the times.
-type wire int
-
-func openWire(b testing.TB, path string, commands ...string) wire {
-	fd, err := unix.Open(path, unix.O_RDWR|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
-	must(b, err)
-	b.Cleanup(func() { _ = unix.Close(fd) })
-	for _, command := range commands {
-		wire(fd).roundTrip(command+"\r", okFramed)
+// benchmarkAT times the shortest command, from its first byte to its OK.
+func benchmarkAT(b *testing.B) {
+	sideOf := func(name string, w *wire) side {
+		return side{name: name, sample: func() time.Duration { return w.roundTrip("AT\r", okFramed) }}
 	}
-	return wire(fd)
+	sides := []side{sideOf("qmitty", openWire(b, startDaemon(b).link, "ATE0"))}
+	for _, f := range floors {
+		sides = append(sides, sideOf(f.name, openWire(b, f.start(b, nil, nil, "at", okFramed), "AT")))
+	}
+	compare(b, 100, 200, sides...)
 }
 
-func (w wire) await(end string) {
-	var buffer [8192]byte
-	for got := []byte(nil); !bytes.HasSuffix(got, []byte(end)); {
-		n, err := unix.Read(int(w), buffer[:])
-		if got = append(got[max(0, len(got)-32):], buffer[:max(n, 0)]...); n <= 0 && err != unix.EINTR || bytes.Contains(got, []byte("ERROR")) {
-			panic(fmt.Sprintf("%v after %q", err, got))
+// benchmarkSend times a PDU from +CMGS to its result. A floor passes one ready-made request to its simulated modem.
+func benchmarkSend(b *testing.B) {
+	var sims []*service
+	var sides []side
+	add := func(name string, sim *service, w *wire) {
+		sims = append(sims, sim)
+		sides = append(sides, side{name: name, sample: func() time.Duration { return sendPDU(w) }})
+	}
+	sim := startSim(b)
+	add("qmitty", sim, openWire(b, startDaemon(b, "--device", sim.link).link, "ATE0"))
+	allocate := qmi.Message{Transaction: 1, ID: qmi.AllocateClient, TLVs: qmi.TLVs{qmi.NewTLV(1, byte(qmi.WMS))}}
+	pdu := qmi.NewTLV(1, byte(wms.Format3GPP)).Long(testkit.Hex(b, submitHex))
+	request := qmi.Message{Service: qmi.WMS, Client: 1, Transaction: 1, ID: wms.RawSend, TLVs: qmi.TLVs{pdu}}
+	for _, f := range floors {
+		sim := startSim(b)
+		openWire(b, sim.link).roundTrip(string(allocate.Encode()), string([]byte{byte(qmi.WMS), byte(request.Client)}))
+		add(f.name, sim, openWire(b, f.start(b, openFile(b, sim.link), request.Encode(), "send", prompt, "\r\n+CMGS: 1\r\n"+okFramed)))
+	}
+	compare(b, 100, 100, sides...)
+	// A floor reads no result, so only its modem can tell that it has done the same work.
+	want := sims[0].sent()
+	for i, sim := range sims {
+		if sent := sim.sent(); len(sent) == 0 || !slices.Equal(sent, want) {
+			b.Errorf("%s has not sent the same messages", sides[i].name)
 		}
 	}
 }
 
-func (w wire) roundTrip(request, end string) time.Duration {
-	began := time.Now()
-	_, _ = unix.Write(int(w), []byte(request))
-	w.await(end)
-	return time.Since(began)
-}
-
-func (w wire) sendPDU() time.Duration {
-	return w.roundTrip("AT+CMGS=23\r", "> ") + w.roundTrip(submitHex+"\x1a", okFramed)
-}
-
-func startResponder(b *testing.B) wire {
-	master, slave := newPty(b)
-	responder := role("responder")
-	responder.ExtraFiles = []*os.File{master}
-	start(b, responder)
-	return openWire(b, slave.Name(), "AT")
-}
-
-// compare samples in alternating batches, and prints the medians, the 99th percentiles and the ratio of the medians.
-func compare(b *testing.B, batches, batch int, work, floor func() time.Duration) {
-	var samples [2][]time.Duration
-	for i := range 2 * batches * batch {
-		side := i / batch % 2
-		samples[side] = append(samples[side], []func() time.Duration{work, floor}[side]())
+// benchmarkArrival times a message from the modem's indication to the end of its +CMT.
+func benchmarkArrival(b *testing.B) {
+	const (
+		batches = 50
+		batch   = 50
+	)
+	transfer := qmi.NewTLV(0x11, 0).U32(0).U8(byte(wms.Format3GPP)).Long(testkit.Hex(b, deliverHex))
+	event := qmi.Message{Service: qmi.WMS, Client: qmi.EveryClient, Kind: qmi.Indication, ID: wms.EventReport, TLVs: qmi.TLVs{transfer}}
+	indication := event.Encode()
+	sideOf := func(name string, modem *os.File, w *wire) side {
+		return side{name: name, sample: func() time.Duration {
+			time.Sleep(200 * time.Microsecond) // messages come to a machine at rest
+			began := time.Now()
+			if _, err := modem.Write(indication); err != nil {
+				b.Fatal(err)
+			}
+			w.await(deliverHex + "\r\n")
+			return time.Since(began)
+		}}
 	}
-	var medians [2]float64
-	for side, name := range []string{"work", "floor"} {
-		slices.Sort(samples[side])
-		micros := func(percent int) float64 { return float64(samples[side][len(samples[side])*percent/100]) / 1000 }
-		medians[side] = micros(50)
-		b.ReportMetric(micros(50), "µs-"+name+"-median")
-		b.ReportMetric(micros(99), "µs-"+name+"-p99")
-	}
-	b.ReportMetric(medians[0]/medians[1], "ratio")
-	b.ReportMetric(0, "ns/op")
-}
-
-func BenchmarkATToOK(b *testing.B) {
-	daemon, bare := openWire(b, startDaemon(b).link, "AT"), startResponder(b)
-	compare(b, 100, 200,
-		func() time.Duration { return daemon.roundTrip("AT\r", okFramed) },
-		func() time.Duration { return bare.roundTrip("AT\r", okFramed) })
-}
-
-func BenchmarkSend(b *testing.B) {
-	daemon, bare := openWire(b, startDaemon(b, "--device", startSim(b).link).link, "ATE0"), startResponder(b)
-	modem := openWire(b, startSim(b).link)
-	modem.roundTrip(string(qmi.Message{Transaction: 1, ID: qmi.AllocateClient, TLVs: qmi.TLVs{qmi.NewTLV(1, byte(qmi.WMS))}}.Encode()), "\x05\x01")
-	request := string(qmi.Message{Service: qmi.WMS, Client: 1, Transaction: 1, ID: wms.RawSend, TLVs: qmi.TLVs{qmi.NewTLV(1, 6).Long(testkit.Hex(b, submitHex))}}.Encode())
-	compare(b, 100, 100, daemon.sendPDU, func() time.Duration {
-		return bare.roundTrip("AT\r", okFramed) + bare.roundTrip("AT\r", okFramed) + modem.roundTrip(request, "\x00")
-	})
-}
-
-// The floor is a bare process that reads the indication from one pty and writes a +CMT to another.
-func BenchmarkArrival(b *testing.B) {
-	modem, other := hostModem(b, simulator.Config{}), hostModem(b, simulator.Config{})
-	daemon := openWire(b, startDaemon(b, "--device", modem.link).link, "ATE0+CNMI=2,2")
-	master, slave := newPty(b)
-	relay := role("relay")
-	relay.ExtraFiles = []*os.File{other.slave, master}
-	start(b, relay)
-	relayed := openWire(b, slave.Name())
-	// Both get the same frame in the same way. The test stands in for the modem's answer to the ack.
-	indication := qmi.Message{Service: qmi.WMS, Client: qmi.EveryClient, Kind: qmi.Indication, ID: wms.EventReport,
-		TLVs: qmi.TLVs{qmi.NewTLV(0x11, 0).U32(0).U8(6).Long(testkit.Hex(b, "040B912120550521F3000003102030405000 0AE8329BFD4697D9EC37"))}}.Encode()
+	modem := hostModem(b, simulator.Config{})
+	sides := []side{sideOf("qmitty", modem.master, openWire(b, startDaemon(b, "--device", modem.link).link, "ATE0+CNMI=2,2"))}
+	// The simulated network knows nothing of these messages, so the test answers their acks.
 	var acks atomic.Int64
 	modem.tap(nil, func(frame []byte) []byte {
-		m, _ := qmi.Decode(frame)
-		m.TLVs = qmi.TLVs{qmi.Result(0)}
+		m, err := qmi.Decode(frame)
+		if err != nil || m.Service != qmi.WMS || m.ID != wms.SendAck {
+			return frame
+		}
 		acks.Add(1)
+		m.TLVs = qmi.TLVs{qmi.Result(0)}
 		return m.Encode()
 	})
-	arrive := func(from *hostedModem, to wire) time.Duration {
-		time.Sleep(200 * time.Microsecond) // messages come to a machine at rest
-		began := time.Now()
-		_, _ = from.master.Write(indication)
-		to.await("\r\n")
-		return time.Since(began)
+	for _, f := range floors {
+		master, slave := newPty(b)
+		port := f.start(b, slave, nil, "arrival", "\r\n+CMT: ,28\r\n00"+deliverHex+"\r\n")
+		sides = append(sides, sideOf(f.name, master, openWire(b, port)))
 	}
-	compare(b, 50, 50, func() time.Duration { return arrive(modem, daemon) }, func() time.Duration { return arrive(other, relayed) })
-	eventually(b, "every ack", func() bool { return acks.Load() >= 50*50 })
+	compare(b, batches, batch, sides...)
+	eventually(b, "every ack", func() bool { return acks.Load() == batches*batch })
 }
 
-// listing returns a function that times +CMGL of so many unread messages.
+// listing returns a function that times +CMGL of so many unread messages, in text mode.
 func listing(b *testing.B, count int, latency string, flags ...string) func() time.Duration {
 	sim := startSim(b)
 	d := startDaemon(b, append(flags, "--device", sim.link)...)
-	w := openWire(b, d.link, "ATE0")
+	w := openWire(b, d.link, "ATE0+CMGF=1")
 	received := 0
 	return func() time.Duration {
-		sim.ctl("delay", "--latency", "0")
 		w.roundTrip("AT+CMGD=1,4\r", okFramed)
 		for range count {
-			sim.ctl("deliver", strings.Repeat("x", 160))
+			sim.ctl("deliver", longText)
 		}
 		received += count
 		eventually(b, "the arrivals", func() bool { return strings.Contains(d.ctl("status"), fmt.Sprintf("received %d\n", received)) })
 		sim.ctl("delay", "--latency", latency)
-		return w.roundTrip("AT+CMGL\r", okFramed)
+		took := w.roundTrip("AT+CMGL\r", okFramed)
+		if got := bytes.Count(w.answer, []byte(longText)); got != count {
+			b.Fatalf("%d of %d messages were listed", got, count)
+		}
+		sim.ctl("delay", "--latency", "0")
+		w.roundTrip("AT\r", okFramed) // what is left to do must not fall in another side's time
+		return took
 	}
 }
 
-func BenchmarkListing(b *testing.B) {
-	compare(b, 7, 1, listing(b, 255, "2ms"), listing(b, 255, "2ms", "--window=1"))
+// BenchmarkWindow shows what requests in flight gain on a link with the latency of USB.
+func BenchmarkWindow(b *testing.B) {
+	compare(b, 7, 1,
+		side{name: "qmitty", sample: listing(b, 255, "2ms")},
+		side{name: "window-1", sample: listing(b, 255, "2ms", "--window=1")})
 }
 
-func BenchmarkListingTenTimesAsMany(b *testing.B) {
-	compare(b, 30, 1, listing(b, 250, "0"), listing(b, 25, "0"))
+// BenchmarkScaling shows whether ten times the messages take more than ten times as long to list.
+func BenchmarkScaling(b *testing.B) {
+	compare(b, 30, 1,
+		side{name: "250", sample: listing(b, 250, "0")},
+		side{name: "25", sample: listing(b, 25, "0")})
 }
 
+// BenchmarkStart times the daemon from its start to its first OK, against one run of qmicli.
 func BenchmarkStart(b *testing.B) {
 	sim := startSim(b)
-	compare(b, 50, 1, func() time.Duration {
-		d, began := newDaemon(b), time.Now()
+	byDaemon := func() time.Duration {
+		d := newDaemon(b)
+		began := time.Now()
 		d.process = start(b, d.serve("--device", sim.link))
-		for unix.Access(d.link, unix.F_OK) != nil {
+		defer d.stop(syscall.SIGTERM)
+		for unix.Access(d.link, unix.F_OK) != nil && d.running() {
 			_ = unix.Nanosleep(&unix.Timespec{Nsec: 100_000}, nil) // Go's own sleep lasts a millisecond
 		}
 		openWire(b, d.link, "AT")
-		defer d.stop(syscall.SIGTERM)
 		return time.Since(began)
-	}, func() time.Duration {
-		command, began := qmicli(b, sim.link, "--wms-get-routes"), time.Now()
+	}
+	byQmicli := func() time.Duration {
+		command := qmicli(b, sim.link, "--wms-get-routes")
+		began := time.Now()
 		succeed(b, command)
 		return time.Since(began)
-	})
+	}
+	compare(b, 50, 1, side{name: "qmitty", sample: byDaemon}, side{name: "qmicli", sample: byQmicli})
 }
 
 func BenchmarkSize(b *testing.B) {
@@ -200,7 +189,8 @@ func BenchmarkSize(b *testing.B) {
 	d := startDaemon(b, "--device", startSim(b).link)
 	w := openWire(b, d.link, "ATE0")
 	for sent := 1; sent <= 100000; sent++ {
-		if w.sendPDU(); sent == 5000 || sent == 100000 {
+		sendPDU(w)
+		if sent == 5000 || sent == 100000 {
 			b.ReportMetric(float64(peakMemory(b, d.Process.Pid))/1024, fmt.Sprint("MiB-peak-after-", sent))
 		}
 	}
@@ -210,7 +200,10 @@ func BenchmarkSize(b *testing.B) {
 // BenchmarkIdle counts the times that any thread of the daemon goes back to sleep, over a rescan's minute.
 func BenchmarkIdle(b *testing.B) {
 	const minute = 65 * time.Second
-	daemons := map[string]*service{"alone": startDaemon(b, "--device", startSim(b).link), "with-client": startDaemon(b, "--device", startSim(b).link)}
+	daemons := map[string]*service{
+		"alone":       startDaemon(b, "--device", startSim(b).link),
+		"with-client": startDaemon(b, "--device", startSim(b).link),
+	}
 	openWire(b, daemons["with-client"].link, "AT+CNMI=2,2")
 	if os.Geteuid() == 0 && !qmi.ProxyRunning() {
 		startProxy(b)
@@ -219,7 +212,8 @@ func BenchmarkIdle(b *testing.B) {
 	sleeps := func() map[string]int {
 		counts := map[string]int{}
 		for name, d := range daemons {
-			threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/status", d.Process.Pid))
+			threads, err := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/status", d.Process.Pid))
+			must(b, err)
 			for _, thread := range threads {
 				counts[name] += procField(b, thread, "voluntary_ctxt_switches")
 			}

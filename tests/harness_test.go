@@ -29,7 +29,7 @@ const patience = 30 * time.Second
 var binary string
 
 // roles are the programs that the test binary can be instead, by the name in roleVariable.
-var roles = map[string]func(args []string){"responder": bareResponder, "relay": bareRelay, "soak client": soakClient}
+var roles = map[string]func(args []string){"soak client": soakClient}
 
 const roleVariable = "TEST_ROLE"
 
@@ -154,7 +154,8 @@ func start(t testing.TB, command *exec.Cmd) *process {
 	if command.SysProcAttr == nil {
 		command.SysProcAttr = &syscall.SysProcAttr{}
 	}
-	command.Stderr, command.WaitDelay = p.log, time.Second
+	command.Stderr = p.log
+	command.WaitDelay = time.Second
 	command.SysProcAttr.Setpgid = !command.SysProcAttr.Setsid
 	must(t, command.Start())
 	go func() {
@@ -286,12 +287,13 @@ func newDaemon(t testing.TB) *service {
 	if os.Geteuid() == 0 {
 		must(t, os.Chown(dir, nobody, nobody))
 	}
-	return &service{network: network{t, control.SocketIn(dir + "/state")}, dir: dir, link: dir + "/at"}
+	return &service{network: network{t: t, socket: control.SocketIn(dir + "/state")}, dir: dir, link: dir + "/at"}
 }
 
 // serve returns the daemon's command line. Later flags win over these.
 func (s *service) serve(flags ...string) *exec.Cmd {
-	return qmitty(append([]string{"serve", "--device=sim", "--proxy=never", "--link", s.link, "--state-dir", s.dir + "/state"}, flags...)...)
+	usual := []string{"serve", "--device=sim", "--proxy=never", "--link", s.link, "--state-dir", s.dir + "/state"}
+	return qmitty(append(usual, flags...)...)
 }
 
 // startDaemon runs a daemon, on the built-in simulated modem unless the flags name a device.
@@ -305,6 +307,6 @@ func startDaemon(t testing.TB, flags ...string) *service {
 func startSim(t testing.TB, flags ...string) *service {
 	t.Helper()
 	dir := scratch(t)
-	s := &service{network: network{t, dir + "/qmi.ctl"}, dir: dir, link: dir + "/qmi"}
+	s := &service{network: network{t: t, socket: dir + "/qmi.ctl"}, dir: dir, link: dir + "/qmi"}
 	return s.launch(qmitty(append([]string{"sim", "--link", s.link}, flags...)...))
 }
