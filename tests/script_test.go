@@ -42,6 +42,9 @@ func TestScriptVerdicts(t *testing.T) {
 		{"> ATE0+CESP\n>block 02\n<block 22 ...", 1, "OK"},
 		{"> ATE0+CMGF=1\n< OK\n> AT+CMGW=\"1\"\n< >\n>ctrl-z at home\n< +CMGW: 1\n< OK\n" +
 			"> AT+CMGR=1\n<~ .*\n< OK", 1, "received \"at home\""},
+		{"init AT+CMGF=1\n> AT+CMGF?\n< +CMGF: 1", 0, "ok 1"},
+		{"\ninit AT+CMGF=7\n> AT\n< OK", 2, "line 2: +CMGF"},
+		{"init AT\ninit AT\n> AT\n< OK", 2, "line 2: a script may have one init line"},
 		{"> AT\n<hex ...", 2, "line 2"},
 		{"> AT\n< OK\nclose\n> AT", 2, "line 4"},
 		{"> AT\n<hex 41 54 0A", 1, "received 41 54 0D"},
@@ -133,6 +136,16 @@ func TestARecordingReplays(t *testing.T) {
 	if _, status := run(t, qmitty("script", "--sim", changed)); status != 1 {
 		t.Error("a recording that differs has status", status)
 	}
+}
+
+func TestARecordingKeepsTheInitLine(t *testing.T) {
+	t.Parallel()
+	d := newDaemon(t)
+	file := d.dir + "/problem.at"
+	d.launch(d.serve("--record", file, "--init", `AT+CMGF=1;+CSCS="GSM"`))
+	contains(t, open(t, d.link).ok("AT+CMGF?;+CSCS?"), "+CMGF: 1", `"GSM"`)
+	d.stop(syscall.SIGTERM)
+	succeed(t, qmitty("script", "--sim", file))
 }
 
 func TestRecordingsOfEverydayUseReplay(t *testing.T) {

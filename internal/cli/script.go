@@ -132,7 +132,7 @@ func (c *scriptCommand) startDaemon(s *script.Script, dir, link string) (*daemon
 	}
 	d, err := daemon.Start(daemon.Config{
 		Modem: qmibackend.Config{Seed: config.Seed}, Simulator: modem, StateDir: dir, Links: []string{link},
-		Access: claim.Private, Strict: s.Strict, Window: defaultWindow, Version: version, Log: zerolog.Nop(),
+		Access: claim.Private, Strict: s.Strict, Init: s.Init, Window: defaultWindow, Version: version, Log: zerolog.Nop(),
 	})
 	stop := func() {
 		d.Stop()

@@ -142,7 +142,7 @@ func (c *serveCommand) run() error {
 	economise()
 	stopped := untilStopped()
 	if c.record != "" {
-		recorder, err := script.Record(c.record, c.Strict, c.Log)
+		recorder, err := script.Record(c.record, c.Strict, c.init, c.Log)
 		if err != nil {
 			return err
 		}

@@ -12,16 +12,20 @@ import (
 	"time"
 
 	"qmitty/internal/simulator"
+	"qmitty/internal/terminal"
 )
 
 // Script is a parsed file.
 type Script struct {
-	// Personality, Strict and Quiet set up the daemon of --sim.
+	// Personality, Init, Strict and Quiet set up the daemon of --sim.
 	Personality   string
+	Init          terminal.Init
 	Strict, Quiet bool
 	// NeedsControl says that the script steers the simulated network.
 	NeedsControl bool
 	steps        []step
+	// initStep is kept until it is known whether the daemon is strict.
+	initStep step
 }
 
 type step struct {
@@ -87,6 +91,9 @@ func parse(file []byte) (*Script, error) {
 			return nil, fmt.Errorf("line %d: %w", i+1, err)
 		}
 	}
+	if s.Init, err = terminal.ParseInit(s.initStep.argument, s.Strict); err != nil {
+		return nil, fmt.Errorf("line %d: %w", s.initStep.line, err)
+	}
 	if !slices.ContainsFunc(s.steps, func(st step) bool { return directives[st.directive].expects }) {
 		return nil, errors.New("the script expects nothing, so it proves nothing")
 	}
@@ -115,25 +122,34 @@ func (s *Script) add(next step, captures variables) error {
 	case len(s.steps) > 0:
 		return fmt.Errorf("%s must come before the first step", next.directive)
 	}
-	return setUp(s, strings.TrimSpace(next.argument))
+	next.argument = strings.TrimSpace(next.argument)
+	return setUp(s, next)
 }
 
 // setUps are the lines that set up the daemon of --sim.
-var setUps = map[string]func(s *Script, argument string) error{
-	"personality": func(s *Script, name string) error {
-		s.Personality = name
-		if !slices.Contains(simulator.Personalities(), name) {
+var setUps = map[string]func(*Script, step) error{
+	"personality": func(s *Script, line step) error {
+		s.Personality = line.argument
+		if !slices.Contains(simulator.Personalities(), s.Personality) {
 			return fmt.Errorf("the personalities are %s", strings.Join(simulator.Personalities(), ", "))
 		}
 		return nil
 	},
-	"strict": func(s *Script, argument string) error {
-		s.Strict = true
-		return checkBare(nil, argument)
+	"init": func(s *Script, line step) (err error) {
+		if line.argument == "" || s.initStep.argument != "" {
+			return errors.New("a script may have one init line, which holds a command line such as AT+CMGF=1")
+		}
+		s.initStep = line
+		s.initStep.argument, err = variables{}.expand(line.argument, verbatim)
+		return err
 	},
-	"quiet-network": func(s *Script, argument string) error {
+	"strict": func(s *Script, line step) error {
+		s.Strict = true
+		return checkBare(nil, line.argument)
+	},
+	"quiet-network": func(s *Script, line step) error {
 		s.Quiet = true
-		return checkBare(nil, argument)
+		return checkBare(nil, line.argument)
 	},
 }
 

@@ -31,7 +31,8 @@ type Recorder struct {
 }
 
 // Record creates the file, which must not exist: it may be the only record of a problem.
-func Record(path string, strict bool, log zerolog.Logger) (*Recorder, error) {
+// strict and initLine are the daemon's, which a replay needs too.
+func Record(path string, strict bool, initLine string, log zerolog.Logger) (*Recorder, error) {
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
 		return nil, fmt.Errorf("cannot record (%w); name a new file", err)
@@ -40,6 +41,9 @@ func Record(path string, strict bool, log zerolog.Logger) (*Recorder, error) {
 	r.write("# Recorded by qmitty. It holds message texts and phone numbers.", "quiet-network")
 	if strict {
 		r.write("strict")
+	}
+	if initLine = strings.TrimSpace(initLine); initLine != "" {
+		r.write(directiveLine("init", initLine))
 	}
 	return r, nil
 }
