@@ -35,7 +35,10 @@ func openFile(t testing.TB, path string) *os.File {
 func newPty(t testing.TB) (master, slave *os.File) {
 	master, slave, err := tty.OpenPty()
 	must(t, err)
-	t.Cleanup(func() { _, _ = master.Close(), slave.Close() })
+	t.Cleanup(func() {
+		master.Close()
+		slave.Close()
+	})
 	return master, slave
 }
 
@@ -64,7 +67,8 @@ func (c *client) read(what string, end func([]byte) int) string {
 	var buffer [4096]byte
 	for end(c.pending) < 0 {
 		n, err := c.line.Read(buffer[:])
-		if c.pending = append(c.pending, buffer[:n]...); err != nil {
+		c.pending = append(c.pending, buffer[:n]...)
+		if err != nil {
 			c.t.Fatalf("waiting for %q: %v after %q", what, err, c.pending[max(0, len(c.pending)-500):])
 		}
 	}

@@ -24,7 +24,9 @@ import (
 func TestARefusalIsOneLineWithItsCause(t *testing.T) {
 	t.Parallel()
 	running, d := startDaemon(t), newDaemon(t)
-	file, forbidden, newer := d.dir+"/file", startSim(t).link, d.dir+"/newer"
+	file := d.dir + "/file"
+	newer := d.dir + "/newer"
+	forbidden := startSim(t).link
 	must(t, os.WriteFile(file, []byte("precious"), 0o644))
 	must(t, os.Symlink("file", d.dir+"/foreign"))
 	must(t, os.Mkdir(newer, 0o755))
@@ -44,7 +46,8 @@ func TestARefusalIsOneLineWithItsCause(t *testing.T) {
 		"not a framing":                      {"--framing", "9X1"},
 		"unknown flag --bogus":               {"--bogus"},
 	} {
-		if text, status := run(t, unprivileged(d.serve(flags...))); status == 0 || strings.Count(text, "\n") != 1 || !strings.Contains(text, want) {
+		text, status := run(t, unprivileged(d.serve(flags...)))
+		if status == 0 || strings.Count(text, "\n") != 1 || !strings.Contains(text, want) {
 			t.Errorf("%v: status %d, %q; want %q", flags, status, text, want)
 		}
 	}
@@ -85,7 +88,8 @@ func TestStoppingLeavesNothingBehind(t *testing.T) {
 	d.stop(syscall.SIGTERM)
 	s := sim.inspect()
 	left, _ := filepath.Glob(d.dir + "/*at*")
-	if len(s.Clients) > 0 || slices.Contains(s.Routes, "transfer") || s.TransferReports || s.Stored["ME"] != 1 || len(left) != 1 || d.ProcessState.ExitCode() != 0 {
+	transfers := slices.Contains(s.Routes, "transfer") || s.TransferReports
+	if len(s.Clients) > 0 || transfers || s.Stored["ME"] != 1 || len(left) != 1 || d.ProcessState.ExitCode() != 0 {
 		t.Errorf("the modem has %+v, and the folder %v", s, left)
 	}
 }
@@ -113,7 +117,8 @@ func TestAKilledDaemonLeaksNothingAndKeepsItsState(t *testing.T) {
 	other := succeed(t, qmicli(t, sim.link, "--wms-get-routes", "--client-no-release-cid"))
 	_, id, _ := strings.Cut(other, "CID: '")
 	id, _, _ = strings.Cut(id, "'")
-	must(t, os.WriteFile(d.dir+"/state/clients.json", bytes.Replace(lease, []byte(`},"marked"`), []byte(`,"5":`+id+`},"marked"`), 1), 0o600))
+	lease = bytes.Replace(lease, []byte(`},"marked"`), []byte(`,"5":`+id+`},"marked"`), 1)
+	must(t, os.WriteFile(d.dir+"/state/clients.json", lease, 0o600))
 	d.launch(d.serve("--device", sim.link))
 	sim.awaitClients(map[string]int{"WMS": 2, "DMS": 1, "NAS": 1, "UIM": 1})
 }
@@ -124,7 +129,11 @@ func TestKilledBetweenAnyTwoSteps(t *testing.T) {
 	for name, c := range map[string]struct {
 		personality string
 		reads       bool
-	}{"transferred and read": {"standard", true}, "stored and read": {"routes-ignored", true}, "transferred and left": {"standard", false}} {
+	}{
+		"transferred and read": {"standard", true},
+		"stored and read":      {"routes-ignored", true},
+		"transferred and left": {"standard", false},
+	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			step := int32(1)
@@ -222,10 +231,14 @@ func TestModemFlagsReachTheModem(t *testing.T) {
 	modem := hostModem(t, simulator.Config{Personality: "dual"})
 	modem.ctl("ims", "3gpp2")
 	requests := modem.requests()
-	d := startDaemon(t, "--device", modem.link, "--subscription=2", "--retry-period=1m", "--retry-interval=5", "--ims=never", "--format=3gpp")
+	d := startDaemon(t, "--device", modem.link,
+		"--subscription=2", "--retry-period=1m", "--retry-interval=5", "--ims=never", "--format=3gpp")
 	contains(t, open(t, d.link).send("123", "x"), "+CMGS")
 	for id, want := range map[qmi.MessageID]string{
-		wms.BindSubscription: "{1 [1]}", wms.SetRetryPeriod: "{1 [60 0 0 0]}", wms.SetRetryInterval: "{1 [5 0 0 0]}", wms.RawSend: "{19 [0]}",
+		wms.BindSubscription: "{1 [1]}",
+		wms.SetRetryPeriod:   "{1 [60 0 0 0]}",
+		wms.SetRetryInterval: "{1 [5 0 0 0]}",
+		wms.RawSend:          "{19 [0]}",
 	} {
 		contains(t, fmt.Sprint(requests(qmi.WMS, id)), want)
 	}
@@ -253,8 +266,10 @@ func TestLogsKeepSecrets(t *testing.T) {
 		if all := log + string(recording); strings.Contains(all, "97531") || strings.Contains(all, "3937353331") {
 			t.Errorf("the PIN shows at %s", level)
 		}
-		if strings.Contains(log, "private") != showsText || strings.Contains(log, "5550100") != showsText || strings.Contains(log, "WMS RawSend") != showsText {
-			t.Errorf("at %s, text, numbers and QMI should show: %v", level, showsText)
+		for _, part := range []string{"private", "5550100", "WMS RawSend"} {
+			if strings.Contains(log, part) != showsText {
+				t.Errorf("at %s, %q should show: %v", level, part, showsText)
+			}
 		}
 		for line := range strings.Lines(log) {
 			if !json.Valid([]byte(line)) {
@@ -285,7 +300,8 @@ func TestStatusAndDoctor(t *testing.T) {
 	modem.ctl("sim", "locked")
 	c.send("123", "x")
 	text, status := doctor("--state-dir", d.dir+"/state", "--json")
-	if contains(t, text, `"works":false`, `"check":"SIM","level":"problem"`, "AT+CPIN"); status != 1 {
+	contains(t, text, `"works":false`, `"check":"SIM","level":"problem"`, "AT+CPIN")
+	if status != 1 {
 		t.Error("the doctor's status is", status)
 	}
 	text, _ = doctor("--state-dir", d.dir)

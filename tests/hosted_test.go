@@ -44,10 +44,11 @@ func (h *hostedModem) plug() {
 	master, slave, err := tty.OpenPty()
 	must(h.t, err)
 	h.mu.Lock()
-	h.master, h.slave = master, slave
+	h.master = master
+	h.slave = slave
 	h.mu.Unlock()
 	h.ctl("plug")
-	h.Serve(&tappedLink{h, master, qmi.NewReader(master, func(error) {})})
+	h.Serve(&tappedLink{modem: h, ReadWriteCloser: master, requests: qmi.NewReader(master, func(error) {})})
 	must(h.t, os.Symlink(slave.Name(), h.link))
 }
 
@@ -60,7 +61,8 @@ func (h *hostedModem) unplug() {
 func (h *hostedModem) tap(toModem, toHost func([]byte) []byte) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.toModem, h.toHost = toModem, toHost
+	h.toModem = toModem
+	h.toHost = toHost
 }
 
 func (h *hostedModem) through(filter *func([]byte) []byte, frame []byte) []byte {

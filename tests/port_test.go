@@ -68,8 +68,11 @@ func TestWhatAClientLeavesIsCleared(t *testing.T) {
 	c.write("ATI\r")
 	must(t, tty.Control(file, func(fd int) error {
 		eventually(t, "the answer", func() bool { return tty.Poll(fd, unix.POLLIN) != 0 })
-		return errors.Join(unix.IoctlSetInt(fd, unix.TIOCEXCL, 0), unix.IoctlSetInt(fd, unix.TCXONC, unix.TCOOFF),
-			tty.Change(fd, func(s *unix.Termios) { s.Iflag, s.Cc[unix.VMIN] = unix.ICRNL, 0 }))
+		spoil := func(s *unix.Termios) {
+			s.Iflag = unix.ICRNL
+			s.Cc[unix.VMIN] = 0
+		}
+		return errors.Join(unix.IoctlSetInt(fd, unix.TIOCEXCL, 0), unix.IoctlSetInt(fd, unix.TCXONC, unix.TCOOFF), tty.Change(fd, spoil))
 	}))
 	c.close()
 	d.awaitNoClient()
@@ -257,13 +260,15 @@ func TestExecIsTransparent(t *testing.T) {
 	p := start(t, under("trap 'exit 3' TERM; echo ready; while :; do sleep 0.05; done"))
 	eventually(t, "the program", func() bool { return p.log.String() != "" })
 	must(t, p.Process.Signal(syscall.SIGTERM))
-	if <-p.ended; p.ProcessState.ExitCode() != 3 {
+	<-p.ended
+	if p.ProcessState.ExitCode() != 3 {
 		t.Error("the signal was not passed on:", p.ProcessState)
 	}
 	if text, status := run(t, qmitty("exec", "--", "no-such-program")); status != 127 || strings.Count(text, "\n") != 1 {
 		t.Errorf("%q, status %d", text, status)
 	}
-	if text, status := run(t, qmitty("exec", "--", binary, "exec", "--", "true")); status != 125 || !strings.Contains(text, "this kernel cannot") {
+	text, status := run(t, qmitty("exec", "--", binary, "exec", "--", "true"))
+	if status != 125 || !strings.Contains(text, "this kernel cannot") {
 		t.Errorf("%q, status %d", text, status)
 	}
 }
@@ -281,7 +286,9 @@ func TestExecHoldsNothingThatTheProgramHasClosed(t *testing.T) {
 		input, keepRunning, err := os.Pipe()
 		must(t, err)
 		command := qmitty("exec", "--", "sh", "-c", script)
-		command.Stdin, command.Stdout, command.ExtraFiles = input, writer, []*os.File{nil, writer}
+		command.Stdin = input
+		command.Stdout = writer
+		command.ExtraFiles = []*os.File{nil, writer}
 		start(t, command)
 		must(t, errors.Join(input.Close(), writer.Close(), reader.SetReadDeadline(time.Now().Add(patience))))
 		if _, err := io.ReadAll(reader); err != nil {
@@ -295,7 +302,8 @@ func TestExecStopsWithItsProgram(t *testing.T) {
 	t.Parallel()
 	_, slave := newPty(t)
 	command := shell(`set -m; $1 exec -- sh -c 'kill -TSTP $$; echo resumed'; echo stopped; fg >/dev/null`, binary)
-	command.Stdin, command.SysProcAttr = slave, &syscall.SysProcAttr{Setsid: true, Setctty: true}
+	command.Stdin = slave
+	command.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: true}
 	p := start(t, command)
 	eventually(t, "the job's end", func() bool { return !p.running() })
 	contains(t, p.log.String(), "stopped\nresumed\n")
@@ -347,7 +355,8 @@ func TestBlockModeExample(t *testing.T) {
 	got, getErr := modem.Get(reference)
 	must(t, errors.Join(listErr, getErr, modem.Delete(reference)))
 	_, err = modem.Get(reference)
-	if len(listed) != 1 || len(listed[0].PDU) != len(pdu)-1 || !bytes.Equal(got.PDU, pdu) || got.Status != blockmode.NotSent || !errors.Is(err, blockmode.NoSuchMessage) {
+	listedRight := len(listed) == 1 && len(listed[0].PDU) == len(pdu)-1
+	if !listedRight || !bytes.Equal(got.PDU, pdu) || got.Status != blockmode.NotSent || !errors.Is(err, blockmode.NoSuchMessage) {
 		t.Errorf("listed %v, got %v, then %v", listed, got, err)
 	}
 	must(t, modem.Close())
