@@ -27,6 +27,9 @@ import (
 // first commands should work, but a silent modem must not hang them.
 const startPatience = 2 * time.Second
 
+// seedsPerPort keeps apart the references that the ports give to long messages.
+const seedsPerPort = 64
+
 // Recorder takes down the dialogue of the first port, and the arrivals behind it.
 type Recorder interface {
 	terminal.Observer
@@ -102,7 +105,7 @@ func (d *Daemon) start() error {
 	if err != nil {
 		return err
 	}
-	d.onStop(func() { _ = dir.Close() })
+	d.onStop(func() { dir.Close() })
 	profiles, err := terminal.LoadProfiles(dir)
 	if err != nil {
 		return err
@@ -128,24 +131,13 @@ func (d *Daemon) startMailbox(dir *state.Dir) (err error) {
 	if d.mailbox, err = mailbox.Open(dir, settings); err != nil {
 		return err
 	}
-	leaseFile, lease, err := state.LoadUntilReboot[qmibackend.Lease](dir, "clients")
+	modemConfig, err := d.modemConfig(dir)
 	if err != nil {
 		return err
 	}
-	c.Modem.Log = c.Log
-	c.Modem.Shared = c.Shared
-	c.Modem.Traffic = d.doctor.Traffic
-	if c.Simulator != nil {
-		c.Modem.Dial = DialSimulator(c.Simulator)
-	} else {
-		c.Modem.Lease, c.Modem.SaveLease = lease, func(lease qmibackend.Lease) {
-			if err := leaseFile.SaveUntilReboot(lease); err != nil {
-				c.Log.Warn().Err(err).Msg("cannot record our client ids; they stay allocated if qmitty is killed")
-			}
-		}
-	}
-	dial, dialed := c.Modem.Dial, make(chan error, 1)
-	c.Modem.Dial = func() (qmibackend.Link, error) {
+	dial := modemConfig.Dial
+	dialed := make(chan error, 1) // the result of the first try
+	modemConfig.Dial = func() (qmibackend.Link, error) {
 		link, err := dial()
 		select {
 		case dialed <- err:
@@ -153,7 +145,7 @@ func (d *Daemon) startMailbox(dir *state.Dir) (err error) {
 		}
 		return link, err
 	}
-	modem := qmibackend.Start(c.Modem)
+	modem := qmibackend.Start(modemConfig)
 	d.mailbox.Start(modem)
 	d.onStop(d.mailbox.Close)
 	d.onStop(watchSuspend(modem.Resume))
@@ -166,6 +158,29 @@ func (d *Daemon) startMailbox(dir *state.Dir) (err error) {
 	case <-d.settled:
 	}
 	return nil
+}
+
+// modemConfig adds to the flags' part of the backend's settings what follows from the rest.
+func (d *Daemon) modemConfig(dir *state.Dir) (qmibackend.Config, error) {
+	config := d.config.Modem
+	config.Log = d.config.Log
+	config.Shared = d.config.Shared
+	config.Traffic = d.doctor.Traffic
+	leaseFile, lease, err := state.LoadUntilReboot[qmibackend.Lease](dir, "clients")
+	if err != nil {
+		return config, err
+	}
+	if d.config.Simulator != nil { // its clients end with this process, and need no lease
+		config.Dial = DialSimulator(d.config.Simulator)
+		return config, nil
+	}
+	config.Lease = lease
+	config.SaveLease = func(lease qmibackend.Lease) {
+		if err := leaseFile.SaveUntilReboot(lease); err != nil {
+			d.config.Log.Warn().Err(err).Msg("cannot record our client ids; they stay allocated if qmitty is killed")
+		}
+	}
+	return config, nil
 }
 
 // settle waits until the routes are set and the stores listed, or there turns out to be no modem.
@@ -226,9 +241,18 @@ func (d *Daemon) startPorts(claims map[string]*claim.Claim, profiles *terminal.P
 		d.ports = append(d.ports, p)
 		d.mu.Unlock()
 		settings := terminal.Config{
-			Port: p, Mailbox: d.mailbox, Profiles: profiles, Init: c.Init, Strict: c.Strict, Version: c.Version, Settled: d.settled,
-			USSD: exchange, USSDReplies: c.USSDReplies,
-			Seed: c.Modem.Seed + uint16(i)*64, Now: time.Now, Log: c.Log.With().Str("port", path).Logger(),
+			Port:        p,
+			Mailbox:     d.mailbox,
+			Profiles:    profiles,
+			Init:        c.Init,
+			USSD:        exchange,
+			USSDReplies: c.USSDReplies,
+			Strict:      c.Strict,
+			Version:     c.Version,
+			Seed:        c.Modem.Seed + uint16(i)*seedsPerPort,
+			Now:         time.Now,
+			Settled:     d.settled,
+			Log:         c.Log.With().Str("port", path).Logger(),
 		}
 		if c.Simulator != nil {
 			settings.Now = c.Simulator.Now

@@ -50,7 +50,7 @@ func (d *Daemon) Status() Status {
 		s.Modem.Problem = modem.Problem.Error()
 	}
 	for _, p := range d.openPorts() {
-		s.Ports = append(s.Ports, PortStatus{p.Name(), p.InUse()})
+		s.Ports = append(s.Ports, PortStatus{Path: p.Name(), Client: p.InUse()})
 	}
 	return s
 }
@@ -67,7 +67,11 @@ func (s Status) String() string {
 		fmt.Fprintf(&text, "held by  %s\n", s.Modem.Holder)
 	}
 	for _, p := range s.Ports {
-		fmt.Fprintf(&text, "port     %s: %s\n", p.Path, map[bool]string{true: "a client has it open", false: "no client"}[p.Client])
+		use := "no client"
+		if p.Client {
+			use = "a client has it open"
+		}
+		fmt.Fprintf(&text, "port     %s: %s\n", p.Path, use)
 	}
 	fmt.Fprintf(&text, "sent     %d\nreceived %d\n", s.Messages.Sent, s.Messages.Received)
 	for _, code := range slices.Sorted(maps.Keys(s.Messages.Failed)) {
