@@ -119,8 +119,9 @@ func (a *args) decodeNumber(written string, set charset.Set) (string, error) {
 		err = errors.New("the address is not in the character set of +CSCS")
 	}
 	_, invalid := pdumode.ParseAddress(text, pdumode.AddressType(a.peek().Value))
+	spellsAddress := err == nil && invalid == nil
 	plain := strings.Trim(written, "0123456789+*#") == ""
-	if a.lenient && plain && (err != nil || invalid != nil) {
+	if a.lenient && plain && !spellsAddress {
 		return written, nil
 	}
 	return text, err
