@@ -166,6 +166,9 @@ func (d *Daemon) modemConfig(dir *state.Dir) (qmibackend.Config, error) {
 	config.Log = d.config.Log
 	config.Shared = d.config.Shared
 	config.Traffic = d.doctor.Traffic
+	if err := rememberRadio(dir, &config); err != nil {
+		return config, err
+	}
 	leaseFile, lease, err := state.LoadUntilReboot[qmibackend.Lease](dir, "clients")
 	if err != nil {
 		return config, err
