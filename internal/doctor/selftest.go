@@ -10,6 +10,7 @@ import (
 
 	"qmitty/cms"
 	"qmitty/pdumode"
+	"qmitty/qmibackend/qmi"
 )
 
 // The steps of the self-test.
@@ -181,8 +182,15 @@ func (v visit) wait(ctx context.Context, step string, done <-chan struct{}, purp
 	}
 }
 
+// checkGone gives a daemon time to delete what it has caught.
 func checkGone(stores *storeWatch, p probe) Finding {
+	const pause = 200 * time.Millisecond
+	deadline := time.Now().Add(qmi.Timeout)
 	copies, err := stores.find(p.matches)
+	for len(copies) > 0 && time.Now().Before(deadline) {
+		time.Sleep(pause)
+		copies, err = stores.find(p.matches)
+	}
 	switch {
 	case err != nil:
 		return cannotTell(err)

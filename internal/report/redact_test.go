@@ -2,11 +2,10 @@ package report
 
 import (
 	"bytes"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
-
-	"pgregory.net/rapid"
 
 	"qmitty/internal/cdma"
 	"qmitty/internal/testkit"
@@ -154,9 +153,14 @@ func TestCDMAMessagesGetStandInsThatParse(t *testing.T) {
 }
 
 func TestRedactionKeepsTheShapeOfAnyMessage(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		service := rapid.SampledFrom([]qmi.Service{qmi.CTL, qmi.DMS, qmi.NAS, qmi.UIM, qmi.WMS}).Draw(t, "service")
-		value := rapid.SliceOfN(rapid.Byte(), 0, 80).Draw(t, "value")
+	random := rand.New(rand.NewPCG(1, 2))
+	services := []qmi.Service{qmi.CTL, qmi.DMS, qmi.NAS, qmi.UIM, qmi.WMS}
+	for round := range 100 {
+		service := services[round%len(services)]
+		value := make([]byte, random.IntN(80))
+		for i := range value {
+			value[i] = byte(random.IntN(256) >> random.IntN(8)) // small numbers make counts and formats that fit
+		}
 		original := slices.Clone(value)
 		for id := range allowed(service) {
 			for kind := range qmi.Indication + 1 {
@@ -165,9 +169,9 @@ func TestRedactionKeepsTheShapeOfAnyMessage(t *testing.T) {
 					m.TLVs = append(m.TLVs, qmi.TLV{Type: tlv, Value: value})
 				}
 				if len(redact(m).Encode()) != len(m.Encode()) || !bytes.Equal(value, original) {
-					t.Fatalf("message 0x%X of %s has changed its length, or its original", id, service)
+					t.Fatalf("message 0x%X of %s has changed its length, or its original, with %X", id, service, original)
 				}
 			}
 		}
-	})
+	}
 }
