@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"sync"
 	"testing"
+	"time"
 
 	"qmitty/internal/simulator"
 	"qmitty/qmibackend/qmi"
@@ -78,20 +79,21 @@ func TestCommandsCostFewRequests(t *testing.T) {
 			d := startDaemon(t, "--device", modem.link)
 			c := open(t, d.link, "AT+CMGF=0;+CMGL=4")
 			for _, cost := range requestCosts {
-				// The daemon's own work can only add to a count, so the least of a few is the command's.
-				var least []string
-				for try := range 4 {
+				measure := func() []string {
 					if cost.prepare != "" {
 						c.ok(cost.prepare)
 					}
 					log.take()
 					c.ok(cost.command)
-					if heard := log.take(); try == 0 || len(heard) < len(least) {
-						least = heard
-					}
+					return log.take()
 				}
-				if len(least) != cost.requests {
-					t.Errorf("%q asks %q, want %d requests", cost.command, least, cost.requests)
+				// The first run is cold, and the daemon's own scans add to whichever they meet.
+				heard := measure()
+				for deadline := time.Now().Add(5 * time.Second); len(heard) > cost.requests && time.Now().Before(deadline); {
+					heard = measure()
+				}
+				if len(heard) != cost.requests {
+					t.Errorf("%q asks %q, want %d requests", cost.command, heard, cost.requests)
 				}
 			}
 		})
