@@ -7,23 +7,13 @@ import (
 	"math"
 	"slices"
 	"sync"
-	"time"
 )
-
-type qrtrAddress struct{ node, port uint32 }
-
-// qrtrSocket is a datagram socket on the IPC router.
-type qrtrSocket interface {
-	io.Closer
-	SetWriteDeadline(time.Time) error
-	localNode() uint32
-	send(datagram []byte, to qrtrAddress) error
-	receive(buffer []byte) (int, qrtrAddress, error)
-}
 
 const (
 	maxDatagram  = 16 << 10
 	qrtrClientID = 1
+	// maxStuckSends bounds the threads that a hung modem can hold. See sendsUnderWay.
+	maxStuckSends = 4
 )
 
 // smsServices are those that SMS uses. The link ends when one of them comes or goes.
@@ -45,7 +35,6 @@ type qrtrLink struct {
 	*io.PipeReader
 	frames *io.PipeWriter
 	node   uint32
-	open   func() (qrtrSocket, error)
 	names  qrtrSocket
 
 	mu      sync.Mutex
@@ -53,12 +42,16 @@ type qrtrLink struct {
 	clients map[Service]*qrtrClient // nil once the link is closed
 }
 
-func openQRTR(node uint32, open func() (qrtrSocket, error)) (io.ReadWriteCloser, error) {
-	names, err := open()
+// OpenQRTR reaches the services of a node on the Qualcomm IPC router.
+func OpenQRTR(node uint32) (io.ReadWriteCloser, error) {
+	if sendsUnderWay.Load() >= maxStuckSends {
+		return nil, fmt.Errorf("QRTR node %d: %w; restart it", node, errStalled)
+	}
+	names, err := newQRTRSocket()
 	if err != nil {
 		return nil, err
 	}
-	l := &qrtrLink{node: node, open: open, names: names, servers: map[Service]nameEvent{}, clients: map[Service]*qrtrClient{}}
+	l := &qrtrLink{node: node, names: names, servers: map[Service]nameEvent{}, clients: map[Service]*qrtrClient{}}
 	l.PipeReader, l.frames = io.Pipe()
 	servers, err := lookUp(names)
 	for _, server := range servers {
@@ -179,7 +172,7 @@ func (l *qrtrLink) allocate(service Service) TLVs {
 	case l.clients == nil || l.clients[service] != nil:
 		return TLVs{Result(ErrClientIDsExhausted)}
 	}
-	socket, err := l.open()
+	socket, err := newQRTRSocket()
 	if err != nil {
 		return TLVs{Result(ErrInternal)}
 	}
@@ -197,7 +190,7 @@ func (l *qrtrLink) allocate(service Service) TLVs {
 // release closes a service's socket, which is how QRTR ends a client. The caller holds mu.
 func (l *qrtrLink) release(service Service) {
 	if client := l.clients[service]; client != nil {
-		_ = client.socket.Close()
+		go client.socket.Close() // which waits for a send that is stuck
 		delete(l.clients, service)
 	}
 }
@@ -227,16 +220,6 @@ func (l *qrtrLink) relay(service Service, client *qrtrClient) error {
 			return err
 		}
 	}
-}
-
-// SetWriteDeadline bounds a send, which waits for as long as the modem withholds its flow control.
-func (l *qrtrLink) SetWriteDeadline(deadline time.Time) (err error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for _, client := range l.clients {
-		err = errors.Join(err, client.socket.SetWriteDeadline(deadline))
-	}
-	return err
 }
 
 func (l *qrtrLink) Close() error {

@@ -2,8 +2,8 @@ package qmi
 
 import (
 	"fmt"
-	"io"
 	"os"
+	"sync/atomic"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -11,8 +11,7 @@ import (
 
 // This file holds every system call for AF_QIPCRTR, which x/sys has no address type for.
 
-// OpenQRTR reaches the services of a node on the Qualcomm IPC router.
-func OpenQRTR(node uint32) (io.ReadWriteCloser, error) { return openQRTR(node, newQRTRSocket) }
+type qrtrAddress struct{ node, port uint32 }
 
 // sockaddrQRTR is the kernel's struct sockaddr_qrtr.
 type sockaddrQRTR struct {
@@ -21,15 +20,16 @@ type sockaddrQRTR struct {
 	qrtrAddress
 }
 
-type kernelSocket struct {
+// qrtrSocket is a datagram socket on the IPC router.
+type qrtrSocket struct {
 	*os.File
-	node uint32
+	localNode uint32
 }
 
 func newQRTRSocket() (qrtrSocket, error) {
 	fd, err := unix.Socket(unix.AF_QIPCRTR, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
-		return nil, fmt.Errorf("%w: this kernel has no QRTR (%w); load the qrtr module", ErrUnusable, err)
+		return qrtrSocket{}, fmt.Errorf("%w: this kernel has no QRTR (%w); load the qrtr module", ErrUnusable, err)
 	}
 	var own sockaddrQRTR
 	size := uint32(unsafe.Sizeof(own))
@@ -40,14 +40,18 @@ func newQRTRSocket() (qrtrSocket, error) {
 	}
 	if errno != 0 {
 		_ = unix.Close(fd)
-		return nil, fmt.Errorf("binding a QRTR socket: %w", errno)
+		return qrtrSocket{}, fmt.Errorf("binding a QRTR socket: %w", errno)
 	}
-	return kernelSocket{File: os.NewFile(uintptr(fd), "qrtr"), node: own.node}, nil
+	return qrtrSocket{File: os.NewFile(uintptr(fd), "qrtr"), localNode: own.node}, nil
 }
 
-func (s kernelSocket) localNode() uint32 { return s.node }
+// sendsUnderWay counts the threads in sendto. While a modem withholds its flow control the
+// kernel keeps them there, even on a socket that does not block, until the modem resumes or goes.
+var sendsUnderWay atomic.Int32
 
-func (s kernelSocket) send(datagram []byte, to qrtrAddress) error {
+func (s qrtrSocket) send(datagram []byte, to qrtrAddress) error {
+	sendsUnderWay.Add(1)
+	defer sendsUnderWay.Add(-1)
 	raw, err := s.SyscallConn()
 	if err != nil {
 		return err
@@ -65,7 +69,7 @@ func (s kernelSocket) send(datagram []byte, to qrtrAddress) error {
 	return err
 }
 
-func (s kernelSocket) receive(buffer []byte) (int, qrtrAddress, error) {
+func (s qrtrSocket) receive(buffer []byte) (int, qrtrAddress, error) {
 	raw, err := s.SyscallConn()
 	if err != nil {
 		return 0, qrtrAddress{}, err

@@ -62,7 +62,7 @@ func lookUp(socket qrtrSocket) (servers []nameEvent, err error) {
 	defer giveUp.Stop()
 	request := make([]byte, namePacket)
 	le.PutUint32(request, nameLookup)
-	if err := socket.send(request, qrtrAddress{node: socket.localNode(), port: namePort}); err != nil {
+	if err := socket.send(request, qrtrAddress{node: socket.localNode, port: namePort}); err != nil {
 		return nil, fmt.Errorf("asking the name service: %w", err)
 	}
 	for {
