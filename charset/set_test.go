@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"os/exec"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -97,7 +98,7 @@ func TestGuessAgreesWithIconv(t *testing.T) {
 	for set, name := range map[Set]string{IRA: "CP1252", Latin1: "CP1252", PCCP437: "CP437", PCDN: "CP865"} {
 		var written []byte
 		for b := 0x80; b <= 0xFF; b++ {
-			if unassigned := strings.Contains("\x81\x8D\x8F\x90\x9D", string([]byte{byte(b)})); !unassigned || name != "CP1252" {
+			if unassigned := slices.Contains([]int{0x81, 0x8D, 0x8F, 0x90, 0x9D}, b); !unassigned || name != "CP1252" {
 				written = append(written, byte(b))
 			}
 		}

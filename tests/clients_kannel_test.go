@@ -84,7 +84,7 @@ func kannelFreePorts(t *testing.T, count int) (ports []int) {
 	for range count {
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
 		must(t, err)
-		defer listener.Close()
+		defer func() { must(t, listener.Close()) }()
 		ports = append(ports, listener.Addr().(*net.TCPAddr).Port)
 	}
 	return ports
