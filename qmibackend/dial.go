@@ -3,6 +3,7 @@ package qmibackend
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"strconv"
 	"strings"
@@ -35,6 +36,7 @@ type dialer struct {
 	// proxied says that the last link went through the proxy, and missed since when that is gone.
 	proxied bool
 	missed  time.Time
+	metTwin bool
 }
 
 // NewDialer returns a [Config.Dial] for a character device or for qrtr://N.
@@ -97,11 +99,27 @@ func (d *dialer) dial() (Link, error) {
 		}
 		link.Outdated = func() bool { return proxyServes(path) }
 	}
-	if err := checkNoTwin(path); err != nil {
-		return Link{}, err
-	}
-	link.ReadWriteCloser, err = qmi.OpenDevice(path)
+	link.ReadWriteCloser, err = d.openAlone(path)
 	return link, err
+}
+
+// openAlone leaves a device to another qmitty that has it open: each would yield
+// to the other for ever. Once it has met one, it looks before it opens.
+func (d *dialer) openAlone(path string) (io.ReadWriteCloser, error) {
+	if d.metTwin {
+		if err := checkNoTwin(path); err != nil {
+			return nil, err
+		}
+	}
+	transport, err := qmi.OpenDevice(path)
+	if host, ok := transport.(visitors.Host); ok && host.Visit().Present {
+		if err := checkNoTwin(path); err != nil {
+			d.metTwin = true
+			_ = transport.Close()
+			return nil, err
+		}
+	}
+	return transport, err
 }
 
 // proxyServes reports whether qmi-proxy runs and would take us. One that would
@@ -117,7 +135,6 @@ func proxyServes(path string) bool {
 	return err == nil
 }
 
-// checkNoTwin keeps us from a device that another qmitty has open. Each would yield to the other for ever.
 func checkNoTwin(path string) error {
 	for _, holder := range visitors.Holders("/", path) {
 		if holder.Name == visitors.OwnName() {

@@ -3,10 +3,10 @@ package daemon
 import (
 	"errors"
 	"io"
-	"os"
 	"strings"
 
 	"qmitty/internal/relay"
+	"qmitty/internal/visitors"
 )
 
 // startRelay serves 'qmitty relay'. Without it, that runs programs on the device itself.
@@ -25,14 +25,8 @@ func (d *Daemon) startRelay() {
 func (d *Daemon) admit(device string, stream io.ReadWriteCloser) error {
 	modem := d.mailbox.Modem
 	served, _, _ := strings.Cut(modem.Status().Device, " through ")
-	if !sameFile(device, served) {
+	if !visitors.SameNode(device, served) {
 		return errors.New("another device")
 	}
 	return modem.Relay(stream)
-}
-
-func sameFile(a, b string) bool {
-	first, firstErr := os.Stat(a)
-	second, secondErr := os.Stat(b)
-	return firstErr == nil && secondErr == nil && os.SameFile(first, second)
 }

@@ -1,11 +1,15 @@
 package visitors
 
 import (
+	"bytes"
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
+
+	"golang.org/x/sys/unix"
 )
 
 // Process is a running program.
@@ -24,13 +28,15 @@ func Holders(root, node string) (holders []Process) {
 		node = target
 	}
 	proc := filepath.Join(root, "proc")
-	for _, name := range names(proc) {
+	self := os.Getpid()
+	var scan scanner
+	scan.each(proc, func(_ int, name string) {
 		id, err := strconv.Atoi(name)
 		dir := filepath.Join(proc, name)
-		if err == nil && id != os.Getpid() && reads(dir, node) {
+		if err == nil && id != self && scan.reads(dir, node) {
 			holders = append(holders, Process{ID: id, Name: nameOf(dir)})
 		}
-	}
+	})
 	return holders
 }
 
@@ -42,27 +48,51 @@ func nameOf(dir string) string {
 	return strings.TrimSpace(string(name))
 }
 
-// names lists a folder. That of a process may be gone, or closed to this user.
-func names(dir string) []string {
-	folder, err := os.Open(dir)
-	if err != nil {
-		return nil
-	}
-	defer folder.Close()
-	found, _ := folder.Readdirnames(0)
-	return found
-}
+// scanner goes through /proc by bare system calls and with one buffer, as
+// commands wait for it after every visit.
+type scanner struct{ buffer [unix.PathMax]byte }
 
-func reads(dir, node string) (open bool) {
-	for _, fd := range names(dir + "/fd") {
-		target, _ := os.Readlink(dir + "/fd/" + fd)
-		if target == node {
-			open = true
-		} else if filepath.Base(target) == "ptmx" && isMaster(dir+"/fdinfo/"+fd, node) {
-			return false
+// each visits the entries of a folder. That of a process may be gone, or closed to this user.
+func (s *scanner) each(path string, visit func(dir int, name string)) {
+	dir, err := unix.Open(path, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return
+	}
+	defer unix.Close(dir)
+	for {
+		n, err := unix.ReadDirent(dir, s.buffer[:])
+		if err != nil || n == 0 {
+			return
+		}
+		_, _, names := unix.ParseDirent(s.buffer[:n], -1, nil)
+		for _, name := range names {
+			visit(dir, name)
 		}
 	}
-	return open
+}
+
+// reads reports whether a process has a node open, and is not the modem behind it.
+func (s *scanner) reads(process, node string) bool {
+	var open bool
+	var masters []string
+	s.each(process+"/fd", func(dir int, fd string) {
+		n, err := unix.Readlinkat(dir, fd, s.buffer[:])
+		switch {
+		case err != nil:
+		case string(s.buffer[:n]) == node:
+			open = open || SameNode(process+"/fd/"+fd, node)
+		case bytes.HasSuffix(s.buffer[:n], []byte("/ptmx")):
+			masters = append(masters, process+"/fdinfo/"+fd)
+		}
+	})
+	return open && !slices.ContainsFunc(masters, func(fdinfo string) bool { return isMaster(fdinfo, node) })
+}
+
+// SameNode reports whether two paths lead to one node. Equal names do not prove it: one may be a container's.
+func SameNode(a, b string) bool {
+	first, firstErr := os.Stat(a)
+	second, secondErr := os.Stat(b)
+	return firstErr == nil && secondErr == nil && os.SameFile(first, second)
 }
 
 func isMaster(fdinfo, slave string) bool {

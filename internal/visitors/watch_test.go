@@ -114,6 +114,21 @@ func TestAHolderFromBeforeTheStartIsSeen(t *testing.T) {
 	awaitVacancy(t, device)
 }
 
+func TestANodeOfTheSameNameIsNotOurs(t *testing.T) {
+	dir, err := filepath.EvalSymlinks(t.TempDir())
+	must(t, err)
+	node := filepath.Join(dir, "node")
+	must(t, os.WriteFile(node, nil, 0o600))
+	handToProcess(t, openNode(t, node))
+	// This is how /proc shows the removed one, so the new one is its namesake.
+	namesake := node + " (deleted)"
+	must(t, os.WriteFile(namesake, nil, 0o600))
+	must(t, os.Remove(node))
+	if holders := Holders("/", namesake); len(holders) > 0 {
+		t.Error(holders)
+	}
+}
+
 // inotify merges equal events that nobody has read yet.
 func TestMergedEvents(t *testing.T) {
 	unread := func(device *Device, steps func()) {
@@ -161,5 +176,11 @@ func TestAnUnplugIsNoticedDuringAVisit(t *testing.T) {
 	must(t, modem.Close())
 	if _, err := device.Read(make([]byte, 64)); err == nil {
 		t.Fatal("the read has succeeded")
+	}
+}
+
+func BenchmarkHolders(b *testing.B) {
+	for b.Loop() {
+		Holders("/", "/dev/cdc-wdm0")
 	}
 }
