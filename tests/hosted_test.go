@@ -36,7 +36,7 @@ func hostModem(t testing.TB, config simulator.Config) *hostedModem {
 
 func (h *hostedModem) ctl(words ...string) {
 	h.t.Helper()
-	_, err := h.Modem.Steer(words)
+	_, err := h.Steer(words)
 	must(h.t, err)
 }
 
