@@ -70,13 +70,12 @@ func newSession(c *connection) *session {
 	return s
 }
 
-// end fails the session's requests. It returns the first reason that it was given.
-func (s *session) end(why error) error {
+// end fails the session's requests. The first reason stands.
+func (s *session) end(why error) {
 	s.ending.Do(func() {
 		s.cancel(why)
 		s.conn.VoidClients()
 	})
-	return context.Cause(s.life)
 }
 
 func (s *session) setUp(ctx context.Context) (err error) {

@@ -53,7 +53,8 @@ func (b *Backend) attempt(ctx context.Context, c *connection) *connection {
 		}
 	}
 	s := newSession(c)
-	why := s.end(b.run(ctx, s))
+	s.end(b.run(ctx, s))
+	why := context.Cause(s.life)
 	switch {
 	case c.outdated.Load():
 		why = renewal{error: errProxyStarted}

@@ -178,6 +178,25 @@ func viaShortPath[Socket any](path string, open func(string) (Socket, error)) (s
 	return open(fmt.Sprintf("/proc/self/fd/%d/%s", dir.Fd(), filepath.Base(path)))
 }
 
+// ServePrivately makes path a socket that only its owner can use, and serves each
+// connection in a goroutine of its own until stop is called.
+func ServePrivately(path string, serve func(*net.UnixConn)) (stop func(), err error) {
+	held, err := Take(path)
+	if err != nil {
+		return nil, err
+	}
+	listener, err := held.Listen(Private)
+	if err != nil {
+		held.Release()
+		return nil, err
+	}
+	go Accept(listener, func(conn *net.UnixConn) { go serve(conn) })
+	return func() {
+		_ = listener.Close()
+		held.Release()
+	}, nil
+}
+
 // Accept passes each connection to serve, until the listener is closed.
 func Accept(listener *net.UnixListener, serve func(*net.UnixConn)) {
 	for {

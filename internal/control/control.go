@@ -37,20 +37,7 @@ func SocketIn(stateDir string) string { return filepath.Join(stateDir, "control"
 
 // Serve answers requests on a socket until stop is called.
 func Serve(path string, handle Handler) (stop func(), err error) {
-	held, err := claim.Take(path)
-	if err != nil {
-		return nil, err
-	}
-	listener, err := held.Listen(claim.Private)
-	if err != nil {
-		held.Release()
-		return nil, err
-	}
-	go claim.Accept(listener, func(conn *net.UnixConn) { go answer(conn, handle) })
-	return func() {
-		_ = listener.Close()
-		held.Release()
-	}, nil
+	return claim.ServePrivately(path, func(conn *net.UnixConn) { answer(conn, handle) })
 }
 
 // answer drops its own errors: they mean that the asker has gone, and nobody is left to tell.

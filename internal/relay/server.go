@@ -30,20 +30,7 @@ func socketIn(stateDir string) string { return filepath.Join(stateDir, "relay") 
 
 // Serve admits programs until stop is called. Only the folder's owner can ask.
 func Serve(stateDir string, admit Admit) (stop func(), err error) {
-	held, err := claim.Take(socketIn(stateDir))
-	if err != nil {
-		return nil, err
-	}
-	listener, err := held.Listen(claim.Private)
-	if err != nil {
-		held.Release()
-		return nil, err
-	}
-	go claim.Accept(listener, func(conn *net.UnixConn) { go answer(conn, admit) })
-	return func() {
-		_ = listener.Close()
-		held.Release()
-	}, nil
+	return claim.ServePrivately(socketIn(stateDir), func(conn *net.UnixConn) { answer(conn, admit) })
 }
 
 func answer(conn *net.UnixConn, admit Admit) {
