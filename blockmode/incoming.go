@@ -36,8 +36,8 @@ func (mt *MT) transferSMS(elements []byte) bool {
 		return false
 	}
 	if elements[0]&7 != 0 {
-		used, total, err := mt.box.Occupied(mailbox.MT, mailbox.AnyTag)
-		if err == nil && len(used) >= total {
+		used, total, err := mt.box.Usage(mailbox.MT, mailbox.AnyTag)
+		if err == nil && used >= total {
 			err = cms.MemoryFull
 		}
 		if err != nil {
@@ -45,7 +45,8 @@ func (mt *MT) transferSMS(elements []byte) bool {
 			return true
 		}
 	}
-	mt.interest.Direct[mailbox.Short], mt.interest.Direct[mailbox.Report] = want, allIf(elements[0]&4)
+	mt.interest.Direct[mailbox.Short] = want
+	mt.interest.Direct[mailbox.Report] = allIf(elements[0] & 4)
 	mt.listener.Claim()
 	mt.confirm(confirmSMSTransfer, mailbox.None)
 	return true
@@ -70,7 +71,9 @@ func (mt *MT) indicate(elements []byte) bool {
 		return false
 	}
 	notices := &mt.interest.Notices
-	notices[mailbox.Short], notices[mailbox.Broadcast], notices[mailbox.Report] = allIf(bits&sms), allIf(bits&cbs), allIf(bits&reports)
+	notices[mailbox.Short] = allIf(bits & sms)
+	notices[mailbox.Broadcast] = allIf(bits & cbs)
+	notices[mailbox.Report] = allIf(bits & reports)
 	if bits&onlyForTerminal != 0 {
 		notices[mailbox.Short] = min(notices[mailbox.Short], mailbox.ForTerminal)
 		notices[mailbox.Broadcast] = min(notices[mailbox.Broadcast], mailbox.ForTerminal)
@@ -102,7 +105,7 @@ func (mt *MT) Wake() <-chan struct{} { return mt.listener.Wake() }
 // Announce passes arrivals on, until one needs an acknowledgement.
 func (mt *MT) Announce() {
 	for mt.unacked == nil && !mt.settling && !mt.ended {
-		arrival, found := mt.listener.Next(mailbox.ME)
+		arrival, found := mt.listener.Next(mailbox.Ready{Notice: true, Delivery: true}, mailbox.ME)
 		if !found {
 			return
 		}
@@ -115,7 +118,7 @@ func (mt *MT) Announce() {
 			mt.unacked = &indication{content: content, delivery: arrival.Delivery}
 			mt.timer.Reset(repeatAfter)
 		} else if arrival.Delivery != nil {
-			_ = arrival.Delivery.Confirm() // a broadcast has nobody to answer
+			arrival.Delivery.Confirm() // a broadcast has nobody to answer
 		}
 	}
 }
@@ -127,7 +130,7 @@ func (mt *MT) acknowledged([]byte) bool {
 	}
 	mt.timer.Stop()
 	if mt.unacked.delivery != nil {
-		_ = mt.unacked.delivery.Confirm() // it logs, and the terminal expects no answer
+		mt.unacked.delivery.Confirm()
 	}
 	if mt.settling = mt.unacked.repeats > 0; mt.settling {
 		mt.timer.Reset(settleTime)

@@ -24,7 +24,8 @@ func (mt *MT) Sent() <-chan func() { return mt.sent }
 // insert answers INSERT SMS (2.3.4).
 func (mt *MT) insert(elements []byte) bool {
 	const maxAddress = 11
-	what, pdu := InsertType(elements[0])&(Store|Send), pdumode.PDU(slices.Clone(elements[1:]))
+	what := InsertType(elements[0]) & (Store | Send)
+	pdu := pdumode.PDU(slices.Clone(elements[1:]))
 	tpdu := pdu.TPDU()
 	switch {
 	case what == 0 || pdu[0] > maxAddress || len(tpdu) < 2 || len(tpdu) > pdumode.MaxTPDU:
@@ -58,10 +59,8 @@ func (mt *MT) insert(elements []byte) bool {
 		mt.send(insertComplete.with(byte(reference)))
 		return true
 	}
-	mt.insertion = &insertion{elements, reference}
+	mt.insertion = &insertion{elements: elements, reference: reference}
 	mt.confirmSend()
-	pdu = slices.Clone(pdu)
-	pdu.TPDU()[1], mt.nextMR = mt.nextMR, mt.nextMR+1
 	go mt.submit(pdu, stored, reference)
 	return true
 }
@@ -78,12 +77,9 @@ func (mt *MT) store(pdu pdumode.PDU, tag wms.Tag) (item mailbox.Item, reference 
 		return item, 0, cms.MemoryFull
 	}
 	for _, store := range []mailbox.Store{mt.box.DefaultStore(), mailbox.SM} {
-		location, writeErr := mt.box.Write(store, pdu, tag)
+		written, writeErr := mt.listener.Write(store, pdu, tag)
 		if writeErr == nil {
-			if item, err = mt.box.Read(location); err != nil {
-				return item, 0, err
-			}
-			return item, mt.references.assign(item), nil
+			return written, mt.references.assign(written), nil
 		}
 		if err = cmp.Or(err, writeErr); cms.Of(err) != cms.MemoryFull {
 			break
@@ -103,7 +99,8 @@ func (mt *MT) submit(pdu pdumode.PDU, stored mailbox.Item, reference Reference) 
 		_ = mt.box.DeleteItem(stored) // one that stays shows as not sent, which is true
 	}
 	mt.sent <- func() {
-		if mt.insertion = nil; err != nil {
+		mt.insertion = nil
+		if err != nil {
 			mt.send(append(mt.failure(err), referenceElement, byte(reference)))
 		} else {
 			mt.send(insertComplete.with(byte(reference), byte(mr)))
@@ -114,7 +111,8 @@ func (mt *MT) submit(pdu pdumode.PDU, stored mailbox.Item, reference Reference) 
 // failure builds INSERT SMS FAILURE up to its reference.
 func (mt *MT) failure(err error) []byte {
 	const transferRejected, firstTPCause, firstOwnCode = 21, 128, 256
-	cause, code := mt.causeOf(err), cms.Of(err)
+	cause := mt.causeOf(err)
+	code := cms.Of(err)
 	refusal, refused := errors.AsType[*wms.SendError](err)
 	if !refused || code >= firstOwnCode {
 		return insertFailure.with(byte(cause))

@@ -20,15 +20,15 @@ type MT struct {
 	send     func(content []byte)
 	log      zerolog.Logger
 
-	references references
-	pointer    Reference // the last message transferred (2.3.2.2)
-	interest   mailbox.Interest
-	ended      bool
+	references  references
+	pointer     position // of the last message transferred (2.3.2.2)
+	transferred *mailbox.Item
+	interest    mailbox.Interest
+	ended       bool
 
 	// One transaction may be open in each direction.
 	insertion *insertion
 	sent      chan func()
-	nextMR    uint8
 	unacked   *indication
 	timer     *time.Timer
 	settling  bool
@@ -40,13 +40,17 @@ func Enter(ctx context.Context, box *mailbox.Mailbox, send func(content []byte),
 	if err := mt.references.refresh(); err != nil {
 		return nil, err
 	}
-	mt.listener, mt.timer = box.Listen(), time.NewTimer(repeatAfter)
+	mt.listener = box.Listen()
+	mt.timer = time.NewTimer(repeatAfter)
 	mt.timer.Stop()
 	return mt, nil
 }
 
 // Ended reports whether either side has ended the mode. Then call [MT.Close].
 func (mt *MT) Ended() bool { return mt.ended }
+
+// Leave says, before [MT.Close], that the client has closed the port.
+func (mt *MT) Leave() { mt.listener.Leave() }
 
 // Close stops all transfers, and stores a message that was not acknowledged.
 func (mt *MT) Close() {
@@ -77,18 +81,23 @@ var commands = map[messageType]struct {
 	elements int
 	run      func(*MT, []byte) bool
 }{
-	listRequest:     {1, (*MT).list},
-	getMessage:      {1, func(mt *MT, e []byte) bool { return mt.get(Reference(e[0])) }},
-	getFirstMessage: {0, func(mt *MT, _ []byte) bool { return mt.getAfter(0) }},
-	getNextMessage:  {0, func(mt *MT, _ []byte) bool { return mt.getAfter(mt.pointer) }},
-	transferIncSMS:  {1, (*MT).transferSMS},
-	indicateIncSMS:  {1, (*MT).indicate},
-	transferIncCBS:  {1, (*MT).transferCBS},
-	insertSMS:       {2, (*MT).insert},
-	deleteMessage:   {1, (*MT).delete},
-	terminalUnable:  {0, func(*MT, []byte) bool { return true }}, // no answer, and no early repeat (2.2)
-	endMode:         {0, func(mt *MT, _ []byte) bool { mt.ended = true; return true }},
-	acknowledge:     {0, (*MT).acknowledged},
+	listRequest:     {elements: 1, run: (*MT).list},
+	getMessage:      {elements: 1, run: func(mt *MT, e []byte) bool { return mt.get(Reference(e[0])) }},
+	getFirstMessage: {run: func(mt *MT, _ []byte) bool { return mt.getAfter(0) }},
+	getNextMessage:  {run: func(mt *MT, _ []byte) bool { return mt.getAfter(mt.pointer) }},
+	transferIncSMS:  {elements: 1, run: (*MT).transferSMS},
+	indicateIncSMS:  {elements: 1, run: (*MT).indicate},
+	transferIncCBS:  {elements: 1, run: (*MT).transferCBS},
+	insertSMS:       {elements: 2, run: (*MT).insert},
+	deleteMessage:   {elements: 1, run: (*MT).delete},
+	terminalUnable:  {run: func(*MT, []byte) bool { return true }}, // no answer, and no early repeat (2.2)
+	endMode:         {run: (*MT).end},
+	acknowledge:     {run: (*MT).acknowledged},
+}
+
+func (mt *MT) end([]byte) bool {
+	mt.ended = true
+	return true
 }
 
 // causeOf logs a failure and returns its cause.

@@ -14,14 +14,24 @@ const maxReference = 255
 // numbered are the stores that block mode shows, in the order of their references.
 var numbered = []mailbox.Store{mailbox.ME, mailbox.SM, mailbox.TA, mailbox.SR, mailbox.BM}
 
+// position orders the messages for GET NEXT MESSAGE: by when they were numbered,
+// since a reference that is used again says nothing of that. Zero is before the first.
+type position uint64
+
+// referred is the message that a reference stands for.
+type referred struct {
+	mailbox.Item
+	reference Reference
+	position  position
+}
+
 // references numbers the stored messages (2.3). Where there are more than 255,
 // the rest get theirs as deletions free some.
 type references struct {
-	box *mailbox.Mailbox
-	// items keeps each message, so that a slot which another port has emptied
-	// and refilled is never taken for the old one.
-	items   [maxReference + 1]*mailbox.Item
+	box     *mailbox.Mailbox
+	items   [maxReference + 1]*referred
 	highest Reference // the last that has been given out for the first time
+	last    position
 }
 
 // free returns the reference for the next new message, or zero.
@@ -34,55 +44,39 @@ func (r *references) free() Reference {
 
 // assign returns an item's reference, giving it one if need be.
 func (r *references) assign(item mailbox.Item) Reference {
-	for at, known := range r.items {
-		if known == nil || known.Location != item.Location {
-			continue
+	for _, known := range r.items {
+		if known != nil && known.Is(item) {
+			return known.reference
 		}
-		if known.Same(item.Message) {
-			known.Tag = item.Tag
-			return Reference(at)
-		}
-		r.items[at] = nil
 	}
 	reference := r.free()
 	if reference != 0 {
-		r.items[reference], r.highest = &item, max(r.highest, reference)
+		r.last++
+		r.items[reference] = &referred{Item: item, reference: reference, position: r.last}
+		r.highest = max(r.highest, reference)
 	}
 	return reference
 }
 
 // refresh catches up with what the network and other ports have done to the stores.
 func (r *references) refresh() error {
+	var present []mailbox.Item
 	for _, store := range numbered {
-		err := r.refreshStore(store)
+		items, err := r.box.Contents(store)
 		if _, noSIM := errors.AsType[*qmibackend.SIMError](err); err != nil && (!noSIM || store != mailbox.SM) {
 			return err
 		}
+		present = append(present, items...)
 	}
-	return nil
-}
-
-func (r *references) refreshStore(store mailbox.Store) error {
-	present, _, err := r.box.Occupied(store, mailbox.AnyTag)
-	if err != nil {
-		return err
-	}
-	known := 0
-	for at, item := range r.items {
-		if item != nil && item.Store == store {
-			if known++; !slices.Contains(present, item.Location) {
-				r.items[at], known = nil, known-1
-			}
+	for _, known := range r.valid() {
+		if r.box.HasGone(known.Item) {
+			r.items[known.reference] = nil
 		}
 	}
-	if known == len(present) || r.free() == 0 {
-		return nil
-	}
-	items, err := r.box.List(store, mailbox.AnyTag)
-	for _, item := range items {
+	for _, item := range present {
 		r.assign(item)
 	}
-	return err
+	return nil
 }
 
 // read returns a message as it is now.
@@ -91,25 +85,18 @@ func (r *references) read(reference Reference) (mailbox.Item, error) {
 	if known == nil {
 		return mailbox.Item{}, qmibackend.ErrEmpty
 	}
-	item, err := r.box.Read(known.Location)
-	if err == nil && !item.Same(known.Message) || gone(err) {
-		r.items[reference], err = nil, qmibackend.ErrEmpty
+	item, err := r.box.Reread(known.Item)
+	if gone(err) {
+		r.items[reference] = nil
 	}
 	return item, err
 }
 
-func gone(err error) bool {
-	return errors.Is(err, qmibackend.ErrEmpty) || errors.Is(err, qmibackend.ErrNoSlot)
-}
+func gone(err error) bool { return errors.Is(err, qmibackend.ErrEmpty) }
 
-// valid returns the references in use, in order.
-func (r *references) valid() (valid []Reference) {
-	for at, item := range r.items {
-		if item != nil {
-			valid = append(valid, Reference(at))
-		}
-	}
-	return valid
+// valid returns the messages that have a reference, in its order.
+func (r *references) valid() []*referred {
+	return slices.DeleteFunc(slices.Clone(r.items[:]), func(known *referred) bool { return known == nil })
 }
 
 var statuses = map[wms.Tag]Status{wms.Unread: NotRead, wms.Read: Read, wms.Unsent: NotSent, wms.Sent: Sent}

@@ -1,9 +1,10 @@
 package blockmode
 
 import (
-	"errors"
+	"cmp"
 	"slices"
 
+	"qmitty/internal/mailbox"
 	"qmitty/qmibackend"
 )
 
@@ -15,19 +16,22 @@ func (mt *MT) list(elements []byte) bool {
 	}
 	err := mt.references.refresh()
 	valid := mt.references.valid()
-	reply, count := messageList.with(byte(page), 0), 0
-	for _, reference := range valid[min((page-1)*pageSize, len(valid)):] {
+	var indexes []byte
+	count := 0
+	for _, known := range valid[min((page-1)*pageSize, len(valid)):] {
 		if count == pageSize || err != nil {
 			break
 		}
-		item, readErr := mt.references.read(reference)
+		item, readErr := mt.references.read(known.reference)
 		if readErr == nil {
-			reply, count = element(reference, item.Message).appendElement(reply, true), count+1
+			indexes = element(known.reference, item.Message).appendElement(indexes, true)
+			count++
 		} else if !gone(readErr) {
 			err = readErr
 		}
 	}
-	if reply[2] = byte(count); err != nil {
+	reply := append(messageList.with(byte(page), byte(count)), indexes...)
+	if err != nil {
 		reply = unableToProcess.with(byte(mt.causeOf(err)))
 	}
 	mt.send(reply)
@@ -47,7 +51,7 @@ func (mt *MT) get(reference Reference) bool {
 }
 
 // getAfter answers GET FIRST MESSAGE and GET NEXT MESSAGE (2.3.2.2).
-func (mt *MT) getAfter(last Reference) bool {
+func (mt *MT) getAfter(last position) bool {
 	err := mt.transferAfter(last)
 	if gone(err) {
 		if err = mt.references.refresh(); err == nil {
@@ -60,10 +64,12 @@ func (mt *MT) getAfter(last Reference) bool {
 	return true
 }
 
-func (mt *MT) transferAfter(last Reference) error {
-	for _, reference := range mt.references.valid() {
-		if reference > last {
-			if err := mt.transfer(reference); !errors.Is(err, qmibackend.ErrEmpty) {
+func (mt *MT) transferAfter(last position) error {
+	valid := mt.references.valid()
+	slices.SortFunc(valid, func(a, b *referred) int { return cmp.Compare(a.position, b.position) })
+	for _, known := range valid {
+		if known.position > last {
+			if err := mt.transfer(known.reference); !gone(err) {
 				return err
 			}
 		}
@@ -73,24 +79,34 @@ func (mt *MT) transferAfter(last Reference) error {
 
 func (mt *MT) transfer(reference Reference) error {
 	item, err := mt.references.read(reference)
-	if err == nil {
-		mt.pointer = reference
-		mt.send(element(reference, item.Message).appendElement(message.with(), false))
-		mt.listener.Shown(item)
+	if err != nil {
+		return err
 	}
-	return err
+	mt.pointer = mt.references.items[reference].position
+	mt.listener.Shown(item)
+	mt.transferred = &item
+	mt.send(element(reference, item.Message).appendElement(message.with(), false))
+	mt.transferred = nil
+	return nil
 }
 
+// Transferring returns, while a MESSAGE is being sent, the message that is to be marked once it has been read.
+func (mt *MT) Transferring() *mailbox.Item { return mt.transferred }
+
 func (mt *MT) getFailed(err error) {
-	last := slices.Max(append(mt.references.valid(), 0))
+	var last Reference
+	if valid := mt.references.valid(); len(valid) > 0 {
+		last = valid[len(valid)-1].reference
+	}
 	mt.send(getMessageFailure.with(byte(last), byte(mt.causeOf(err))))
 }
 
 // delete answers DELETE MESSAGE (2.3.5).
 func (mt *MT) delete(elements []byte) bool {
-	reference, err := elements[0], qmibackend.ErrEmpty
-	if item := mt.references.items[reference]; item != nil {
-		err = mt.box.DeleteItem(*item)
+	reference := elements[0]
+	err := qmibackend.ErrEmpty
+	if known := mt.references.items[reference]; known != nil {
+		err = mt.box.DeleteItem(known.Item)
 	}
 	if err != nil {
 		mt.send(deleteFailure.with(reference, byte(mt.causeOf(err))))

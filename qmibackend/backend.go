@@ -96,6 +96,8 @@ type Backend struct {
 	sending chan struct{} // holds a token while a send is under way
 	ids     messageIDs    // guarded by that token
 
+	leavesReference atomic.Bool
+
 	markTried  func()
 	connection atomic.Pointer[connection]
 	lease      Lease // see connection.record

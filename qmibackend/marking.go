@@ -14,8 +14,9 @@ import (
 type marking struct {
 	harmless atomic.Bool
 
-	// mu keeps everyone from the tags while one may be wrong.
-	mu    sync.Mutex
+	// turn keeps everyone from the tags while one may be wrong. It is a channel, as it is held across requests.
+	turn  chan struct{}
+	setUp sync.Once
 	marks bool
 }
 
@@ -23,8 +24,9 @@ func (s *session) holdTags() (release func()) {
 	if s.marking.harmless.Load() {
 		return func() {}
 	}
-	s.marking.mu.Lock()
-	return s.marking.mu.Unlock
+	s.marking.setUp.Do(func() { s.marking.turn = make(chan struct{}, 1) })
+	s.marking.turn <- struct{}{}
+	return func() { <-s.marking.turn }
 }
 
 // read returns a message and leaves its tag as it was.

@@ -74,8 +74,15 @@ func (s *session) sendAs(ctx context.Context, mode wms.Mode, pdu pdumode.PDU, ke
 	case hasID && mode == wms.Mode3GPP: // the modem has put in a reference of its own
 		reference = pdumode.Reference(id)
 	}
+	if err == nil {
+		s.backend.leavesReference.Store(!hasID && mode == wms.Mode3GPP)
+	}
 	return reference, err
 }
+
+// LeavesReference reports whether the last message went out with the TP-MR that
+// it was given. Most firmware puts in one of its own.
+func (b *Backend) LeavesReference() bool { return b.leavesReference.Load() }
 
 // encode lays a PDU out for a protocol, and returns the reference that it has there.
 func (b *Backend) encode(mode wms.Mode, pdu pdumode.PDU) (wms.Raw, pdumode.Reference, error) {

@@ -40,7 +40,7 @@ var requestCosts = []struct {
 	{command: "AT+CMGR=1", requests: 1},
 	{command: "AT+CMGF=0;+CMGL=0", requests: 1},
 	{command: "AT+CMGF=0;+CMGL=4", requests: 4},
-	{command: "AT+CMGD=4", requests: 1, prepare: "AT+CMGF=0;+CMGW=10\r" + submitPDU},
+	{command: "AT+CMGD=4", requests: 2, prepare: "AT+CMGF=0;+CMGW=10\r" + submitPDU}, // it first looks that the slot holds the same message
 }
 
 // requestLog collects what a modem hears, but for the probe, which comes by the clock.

@@ -1,10 +1,7 @@
 package mailbox
 
 import (
-	"cmp"
-	"errors"
 	"slices"
-	"sync"
 	"time"
 
 	"qmitty/pdumode"
@@ -13,102 +10,89 @@ import (
 )
 
 const (
-	// rescanInterval paces the listing that catches lost indications.
-	rescanInterval = time.Minute
-	// A modem that is not ready is tried again every retryInterval, maxRetries
-	// times, and from then on with the rescan.
-	retryInterval = time.Second
-	maxRetries    = 30
+	// maxQueued bounds the events that have been taken from the backend and not yet handled.
+	maxQueued = 4096
 	// maxRecent is how many messages are remembered for spotting repeats.
 	maxRecent = 256
+	// repeatPause is the least that a network waits before it repeats what nobody has acknowledged.
+	repeatPause = 10 * time.Second
 )
 
-// run handles the modem's events one at a time, until the modem is closed.
-func (m *Mailbox) run() {
-	defer close(m.stopped)
-	var (
-		synced  = sync.OnceFunc(func() { close(m.synced) })
-		timer   = time.NewTimer(rescanInterval)
-		stale   bool // the modem's settings and stores have yet to be gone over
-		retries int
-	)
-	for {
-		var err error
-		select {
-		case event, open := <-m.Modem.Events():
-			if !open {
-				m.flushShelves()
-				return
-			}
-			if _, resync := event.(qmibackend.Resync); !resync {
-				if m.handle(event) != nil {
-					timer.Reset(retryInterval)
-				}
-				continue
-			}
-			stale, retries = true, 0
-		case <-timer.C:
-			m.flushShelves()
+// arrivals is the work that the modem's events bring. It is done in order, by
+// a goroutine that does nothing else.
+type arrivals struct {
+	queue        []func()
+	queued, done int
+	ended        bool
+
+	recent     []uint64             // identities of the latest CDMA messages that are safe
+	unanswered map[string]time.Time // under Shared: when each transfer that awaits another's ack came last
+	intercepts []*intercept
+	voicemail  bool
+}
+
+// listen takes the modem's events. It waits for no request, so that a message
+// which the firmware has acknowledged is on the disk however slow the modem is.
+func (m *Mailbox) listen() {
+	for event := range m.Modem.Events() {
+		m.mu.Lock()
+		for len(m.queue) >= maxQueued {
+			m.changed.Wait()
 		}
-		if stale {
-			err = m.resync(synced)
+		if transfer, is := event.(qmibackend.Transferred); is {
+			m.takeTransfer(transfer)
 		} else {
-			err = errors.Join(m.route(), m.scan(false))
+			m.noteOutage(event)
+			m.enqueue(func() { m.handle(event) })
 		}
-		timer.Reset(rescanInterval)
-		if err == nil {
-			stale, retries = false, 0
-		} else if retries++; retries < maxRetries && !errors.Is(err, qmibackend.ErrAbsent) {
-			timer.Reset(retryInterval)
-		} else {
-			stale = false
+		m.mu.Unlock()
+	}
+	defer m.lock()()
+	m.ended = true
+	m.changed.Broadcast()
+	signal(m.chores)
+}
+
+func (m *Mailbox) enqueue(step func()) {
+	m.queue = append(m.queue, step)
+	m.queued++
+	m.changed.Broadcast()
+}
+
+func (m *Mailbox) handleArrivals() {
+	defer m.lock()()
+	for len(m.queue) > 0 || !m.ended {
+		if len(m.queue) == 0 {
+			m.changed.Wait()
+			continue
 		}
+		step := m.queue[0]
+		m.queue = m.queue[1:]
+		step()
+		m.done++
+		m.changed.Broadcast()
 	}
 }
 
-func (m *Mailbox) flushShelves() {
-	for _, store := range []Store{ME, SR, BM, TA} {
-		if err := m.shelves[store].flush(); err != nil {
-			m.config.Log.Error().Err(err).Msg("some messages are held in memory only; make room in the state folder")
-		}
+// catchUp waits for the events so far, so that a client finds what came before its command.
+func (m *Mailbox) catchUp() {
+	target := m.queued + len(m.Modem.Events())
+	for m.done < target && !m.ended {
+		m.changed.Wait()
 	}
 }
 
-// resync makes the modem's settings anew and looks at every unread message.
-func (m *Mailbox) resync(listed func()) error {
-	m.routing.Lock()
-	m.routed, m.routeFailed = nil, false
-	m.routing.Unlock()
-	err := errors.Join(m.route(), m.reselect(), m.scan(true))
-	listed()
-	if waiting, err := m.Modem.VoicemailWaiting(); err == nil {
-		m.setVoicemail(waiting)
-	}
-	m.post(NetworkChanged | StoresChanged)
-	return err
-}
-
-// handle returns an error if a new message may have been missed.
-func (m *Mailbox) handle(event qmibackend.Event) error {
+func (m *Mailbox) handle(event qmibackend.Event) {
 	switch e := event.(type) {
 	case qmibackend.Stored:
-		slot, err := m.Modem.Locate(e)
-		if err != nil {
-			return err
-		}
-		return m.admit(slot, true)
-	case qmibackend.Recheck:
-		m.routing.Lock()
-		m.routed = nil
-		m.routing.Unlock()
-		return errors.Join(m.route(), m.scan(true))
-	case qmibackend.Transferred:
-		m.transferred(e)
+		m.takeStored(e)
 	case qmibackend.Broadcast:
 		m.broadcast(e)
 	case qmibackend.MemoryFull:
-		m.config.Log.Warn().Str("store", string(placeOf(qmibackend.Slot{Storage: e.Storage}).store)).
-			Msg("the store is full; the network holds new messages until some are deleted")
+		area := slotOf(qmibackend.Slot{Storage: e.Storage}).area
+		if !m.makeRoom(area, nil) {
+			m.config.Log.Warn().Str("store", string(area)).Msg("the store is full; the network holds new messages until some are deleted")
+		}
 		m.post(StoresChanged)
 	case qmibackend.SMSCChanged:
 		m.config.Log.Info().Msg("the service centre's address has changed")
@@ -117,77 +101,174 @@ func (m *Mailbox) handle(event qmibackend.Event) error {
 	case qmibackend.NetworkChanged:
 		m.post(NetworkChanged)
 	}
-	return nil
 }
 
-// transferred handles a message that nobody but us holds.
-func (m *Mailbox) transferred(t qmibackend.Transferred) {
-	d := &Delivery{mailbox: m, ack: t.Ack, identity: t.Identity, Message: Message{Tag: wms.Unread, PDU: t.Parts[0]}}
-	if m.config.Shared { // if the other program does not answer either, the network repeats
-		d.ack, d.identity = nil, cmp.Or(d.identity, uint64(d.fingerprint()))
+func (m *Mailbox) takeStored(event qmibackend.Stored) {
+	var e *entry
+	located, err := ask(m, func() (qmibackend.Slot, error) { return m.Modem.Locate(event) })
+	if err == nil {
+		e, err = m.examine(slotOf(located), &located)
 	}
-	if m.isRepeat(d.identity) {
-		m.config.Log.Debug().Msg("discarded a repeat")
-		_ = d.accept()
+	switch {
+	case err == nil:
+		m.receiveStored(e)
+	case isEmpty(err):
+		m.config.Log.Debug().Msg("a new message was deleted before we could read it")
+	case unreadable(err):
+		m.config.Log.Warn().Err(err).Msg("a new message cannot be read; it stays in its store")
+	default:
+		m.rescanSoon()
+	}
+}
+
+// receiveStored passes on a message that the modem has stored, if it is news.
+func (m *Mailbox) receiveStored(e *entry) {
+	if !e.news {
 		return
 	}
-	m.count(d.Message)
-	if d.ack != nil && len(t.Parts) == 1 && m.offer(d) {
-		return
-	}
-	var kept []held
-	for _, pdu := range t.Parts {
-		h, err := m.keep(Message{Tag: wms.Unread, PDU: pdu}, d.ack == nil)
-		if err != nil {
-			d.refuseForRoom(err)
-			m.dispatchAll(kept)
-			return
+	e.news = false
+	all := append([]*entry{e}, e.parts...)
+	// Only an indication proves a second arrival. A listing may show the first again.
+	repeat := e.indicated && !m.config.Shared && slices.Contains(m.recent, e.identity)
+	m.remember(e.identity)
+	if repeat {
+		for _, part := range all {
+			m.discard(part)
 		}
-		kept = append(kept, h)
 	}
-	_ = d.accept()
-	m.dispatchAll(kept)
+	if repeat || m.intercepted(e) {
+		return
+	}
+	m.count(e.Message)
+	done := m.takeTurn(&e.busy)
+	m.refile(e)
+	done()
+	m.dispatch(all...)
+	m.keepSlotFree(e)
+}
+
+// takeTransfer makes entries for a message that the modem does not keep.
+func (m *Mailbox) takeTransfer(t qmibackend.Transferred) {
+	// Under Shared the ack is the other program's, so we must not count on a repeat.
+	ours := t.Ack == nil || m.config.Shared
+	if slices.Contains(m.recent, t.Identity) || t.Ack != nil && m.config.Shared && m.repeatsUnanswered(t.Parts[0]) {
+		m.config.Log.Debug().Msg("discarded a repeat")
+		repeat := &entry{}
+		if !ours {
+			repeat.ack = t.Ack
+		}
+		m.enqueue(func() { m.accept(repeat) })
+		return
+	}
+	var parts []*entry
+	for _, pdu := range t.Parts {
+		e := m.newEntry(Message{Tag: wms.Unread, PDU: pdu}, pending)
+		e.store = ME
+		e.news = true
+		parts = append(parts, e)
+	}
+	m.enqueue(func() { m.receive(parts...) })
+	last := parts[len(parts)-1]
+	if !ours {
+		last.ack = t.Ack
+		last.identity = t.Identity
+		return
+	}
+	m.remember(t.Identity)
+	defer m.takeTurn(&parts[0].busy)()
+	for _, e := range parts {
+		e.stage = unsaved
+		_ = m.move(e, overflow) // receive tries every other place
+	}
+}
+
+// repeatsUnanswered tells the network's repeat from a second, equal message by the pause before it.
+func (m *Mailbox) repeatsUnanswered(pdu pdumode.PDU) bool {
+	last, seen := m.unanswered[string(pdu)]
+	if m.unanswered == nil || len(m.unanswered) >= maxRecent {
+		m.unanswered = map[string]time.Time{}
+	}
+	m.unanswered[string(pdu)] = time.Now()
+	return seen && time.Since(last) >= repeatPause
+}
+
+// receive passes on the parts of a message, or a page, that the modem has handed over.
+func (m *Mailbox) receive(parts ...*entry) {
+	first := parts[0]
+	m.takeTurn(&first.busy)() // takeTransfer may still be writing
+	if len(parts) == 1 && m.intercepted(first) {
+		return
+	}
+	m.count(first.Message)
+	if len(parts) == 1 && first.stage == pending && m.offer(first) {
+		return
+	}
+	for i, e := range parts {
+		if !m.secure(e) {
+			m.refuse(parts[len(parts)-1])
+			parts = parts[:i]
+			break
+		}
+	}
+	m.dispatch(parts...)
+	m.keepSlotFree(first)
+}
+
+// secure stores a message that has none of its own places yet, and acknowledges
+// it. It reports false if the network must be asked to keep the message.
+func (m *Mailbox) secure(e *entry) bool {
+	defer m.takeTurn(&e.busy)()
+	if e.stage != pending && !e.news {
+		return true
+	}
+	if e.Page != nil && m.hasPage(e.Message) {
+		e.stage = gone
+		return true
+	}
+	err := m.keep(e)
+	switch {
+	case err == nil:
+	case e.Page != nil:
+		m.holdInMemory(e, BM)
+	case e.stage == unsaved:
+		m.holdInMemory(e, overflow)
+	default:
+		m.config.Log.Warn().Err(err).Msg("no room for a new message; the network will send it again")
+		return false
+	}
+	e.news = false
+	m.accept(e)
+	return true
 }
 
 // count notes an arrival, and the voice mail that it may speak of (23.038 clause 4).
 func (m *Mailbox) count(message Message) {
-	if m.config.Arrived != nil {
-		m.config.Arrived(message)
-	}
-	m.mu.Lock()
-	m.counts.Received++
-	m.mu.Unlock()
 	const active, kind = 0x08, 0x03
+	m.counts.Received++
 	if dcs := message.scheme(); dcs.Waiting() != pdumode.NotWaiting && dcs&kind == 0 {
 		m.setVoicemail(dcs&active != 0)
 	}
-}
-
-func (m *Mailbox) isRepeat(identity uint64) bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return slices.Contains(m.recent, identity)
+	if m.config.Arrived != nil {
+		m.mu.Unlock()
+		defer m.mu.Lock()
+		m.config.Arrived(message)
+	}
 }
 
 // remember is for a message that is safe, so that its repeats are not needed.
 func (m *Mailbox) remember(identity uint64) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
 	if identity != 0 && !slices.Contains(m.recent, identity) {
 		m.recent = append(m.recent[max(0, len(m.recent)+1-maxRecent):], identity)
 	}
 }
 
 func (m *Mailbox) setVoicemail(waiting bool) {
-	m.mu.Lock()
 	m.voicemail = waiting
-	m.mu.Unlock()
 	m.post(StoresChanged)
 }
 
 // VoicemailWaiting reports whether voice messages are waiting.
 func (m *Mailbox) VoicemailWaiting() bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
+	defer m.lock()()
 	return m.voicemail
 }

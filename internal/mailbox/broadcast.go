@@ -25,7 +25,8 @@ func contains(ranges []wms.Range, value uint16) bool {
 
 // accepts takes a list that is left empty beside a full one as "any".
 func (s Selection) accepts(page pdumode.Page) bool {
-	channel, scheme := contains(s.Channels, uint16(page.Channel)), contains(s.Schemes, uint16(page.DCS))
+	channel := contains(s.Channels, uint16(page.Channel))
+	scheme := contains(s.Schemes, uint16(page.DCS))
 	if s.Exclude {
 		return !channel && !scheme
 	}
@@ -38,7 +39,8 @@ func (s Selection) ranges() (ranges []wms.Range) {
 		return s.Channels
 	}
 	next := 0
-	for _, r := range slices.SortedFunc(slices.Values(s.Channels), func(a, b wms.Range) int { return cmp.Compare(a.First, b.First) }) {
+	byStart := func(a, b wms.Range) int { return cmp.Compare(a.First, b.First) }
+	for _, r := range slices.SortedFunc(slices.Values(s.Channels), byStart) {
 		if int(r.First) > next {
 			ranges = append(ranges, wms.Range{First: uint16(next), Last: r.First - 1})
 		}
@@ -55,8 +57,7 @@ func (m *Mailbox) Select(selection Selection) error {
 	if err := m.Modem.SetChannels(selection.ranges()); err != nil {
 		return err
 	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
+	defer m.lock()()
 	m.selection = &selection
 	return nil
 }
@@ -64,54 +65,33 @@ func (m *Mailbox) Select(selection Selection) error {
 // Selected returns the selection, and whether a client made it. Until one
 // does, it is the modem's own.
 func (m *Mailbox) Selected() (selection Selection, chosen bool, err error) {
-	if own := m.chosen(); own != nil {
-		return *own, true, nil
+	defer m.lock()()
+	if m.selection != nil {
+		return *m.selection, true, nil
 	}
-	if selection.Channels, err = m.Modem.Channels(); qmi.Refused(err) {
+	selection.Channels, err = ask(m, m.Modem.Channels)
+	if qmi.Refused(err) {
 		return Selection{}, false, nil
 	}
 	return selection, false, err
 }
 
-func (m *Mailbox) chosen() *Selection {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.selection
-}
-
 func (m *Mailbox) reselect() error {
-	if selection := m.chosen(); selection != nil {
-		return m.Modem.SetChannels(selection.ranges())
+	if m.selection == nil {
+		return nil
 	}
-	return nil
+	ranges := m.selection.ranges()
+	return m.await(func() error { return m.Modem.SetChannels(ranges) })
 }
 
 func (m *Mailbox) broadcast(b qmibackend.Broadcast) {
-	if selection := m.chosen(); selection != nil && !b.Warning && !selection.accepts(b.Page) {
-		return
-	}
-	message := Message{Tag: wms.Unread, Page: &b.Page}
-	m.count(message)
-	if m.offer(&Delivery{Message: message, mailbox: m}) {
-		return
-	}
-	if h := m.keepPage(message); h != nil {
-		m.announce(*h)
+	if m.selection == nil || b.Warning || m.selection.accepts(b.Page) {
+		m.receive(m.newEntry(Message{Tag: wms.Unread, Page: &b.Page}, pending))
 	}
 }
 
-// keepPage stores a page in place of the oldest if need be. It returns nil for
-// a page that is there already: networks repeat them for hours.
-func (m *Mailbox) keepPage(message Message) (kept *held) {
-	octets := message.Octets()
-	_ = m.shelves[BM].change(true, func(c *contents) error {
-		if slices.ContainsFunc(c.Records, func(r record) bool { return bytes.Equal(r.Octets, octets) }) {
-			return errUnchanged
-		}
-		c.Records = c.Records[max(0, len(c.Records)+1-ownSlots):]
-		at, err := c.insert(BM, message, ownSlots)
-		kept = &held{at, message}
-		return err
-	})
-	return kept
+// hasPage reports whether "BM" holds a page already: networks repeat them for hours.
+func (m *Mailbox) hasPage(page Message) bool {
+	octets := page.Octets()
+	return slices.ContainsFunc(m.inArea(BM), func(e *entry) bool { return bytes.Equal(e.Octets(), octets) })
 }

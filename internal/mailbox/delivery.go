@@ -1,8 +1,7 @@
 package mailbox
 
 import (
-	"errors"
-	"sync"
+	"slices"
 	"time"
 
 	"qmitty/cms"
@@ -14,161 +13,198 @@ const (
 	// holdTime is how long the network waits for a client to take a message.
 	// After that the message is stored and acknowledged, and delivered from there.
 	holdTime = 3 * time.Second
-	// ackTime is how long a client has for +CNMA.
-	ackTime = 15 * time.Second
+	// AckTime is how long a client that has read a message has for its +CNMA.
+	AckTime = 15 * time.Second
+
+	// tryAgain refuses a message for now. "Memory capacity exceeded" would have
+	// the network wait for word that there is room, which only the firmware can give.
+	tryAgain = qmibackend.Unspecified
 )
 
 // Delivery is a message on its way straight to a client. Whoever takes one from
-// a [Listener] ends it with Confirm, Reject, Retry or Abandon.
-//
-// Until then the message is in the network's hands (ack is set), or in a store
-// (stored is set), or is a broadcast, which nobody vouches for.
+// a [Listener] ends it with Confirm, Acknowledge, Reject or Retry.
 type Delivery struct {
 	Message
-	mailbox  *Mailbox
-	identity uint64
-	spurner  *Listener // the port that has abandoned the message, if one has
-	listener *Listener // set, like timer, under the mailbox's lock before anyone else sees it
-	timer    *time.Timer
+	mailbox *Mailbox
+	entry   *entry
+	to      *Listener
+	began   time.Time
+	timer   *time.Timer
+}
 
-	mu     sync.Mutex
-	ack    *qmibackend.Ack
-	stored *held
-	ended  bool
+// dispatch passes on new messages that we hold.
+func (m *Mailbox) dispatch(entries ...*entry) {
+	for _, e := range entries {
+		if e.stage != gone && !m.offer(e) {
+			m.announce(e)
+		}
+	}
+}
+
+// offer queues a delivery for the port that asked last, if any did. One that is paused comes after the others.
+func (m *Mailbox) offer(e *entry) bool {
+	var to *Listener
+	for _, l := range m.listeners {
+		if l.interest.direct(e.Message) && (to == nil || to.interest.Paused && !l.interest.Paused) {
+			to = l
+		}
+	}
+	if to == nil || to == e.reader || len(to.waiting) >= maxWaiting {
+		return false
+	}
+	d := &Delivery{Message: e.Message, mailbox: m, entry: e, to: to, began: time.Now()}
+	d.timer = time.AfterFunc(holdTime, d.overdue)
+	e.delivery = d
+	e.news = false
+	to.waiting = append(to.waiting, waiting{entry: e, delivery: d})
+	signal(to.wake)
+	return true
+}
+
+// announce tells every port that asked, once, that a message is in a store.
+// The port that it is being delivered to needs no notice.
+func (m *Mailbox) announce(e *entry) {
+	if e.stage == gone || e.slot.area == "" {
+		return
+	}
+	for _, l := range m.listeners {
+		knows := slices.Contains(e.told, l) || e.delivery != nil && e.delivery.to == l
+		if !knows && l.interest.Notices[e.Kind()].covers(e.Class()) && len(l.waiting) < maxWaiting {
+			e.told = append(e.told, l)
+			l.waiting = append(l.waiting, waiting{entry: e})
+			signal(l.wake)
+		}
+	}
+	m.post(StoresChanged)
+}
+
+// overdue keeps neither the network nor the other ports waiting for a slow client.
+func (d *Delivery) overdue() {
+	m := d.mailbox
+	defer m.lock()()
+	if d.entry.delivery != d {
+		return
+	}
+	if m.secure(d.entry) {
+		m.announce(d.entry)
+		m.keepSlotFree(d.entry)
+	} else if d.end() {
+		m.refuse(d.entry)
+	}
+}
+
+// AwaitAck says that the client has read the message. The network then waits
+// for its +CNMA, but no longer than it would have for a client that took all its time.
+func (d *Delivery) AwaitAck() {
+	defer d.mailbox.lock()()
+	if d.timer.Stop() {
+		d.timer.Reset(time.Until(d.began.Add(holdTime + AckTime)))
+	}
+}
+
+// end reports whether the delivery was still under way.
+func (d *Delivery) end() bool {
+	if d.entry.delivery != d {
+		return false
+	}
+	d.entry.delivery = nil
+	d.timer.Stop()
+	d.to.waiting = slices.DeleteFunc(d.to.waiting, func(w waiting) bool { return w.delivery == d })
+	return true
 }
 
 // Confirm says that the client has the message.
-func (d *Delivery) Confirm() error {
-	return d.end(func() error {
-		if d.stored == nil {
-			return d.accept()
-		}
-		if d.stored.shelved || !d.mailbox.config.Shared {
-			// A client that has read the copy knows its index, and may delete by it.
-			// Freeing the slot could make that the index of another message.
-			if err := d.mailbox.discard(*d.stored, wms.Unread); err != nil && !errors.Is(err, qmibackend.ErrEmpty) {
-				d.mailbox.config.Log.Warn().Err(err).Msg("a delivered message stays in its store")
-			}
-		}
-		return nil
-	})
+func (d *Delivery) Confirm() { _ = d.Acknowledge() }
+
+// Acknowledge is Confirm for a client that is to hear if the network could not be told.
+func (d *Delivery) Acknowledge() error {
+	m := d.mailbox
+	defer m.lock()()
+	e := d.entry
+	if !d.end() {
+		return cms.NoAckExpected
+	}
+	m.takeTurn(&e.busy)()
+	// A stored copy that a client has read is that client's to delete.
+	if e.Tag == wms.Unread && (!m.config.Shared || !e.slot.area.inModem()) {
+		m.discard(e)
+	}
+	m.remember(e.identity)
+	return m.answer(e, (*qmibackend.Ack).Accept)
 }
 
 // Reject says that the client will not have the message. The network is told
 // so if it still waits; otherwise the message stays in its store.
 func (d *Delivery) Reject(cause wms.TPCause) error {
-	return d.end(func() error { return d.refuse(cause) })
+	m := d.mailbox
+	defer m.lock()()
+	e := d.entry
+	if !d.end() {
+		return cms.NoAckExpected
+	}
+	m.takeTurn(&e.busy)()
+	if e.stage == pending {
+		e.stage = gone
+	}
+	e.told = append(e.told, d.to)
+	m.announce(e)
+	return m.answer(e, func(ack *qmibackend.Ack) error { return ack.Refuse(cause) })
 }
 
 // Retry says that the client did not get the message. It is stored, and offered
 // again if anyone still wants it.
-func (d *Delivery) Retry() { d.giveBack(d.mailbox.dispatch) }
-
-// Abandon is Retry without a second offer to this port. One other port may
-// have the message, and failing that it is only announced.
-func (d *Delivery) Abandon() {
-	d.giveBack(func(h held) {
-		if d.spurner != nil || !d.mailbox.offer(&Delivery{Message: h.Message, mailbox: d.mailbox, stored: &h, spurner: d.listener}) {
-			d.mailbox.announce(h)
-		}
-	})
-}
-
-func (d *Delivery) giveBack(then func(held)) {
-	if d.end(d.secure) == nil && d.stored != nil {
-		then(*d.stored)
+func (d *Delivery) Retry() {
+	defer d.mailbox.lock()()
+	if d.withdraw() {
+		d.mailbox.dispatch(d.entry)
 	}
 }
 
-// AwaitAck gives the client 15 seconds to confirm. If it does not, the network
-// is refused and direct delivery to that client ends (07.05 3.4.4).
-func (d *Delivery) AwaitAck() {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.ended {
-		return
+// withdraw ends a delivery, and reports whether we hold the message.
+func (d *Delivery) withdraw() bool {
+	if !d.end() {
+		return false
 	}
-	d.timer.Stop()
-	d.timer = time.AfterFunc(ackTime, func() {
-		_ = d.end(func() error {
-			d.mailbox.config.Log.Warn().Msg("no +CNMA within 15 seconds; direct delivery is switched off")
-			d.listener.lapse()
-			return d.refuse(qmibackend.Unspecified)
-		})
-	})
-}
-
-// end runs the last step of a delivery, unless it has had one.
-func (d *Delivery) end(last func() error) error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.ended {
-		return cms.NoAckExpected
+	if !d.mailbox.secure(d.entry) {
+		d.mailbox.refuse(d.entry)
+		return false
 	}
-	err := last()
-	d.finish()
-	return err
+	return true
 }
 
-func (d *Delivery) finish() {
-	d.ended = true
-	d.listener.forget(d)
-	d.timer.Stop()
-}
-
-// overdue stops keeping the network waiting for a client that is slow.
-func (d *Delivery) overdue() {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if !d.ended && d.ack != nil && d.secure() != nil {
-		d.finish()
+// discard does away with a message that has reached whom it was for.
+func (m *Mailbox) discard(e *entry) {
+	defer m.takeTurn(&e.busy)()
+	switch err := m.confirmSlot(e); {
+	case err == nil:
+		m.erase(e.slot, e, e.PDU)
+	case !isEmpty(err):
+		m.settleCopy(m.expectCopy(e.PDU), true)
 	}
+	m.forget(e)
 }
 
-// secure stores the message and then answers the network, either way.
-func (d *Delivery) secure() error {
-	switch {
-	case d.stored != nil:
-	case d.Page != nil:
-		d.stored = d.mailbox.keepPage(d.Message)
-	default:
-		h, err := d.mailbox.keep(d.Message, false)
-		if err != nil {
-			d.refuseForRoom(err)
-			return err
-		}
-		d.stored = &h
-		_ = d.accept()
-	}
-	return nil
+// accept tells the network, if it waits, that a message is safe.
+func (m *Mailbox) accept(e *entry) {
+	m.remember(e.identity)
+	_ = m.answer(e, (*qmibackend.Ack).Accept)
 }
 
-// accept may be called only once the message is safe.
-func (d *Delivery) accept() error {
-	d.mailbox.remember(d.identity)
-	return d.answer((*qmibackend.Ack).Accept)
+func (m *Mailbox) refuse(e *entry) {
+	e.stage = gone
+	_ = m.answer(e, func(ack *qmibackend.Ack) error { return ack.Refuse(tryAgain) })
 }
 
-func (d *Delivery) refuse(cause wms.TPCause) error {
-	return d.answer(func(ack *qmibackend.Ack) error { return ack.Refuse(cause) })
-}
-
-func (d *Delivery) refuseForRoom(why error) {
-	if d.ack == nil {
-		d.mailbox.config.Log.Error().Err(why).Msg("lost a message: the firmware had acknowledged it, and every store is full")
-		return
-	}
-	d.mailbox.config.Log.Warn().Err(why).Msg("no room for a new message; the network will send it again")
-	_ = d.refuse(qmibackend.MemoryExceeded)
-}
-
-func (d *Delivery) answer(send func(*qmibackend.Ack) error) error {
-	if d.ack == nil {
+// answer logs a failure, and returns it for the client that waits for it.
+func (m *Mailbox) answer(e *entry, send func(*qmibackend.Ack) error) error {
+	ack := e.ack
+	if ack == nil {
 		return nil
 	}
-	err := send(d.ack)
-	if d.ack = nil; err != nil {
-		d.mailbox.config.Log.Warn().Err(err).Msg("the network did not get our answer, and may send the message again")
+	e.ack = nil
+	err := m.await(func() error { return send(ack) })
+	if err != nil {
+		m.config.Log.Warn().Err(err).Msg("the network did not get our answer, and may send the message again")
 	}
 	return err
 }

@@ -7,12 +7,14 @@ package mailbox
 
 import (
 	"sync"
-	"sync/atomic"
+	"time"
 
 	"github.com/rs/zerolog"
 
 	"qmitty/cms"
+	"qmitty/internal/spool"
 	"qmitty/internal/state"
+	"qmitty/pdumode"
 	"qmitty/qmibackend"
 )
 
@@ -29,79 +31,119 @@ type Config struct {
 	Log     zerolog.Logger
 }
 
-// Mailbox is the messages of one modem. Its methods may be called from any goroutine.
+// Mailbox owns the messages of one modem. Its methods may be called from any goroutine.
 //
-// Its locks are taken in this order: a delivery's, filing, routing, mu, a shelf's.
+// It has one lock. Exported methods and its own goroutines take it, all other
+// functions expect it, and [Mailbox.await] lets go of it for the modem and the disk.
 type Mailbox struct {
 	Modem   *qmibackend.Backend
 	config  Config
-	shelves map[Store]*shelf
-	synced  chan struct{} // closed after the first listing of the modem's stores
-	stopped chan struct{}
-	noNV    atomic.Bool // the modem, when last asked, had no memory of its own
+	spool   *spool.Spool
+	synced  chan struct{}
+	running sync.WaitGroup
 
-	// filing is held while a slot and our knowledge of it change together.
-	filing sync.Mutex
-	known  map[place]fingerprint // the modem's slots that need no announcing; zero for an unreadable one
+	mu      sync.Mutex
+	changed sync.Cond // for everything that is waited for under mu
 
-	routing     sync.Mutex
-	routed      *qmibackend.Routing // what the modem was last told
-	routeFailed bool                // that is to be tried again
-
-	mu        sync.Mutex
-	listeners []*Listener
-	claims    uint64
-	memory    Store // <mem3>, as last set on any port
+	catalogue
+	arrivals
+	routes
+	upkeep
+	listeners []*Listener // the one that asked last for direct delivery is first
 	selection *Selection
-	voicemail bool
-	recent    []uint64 // identities of the latest messages that have one
 	counts    Counts
+	reference pdumode.Reference // the last TP-MR
 }
 
-// Open loads the stores in the state folder. Nothing happens until [Mailbox.Start].
+// Open loads the messages in the state folder. Nothing happens until [Mailbox.Start].
 func Open(dir *state.Dir, config Config) (*Mailbox, error) {
-	m := &Mailbox{
-		config: config, shelves: map[Store]*shelf{}, known: map[place]fingerprint{},
-		synced: make(chan struct{}), stopped: make(chan struct{}), counts: Counts{Failed: map[cms.Code]uint64{}},
-	}
-	for _, kind := range []struct {
-		name   string
-		size   int
-		stores []Store
-	}{
-		{"overflow", overflowSlots, []Store{ME, SM}},
-		{"reports", ownSlots, []Store{SR}}, {"broadcasts", ownSlots, []Store{BM}}, {"adapter", ownSlots, []Store{TA}},
-	} {
-		s, err := openShelf(dir, kind.name, kind.size)
-		if err != nil {
-			return nil, err
-		}
-		for _, store := range kind.stores {
-			m.shelves[store] = s
-		}
-	}
-	return m, nil
+	m := &Mailbox{config: config, synced: make(chan struct{}), catalogue: newCatalogue()}
+	m.changed.L = &m.mu
+	m.counts.Failed = map[cms.Code]uint64{}
+	m.chores = make(chan struct{}, 1)
+	return m, m.load(dir)
 }
 
 // Start begins to handle a modem's events. The mailbox then owns the modem.
 func (m *Mailbox) Start(modem *qmibackend.Backend) {
 	m.Modem = modem
-	go m.run()
+	m.lingerTimer = time.AfterFunc(lingerTime, m.endLinger)
+	m.lingerTimer.Stop()
+	m.rescan = time.AfterFunc(rescanInterval, m.rescanDue)
+	modem.WatchNetwork(false)
+	m.running.Go(m.listen)
+	m.running.Go(m.handleArrivals)
+	m.running.Go(m.keepUp)
 }
 
 // Synced is closed once the modem's routes have been set and its stores listed.
 func (m *Mailbox) Synced() <-chan struct{} { return m.synced }
 
-// Close leaves the modem storing everything, lets go of it, and files what
+// Close leaves the modem storing everything, lets go of it, and stores what
 // had already come. Close every listener first.
 func (m *Mailbox) Close() {
-	m.routing.Lock()
-	if m.routed != nil {
-		if err := m.Modem.SetRouting(qmibackend.Routing{Storage: m.routed.Storage}); err != nil && m.Modem.Status().Connected {
-			m.config.Log.Warn().Err(err).Msg("could not restore the modem's routes")
-		}
-	}
+	m.restoreRoutes()
 	m.Modem.Close()
-	m.routing.Unlock()
-	<-m.stopped
+	m.running.Wait()
+	defer m.lock()()
+	m.saveUnsaved()
+}
+
+func (m *Mailbox) lock() (unlock func()) {
+	m.mu.Lock()
+	return m.mu.Unlock
+}
+
+// await runs a request to the modem or the disk. Others work on the mailbox meanwhile.
+func (m *Mailbox) await(request func() error) error {
+	m.mu.Unlock()
+	defer m.mu.Lock()
+	return request()
+}
+
+// ask is await for a request that has an answer.
+func ask[Answer any](m *Mailbox, request func() (Answer, error)) (Answer, error) {
+	m.mu.Unlock()
+	defer m.mu.Lock()
+	return request()
+}
+
+// takeTurn waits until nobody is busy with something, and marks it busy until done is called.
+func (m *Mailbox) takeTurn(busy *bool) (done func()) {
+	for *busy {
+		m.changed.Wait()
+	}
+	*busy = true
+	return func() {
+		*busy = false
+		m.changed.Broadcast()
+	}
+}
+
+// each runs a step on every entry, a window of them at a time, and stops at the first error.
+func (m *Mailbox) each(entries []*entry, step func(*entry) error) (failure error) {
+	var workers sync.WaitGroup
+	for range min(len(entries), max(m.config.Window, 1)) {
+		workers.Go(func() {
+			defer m.lock()()
+			for len(entries) > 0 && failure == nil {
+				e := entries[0]
+				entries = entries[1:]
+				if err := step(e); err != nil {
+					failure = err
+				}
+			}
+		})
+	}
+	m.mu.Unlock()
+	defer m.mu.Lock()
+	workers.Wait()
+	return failure
+}
+
+func signal(wake chan struct{}) {
+	select {
+	case wake <- struct{}{}:
+	default:
+	}
 }

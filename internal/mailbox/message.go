@@ -1,10 +1,8 @@
 package mailbox
 
 import (
-	"bytes"
-	"hash/fnv"
-
 	"qmitty/pdumode"
+	"qmitty/qmibackend"
 	"qmitty/qmibackend/wms"
 )
 
@@ -63,20 +61,46 @@ func (m Message) Octets() []byte {
 	return m.PDU
 }
 
-// fingerprint tells a message from the one that had its slot before.
-type fingerprint uint64
+// stage is a step in a message's life. docs/delivery.md has the diagram.
+type stage uint8
 
-func (m Message) fingerprint() fingerprint {
-	hash := fnv.New64a()
-	hash.Write(m.Octets())
-	return fingerprint(hash.Sum64())
+const (
+	pending stage = iota // in memory, and still the network's: it waits for our ack
+	unsaved              // ours, but only memory holds it
+	stored               // in the modem or the state folder
+	gone                 // taken by a client, deleted or refused
+)
+
+// entry is one message for all its life. The pointer is its identity: its slot
+// may change, and another message may have the same octets.
+type entry struct {
+	// Message has only its Tag while the modem has listed it and we have not read it.
+	Message
+	stage stage
+	age   tick  // when we first knew of it
+	slot  slot  // where it is, or last was; zero if it has no index
+	store Store // where clients see it, which for the overflow is ME or SM
+
+	ack      *qmibackend.Ack // while it is pending
+	identity uint64          // of a CDMA message and its repeats
+	parts    []*entry        // the further parts of a long CDMA message
+
+	busy      bool // a request about it is under way
+	doubtful  bool // its slot may hold another by now
+	news      bool // no port has been told of it yet
+	indicated bool // the modem has announced it
+
+	delivery *Delivery   // while it is on its way to a client
+	reader   *Listener   // the last port that it was listed on
+	told     []*Listener // the ports that have had a notice of it
 }
 
-// Same reports whether two messages differ in nothing but their tags.
-func (m Message) Same(other Message) bool { return bytes.Equal(m.Octets(), other.Octets()) }
-
-// Item is a message in a store.
+// Item is a message in a store, as it was when the item was made.
 type Item struct {
 	Location
 	Message
+	entry *entry
 }
+
+// Is reports whether two items are the same message, wherever each has found it.
+func (i Item) Is(other Item) bool { return i.entry == other.entry }

@@ -32,11 +32,12 @@ func countClients(node string) (*clientCount, error) {
 	}
 	c := &clientCount{file: os.NewFile(uintptr(fd), "inotify"), fd: fd}
 	watch, err := unix.InotifyAddWatch(fd, node, unix.IN_OPEN|unix.IN_CLOSE)
-	if c.watch = int32(watch); err == nil {
+	c.watch = int32(watch)
+	if err == nil {
 		_, err = unix.InotifyAddWatch(fd, filepath.Dir(node), unix.IN_OPEN|unix.IN_CLOSE)
 	}
 	if err != nil {
-		_ = c.file.Close()
+		c.file.Close()
 		return nil, fmt.Errorf("cannot watch the pty (%w); raise fs.inotify.max_user_watches", err)
 	}
 	return c, nil
@@ -51,7 +52,8 @@ func (c *clientCount) update() (left, doubtful bool) {
 			return left, doubtful
 		}
 		for events := c.buffer[:n]; len(events) >= unix.SizeofInotifyEvent; {
-			watch, mask := int32(binary.NativeEndian.Uint32(events)), binary.NativeEndian.Uint32(events[4:])
+			watch := int32(binary.NativeEndian.Uint32(events))
+			mask := binary.NativeEndian.Uint32(events[4:])
 			events = events[unix.SizeofInotifyEvent+binary.NativeEndian.Uint32(events[12:]):]
 			switch {
 			case mask&unix.IN_Q_OVERFLOW != 0:
@@ -63,7 +65,8 @@ func (c *clientCount) update() (left, doubtful bool) {
 				c.open++
 			case mask&unix.IN_CLOSE != 0:
 				c.open = max(c.open-1, 0)
-				left, doubtful = left || c.open == 0, c.open > 0
+				left = left || c.open == 0
+				doubtful = c.open > 0
 			}
 		}
 	}
@@ -71,7 +74,8 @@ func (c *clientCount) update() (left, doubtful bool) {
 
 // correct takes the kernel's word for whether anyone is there.
 func (c *clientCount) correct(nobody bool) {
-	if c.open = max(c.open, 1); nobody {
+	c.open = max(c.open, 1)
+	if nobody {
 		c.open = 0
 	}
 }

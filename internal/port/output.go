@@ -3,53 +3,119 @@ package port
 import (
 	"errors"
 	"os"
+	"slices"
 	"time"
 
 	"qmitty/internal/tty"
 )
 
-// Write queues output, and reports whether there was a client and room for it.
-func (p *Port) Write(data []byte) bool {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.queue(data)
+const (
+	// maxBacklog is the most output held for a client that is behind with its
+	// reading: more than a listing of every store.
+	maxBacklog = 1 << 20
+	// reserve is room beyond that for what was under way, and for the results that tell of the loss.
+	reserve = 64 << 10
+	// patience is how long output waits for a client that is that far behind and reads nothing.
+	patience = 5 * time.Second
+)
+
+// Output is bytes for one client.
+type Output struct {
+	To   Client
+	Data []byte
+	// Answer marks the echo or the answer of a command line. If its client has
+	// left, the next one may be there to read it. Nothing else outlives a client.
+	Answer bool
 }
 
-// Deliver is Write with a receipt, which says whether the client read the bytes
-// or they were discarded. It returns nil where Write would fail. One receipt is
-// open at a time.
-func (p *Port) Deliver(data []byte) <-chan bool {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.present && p.flushed != nil {
-		p.flushed() // so that a flush from before now does not count
-	}
-	p.settle(false)
-	if !p.queue(data) {
-		return nil
-	}
-	p.receipt = make(chan bool, 1)
-	p.nudge()
-	return p.receipt
+// Fate is what has become of output.
+type Fate uint8
+
+// The fates.
+const (
+	Missed  Fate = iota // the client has left without reading it, or there was no room
+	Flushed             // the client has discarded its input
+	Read
+)
+
+// offset counts the bytes of a port's output.
+type offset int64
+
+type receipt struct {
+	start, end offset
+	fate       chan Fate
 }
 
-func (p *Port) queue(data []byte) bool {
-	if !p.present {
-		return false
+// Write queues output, and reports whether its client is there and there was room.
+func (p *Port) Write(out Output) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.write(out)
+}
+
+// Deliver is Write with a receipt, which receives once. Receipts are settled in order.
+func (p *Port) Deliver(out Output) <-chan Fate {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.deliver(out)
+}
+
+func (p *Port) deliver(out Output) <-chan Fate {
+	r := receipt{start: p.queued(), fate: make(chan Fate, 1)}
+	p.noteFlush() // so that a flush from before now does not count
+	if !p.write(out) {
+		r.fate <- Missed
+		return r.fate
 	}
-	if len(p.backlog)+len(data) > maxBacklog {
-		if !p.dropped {
-			p.log.Warn().Msg("the client does not read; dropping output")
+	r.end = p.queued()
+	p.receipts = append(p.receipts, r)
+	signal(p.wake)
+	return r.fate
+}
+
+func (p *Port) queued() offset { return p.pushed + offset(len(p.backlog)) }
+
+func (p *Port) write(out Output) bool {
+	if !p.present || out.To != p.client {
+		if out.Answer && p.orphaned != nil {
+			p.orphaned(out)
 		}
-		p.dropped = true
 		return false
 	}
+	if len(p.backlog)+len(out.Data) > maxBacklog+reserve {
+		return false
+	}
+	data := out.Data
 	if len(p.backlog) == 0 {
 		data = p.push(data)
 	}
 	if len(data) > 0 {
 		p.backlog = append(p.backlog, data...)
-		p.nudge()
+		signal(p.wake)
+	}
+	if !out.Answer {
+		p.answersFrom = p.queued()
+	}
+	return true
+}
+
+// AwaitRoom holds back the making of more output while a client is far behind.
+// It reports false if that client has stopped reading.
+func (p *Port) AwaitRoom(client Client) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for client == p.client && len(p.backlog) >= maxBacklog {
+		if p.stalled {
+			return false
+		}
+		p.mu.Unlock()
+		select {
+		case <-p.room:
+			p.mu.Lock()
+		case <-time.After(patience):
+			p.mu.Lock()
+			p.stalled = true
+		}
 	}
 	return true
 }
@@ -62,36 +128,59 @@ func (p *Port) push(data []byte) []byte {
 			return data
 		}
 		data = data[n:]
+		p.pushed += offset(n)
+		p.stalled = false
+		signal(p.room)
 	}
 	return nil
 }
 
-func (p *Port) nudge() {
+func signal(wake chan struct{}) {
 	select {
-	case p.wake <- struct{}{}:
+	case wake <- struct{}{}:
 	default:
 	}
 }
 
-func (p *Port) settle(wasRead bool) {
-	if p.receipt != nil {
-		p.receipt <- wasRead
-		p.receipt = nil
+// settle gives a fate to the receipts that match, which are the oldest.
+func (p *Port) settle(fate Fate, matches func(receipt) bool) {
+	p.receipts = slices.DeleteFunc(p.receipts, func(r receipt) bool {
+		if matches(r) {
+			r.fate <- fate
+			return true
+		}
+		return false
+	})
+}
+
+func (p *Port) settleRead(upTo offset) {
+	p.settle(Read, func(r receipt) bool { return r.end <= upTo })
+}
+
+// noteFlush settles what the client has discarded, on a port that can tell.
+func (p *Port) noteFlush() {
+	if p.checkFlush != nil {
+		p.checkFlush()
 	}
 }
 
-// advance moves the backlog and the receipt on, and reports whether both are done.
+// checkReceipts looks how far the client has read. A flush empties its queue too, and so has the last word.
+func (p *Port) checkReceipts() {
+	if len(p.receipts) > 0 {
+		upTo := p.readUpTo()
+		p.noteFlush()
+		p.settleRead(upTo)
+	}
+}
+
+// advance moves the backlog and the receipts on, and reports whether both are done.
 func (p *Port) advance() bool {
-	if p.backlog = p.push(p.backlog); len(p.backlog) > 0 {
-		return false
+	if len(p.backlog) > 0 {
+		p.checkReceipts()
+		p.backlog = p.push(p.backlog)
 	}
-	p.dropped = false
-	if p.receipt != nil {
-		if state := p.progress(); state != unread {
-			p.settle(state == read)
-		}
-	}
-	return p.receipt == nil
+	p.checkReceipts()
+	return len(p.backlog)+len(p.receipts) == 0
 }
 
 // sendTo makes file the place for output, until stop is called. The kernel
@@ -99,7 +188,8 @@ func (p *Port) advance() bool {
 // receipt needs looking at; recheck is for drivers that do not.
 func (p *Port) sendTo(file tty.Polled, recheck time.Duration) (stop func()) {
 	raw, _ := file.SyscallConn()
-	wake, stopped := make(chan struct{}, 1), make(chan struct{})
+	wake := make(chan struct{}, 1)
+	stopped := make(chan struct{})
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.wake = wake

@@ -1,6 +1,5 @@
 // Package port connects a terminal to its client: over a pty, a serial line or
-// a Unix socket. It tells when clients come and go and when they have read
-// what was written, and it never blocks on one.
+// a Unix socket. It tells when clients come and go, and what they have read.
 package port
 
 import (
@@ -9,21 +8,21 @@ import (
 	"github.com/rs/zerolog"
 )
 
+// maxEvents reads of readSize bytes wait for a terminal that is busy with a
+// send. Beyond that, the client's own writes block.
 const (
-	// maxEvents reads of readSize bytes wait for a terminal that is busy with a
-	// send. Beyond that, the client's own writes block.
 	maxEvents = 64
 	readSize  = 4096
-	// maxBacklog is the most output held for a client that does not read: more
-	// than a listing of every store. Further writes are dropped whole.
-	maxBacklog = 1 << 20
 )
+
+// Client numbers a port's clients. One lasts from the first open to the last
+// close, so programs that have the port open together count as one.
+type Client uint64
 
 // Kind says what has happened on a port.
 type Kind uint8
 
-// The kinds. Input can come between Closed and Opened, from a client that was
-// gone before it was noticed.
+// The kinds. A client that was gone before it was noticed has Input and Closed, but no Opened.
 const (
 	Input Kind = iota
 	Opened
@@ -33,48 +32,53 @@ const (
 	Break
 )
 
-// Event is something that the client did.
+// Event is something that a client did.
 type Event struct {
-	Kind Kind
-	Data []byte
+	Kind   Kind
+	Client Client
+	Data   []byte
 }
 
-// progress says how far written bytes have got.
-type progress uint8
-
-const (
-	unread progress = iota
-	read
-	discarded
-)
+// hooks are what differs between the kinds of port. They are called with mu held.
+type hooks struct {
+	// readUpTo says how much of the output the client is known to have read.
+	readUpTo func() offset
+	// These may be nil.
+	checkFlush func()
+	parting    func()       // the client has just left
+	orphaned   func(Output) // an answer has come after that
+	setBinary  func(bool)
+}
 
 // Port is a place where a client finds the modem.
 type Port struct {
-	name   string
-	log    zerolog.Logger
-	events chan Event
-	done   chan struct{}
-	// These are set by the kind of port before anything runs.
-	progress  func() progress // called with mu held
-	flushed   func() bool     // the same; whether the client has flushed its input since the last call
-	setBinary func(bool)
-	shut      func()
-	running   sync.WaitGroup
+	name    string
+	log     zerolog.Logger
+	events  chan Event
+	done    chan struct{}
+	room    chan struct{} // receives when the backlog has shrunk
+	shut    func()
+	running sync.WaitGroup
 
-	mu      sync.Mutex
-	fd      int // where output goes
+	mu sync.Mutex
+	hooks
+	fd      int    // where output goes
+	client  Client // the one that is there, or the next to come
 	present bool
 	carrier bool
-	backlog []byte
-	dropped bool
-	receipt chan bool
-	wake    chan struct{}
+
+	pushed      offset // what the kernel has taken
+	answersFrom offset // all output from here on is answers
+	backlog     []byte
+	stalled     bool // the backlog is full, and the client reads none of it
+	receipts    []receipt
+	wake        chan struct{}
 }
 
 func newPort(name string, log zerolog.Logger) *Port {
 	return &Port{
 		name: name, log: log.With().Str("port", name).Logger(),
-		events: make(chan Event, maxEvents), done: make(chan struct{}),
+		events: make(chan Event, maxEvents), done: make(chan struct{}), room: make(chan struct{}, 1),
 	}
 }
 
@@ -104,17 +108,26 @@ func (p *Port) Close() {
 func (p *Port) Signal(carrier, binary bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.carrier = carrier; p.setBinary != nil {
+	p.carrier = carrier
+	if p.setBinary != nil {
 		p.setBinary(binary)
 	}
 }
 
+// emit tells of the client that is there.
 func (p *Port) emit(kind Kind, data []byte) {
-	if kind == Input && len(data) == 0 {
+	p.mu.Lock()
+	client := p.client
+	p.mu.Unlock()
+	p.send(Event{Kind: kind, Client: client, Data: data})
+}
+
+func (p *Port) send(event Event) {
+	if event.Kind == Input && len(event.Data) == 0 {
 		return
 	}
 	select {
-	case p.events <- Event{kind, data}:
+	case p.events <- event:
 	case <-p.done:
 	}
 }
@@ -130,10 +143,20 @@ func (p *Port) arrive() {
 	p.emit(Opened, nil)
 }
 
-// leave stops output. A client that read its bytes and then closed did read them.
-func (p *Port) leave() {
+// leave ends the output to a client, and returns which one that was. What it read before it closed, it did read.
+func (p *Port) leave() Client {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.settle(p.receipt != nil && len(p.backlog) == 0 && p.progress() == read)
-	p.present, p.backlog = false, nil
+	p.checkReceipts()
+	if p.parting != nil {
+		p.parting()
+	}
+	p.settle(Missed, func(receipt) bool { return true })
+	p.present = false
+	p.stalled = false
+	p.backlog = nil
+	p.answersFrom = p.pushed
+	signal(p.room)
+	p.client++
+	return p.client - 1
 }

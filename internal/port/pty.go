@@ -29,8 +29,9 @@ const secondLookAfter = 50 * time.Millisecond
 // is not root to undo a client's TIOCEXCL, and to see what is still unread.
 type ptyPort struct {
 	*Port
-	node  string
-	slave int // guarded by mu; -1 if a client has shut us out
+	node   string
+	slave  int // guarded by mu; -1 if a client has shut us out
+	unread unread
 
 	// pumping keeps input, and the news of who has the port open, in order.
 	pumping sync.Mutex
@@ -51,18 +52,21 @@ func OpenPty(link *claim.Claim, access claim.Access, log zerolog.Logger) (*Port,
 		return nil, err
 	}
 	p := &ptyPort{Port: newPort(link.Path(), log), node: slave.Name(), lines: linesAtOpen}
-	p.progress, p.flushed = p.readProgress, p.takeFlush
+	p.hooks = hooks{readUpTo: p.readPosition, checkFlush: p.takeStatus, parting: p.takeBack, orphaned: p.keepAnswer}
+	p.unread.timer = time.AfterFunc(silentFor, p.handOver)
+	p.unread.timer.Stop()
 	p.slave, err = unix.FcntlInt(slave.Fd(), unix.F_DUPFD_CLOEXEC, 0)
-	_ = slave.Close()
+	slave.Close()
 	stop := p.sendTo(master, 2*time.Second)
 	// In packet mode the master learns when a client flushes its input unread.
-	err = cmp.Or(err, access.Apply(p.node), unix.IoctlSetPointerInt(p.fd, unix.TIOCPKT, 1))
+	err = cmp.Or(err, access.Apply(p.node), unix.SetNonblock(p.slave, true), unix.IoctlSetPointerInt(p.fd, unix.TIOCPKT, 1))
 	if err == nil {
 		p.clients, err = countClients(p.node)
 	}
 	if err != nil {
 		stop()
-		_, _ = master.Close(), unix.Close(p.slave)
+		master.Close()
+		unix.Close(p.slave)
 		return nil, err
 	}
 	p.secondLook = time.AfterFunc(secondLookAfter, func() {
@@ -78,9 +82,10 @@ func OpenPty(link *claim.Claim, access claim.Access, log zerolog.Logger) (*Port,
 		stop()
 		stopLines()
 		p.pumping.Lock() // no pump runs after this, so the descriptors can go
-		_ = unix.Close(p.slave)
+		unix.Close(p.slave)
 		p.pumping.Unlock()
-		_, _ = p.clients.file.Close(), master.Close()
+		p.clients.file.Close()
+		master.Close()
 	}
 	p.pumpOn(master)
 	p.pumpOn(p.clients.file)
@@ -122,23 +127,40 @@ func (p *ptyPort) pump() bool {
 	left := p.recount(len(input) > 0)
 	for again := left; again && p.clients.open == 0 && len(input) < maxParting; {
 		more := p.read()
-		input, again = append(input, more...), p.recount(false) || len(more) > 0
+		input = append(input, more...)
+		again = p.recount(false) || len(more) > 0
 	}
 	switch wasInUse := p.InUse(); {
 	case p.clients.open == 0 && (left || len(input) > 0):
-		p.reset(true)
-		p.emit(Input, input)
-		p.emit(Closed, nil)
+		p.noteInput(input)
+		client := p.reset(true)
+		p.send(Event{Kind: Input, Client: client, Data: input})
+		p.send(Event{Kind: Closed, Client: client})
 		return len(input) > 0
 	case left: // and the next has come already, so the input may be its own
-		p.reset(false)
-		p.emit(Closed, nil)
-		p.arrive()
+		p.send(Event{Kind: Closed, Client: p.reset(false)})
+		p.welcome()
 	case p.clients.open > 0 && !wasInUse:
-		p.arrive()
+		p.welcome()
 	}
+	p.noteInput(input)
 	p.emit(Input, input)
 	return len(input) > 0
+}
+
+func (p *ptyPort) welcome() {
+	p.arrive()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.offerUnread()
+}
+
+func (p *ptyPort) noteInput(input []byte) {
+	if len(input) > 0 {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.withdraw(p.client)
+	}
 }
 
 func (p *ptyPort) read() []byte {
@@ -151,7 +173,7 @@ func (p *ptyPort) read() []byte {
 		case p.buffer[0] == unix.TIOCPKT_DATA:
 			return slices.Clone(p.buffer[1:n])
 		case p.buffer[0]&unix.TIOCPKT_FLUSHREAD != 0:
-			p.settle(false)
+			p.flushed()
 		}
 	}
 }
@@ -187,7 +209,7 @@ func (p *ptyPort) probe() (nobody bool) {
 	nobody = tty.Poll(p.fd, 0)&unix.POLLHUP != 0
 	p.clients.correct(nobody)
 	var err error
-	if p.slave, err = unix.Open(p.node, unix.O_RDWR|unix.O_NOCTTY|unix.O_CLOEXEC, 0); err != nil {
+	if p.slave, err = unix.Open(p.node, unix.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0); err != nil {
 		p.log.Warn().Err(err).Msg("a client has locked the port; restart qmitty if the next one cannot open it")
 		return nobody
 	}
@@ -200,41 +222,64 @@ func (p *ptyPort) probe() (nobody bool) {
 
 // reset clears what outlives a client. Its settings are left if the next client
 // may have made its own.
-func (p *ptyPort) reset(settings bool) {
-	p.leave()
+func (p *ptyPort) reset(settings bool) Client {
+	client := p.leave()
 	p.lines = linesAtOpen
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	_ = unix.IoctlSetInt(p.slave, unix.TCFLSH, unix.TCIFLUSH)
+	p.flushInput()
+	p.unread.handedOver = false
 	if settings {
 		_ = tty.MakeRaw(p.fd)
 		_ = unix.IoctlSetInt(p.slave, unix.TCXONC, unix.TCOON)
 		_ = unix.IoctlSetInt(p.slave, unix.TIOCNXCL, 0)
 	}
+	return client
 }
 
-func (p *ptyPort) readProgress() progress {
+// flushInput discards the client's input without taking that for the client's own wish.
+func (p *ptyPort) flushInput() {
+	_ = unix.IoctlSetInt(p.slave, unix.TCFLSH, unix.TCIFLUSH)
+	p.readStatus()
+	p.settle(Flushed, func(receipt) bool { return true })
+}
+
+// readPosition can tell only all from nothing: a pty counts no more than 4 KiB of what waits in it.
+func (p *ptyPort) readPosition() offset {
+	if p.drained() {
+		return p.pushed
+	}
+	return 0
+}
+
+func (p *ptyPort) drained() bool {
 	// Output reaches the slave's queue by way of a kernel worker, which poll
 	// waits for. A reader can empty the queue in between, hence the two counts.
 	empty := func() bool {
 		waiting, err := unix.IoctlGetUint32(p.slave, unix.TIOCINQ)
 		return err == nil && waiting == 0
 	}
-	taken := empty() && tty.Poll(p.slave, unix.POLLIN)&unix.POLLIN == 0 && empty()
-	switch {
-	case p.takeFlush():
-		return discarded
-	case taken:
-		return read
-	}
-	return unread
+	return empty() && tty.Poll(p.slave, unix.POLLIN)&unix.POLLIN == 0 && empty()
 }
 
-// takeFlush reads one byte, which in packet mode is a status and never data.
-func (p *ptyPort) takeFlush() bool {
+// readStatus reads one byte, which in packet mode is a status and never data.
+func (p *ptyPort) readStatus() byte {
 	var status [1]byte
 	_, _ = tty.Read(p.fd, status[:])
-	return status[0]&unix.TIOCPKT_FLUSHREAD != 0
+	return status[0]
+}
+
+func (p *ptyPort) takeStatus() {
+	if p.readStatus()&unix.TIOCPKT_FLUSHREAD != 0 {
+		p.flushed()
+	}
+}
+
+// flushed follows a client's discarding its input. It wants no older answers either.
+func (p *ptyPort) flushed() {
+	p.settle(Flushed, func(r receipt) bool { return r.start < p.pushed })
+	p.unread.handedOver = false
+	p.withdraw(p.client)
 }
 
 // modemLines serves the ioctls that a pty refuses, for 'qmitty exec'.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -38,11 +39,16 @@ const (
 	dtrInterval    = 250 * time.Millisecond
 )
 
+var (
+	parities = map[string]serial.Parity{"N": serial.NoParity, "E": serial.EvenParity, "O": serial.OddParity}
+	stopBits = map[string]serial.StopBits{"1": serial.OneStopBit, "2": serial.TwoStopBits}
+)
+
 // ParseMode reads a speed and a framing such as "8N1".
 func ParseMode(baud int, framing string) (serial.Mode, error) {
 	if len(framing) == 3 && '5' <= framing[0] && framing[0] <= '8' {
-		parity, knownParity := map[byte]serial.Parity{'N': serial.NoParity, 'E': serial.EvenParity, 'O': serial.OddParity}[framing[1]&^0x20]
-		stop, knownStop := map[byte]serial.StopBits{'1': serial.OneStopBit, '2': serial.TwoStopBits}[framing[2]]
+		parity, knownParity := parities[strings.ToUpper(framing[1:2])]
+		stop, knownStop := stopBits[framing[2:]]
 		if knownParity && knownStop {
 			return serial.Mode{BaudRate: baud, DataBits: int(framing[0] - '0'), Parity: parity, StopBits: stop}, nil
 		}
@@ -63,12 +69,13 @@ func openLine(path string, config SerialConfig) (l line, err error) {
 		return l, err
 	}
 	if l.control, err = serial.Open(path, &config.Mode); err != nil {
-		_ = l.file.Close()
+		l.file.Close()
 		return l, fmt.Errorf("setting up %s: %w", path, err)
 	}
 	err = l.change(func(t *unix.Termios) {
 		t.Iflag = t.Iflag&^(unix.IGNBRK|unix.BRKINT|unix.IGNPAR|unix.ISTRIP) | unix.PARMRK
-		if t.Cflag &^= unix.CRTSCTS; config.Flow == HardwareFlow {
+		t.Cflag &^= unix.CRTSCTS
+		if config.Flow == HardwareFlow {
 			t.Cflag |= unix.CRTSCTS
 		}
 	})
@@ -87,7 +94,8 @@ func (l line) change(edit func(*unix.Termios)) error {
 
 func (l line) useSoftwareFlow(on bool) {
 	_ = l.change(func(t *unix.Termios) {
-		if t.Iflag &^= unix.IXON | unix.IXOFF; on {
+		t.Iflag &^= unix.IXON | unix.IXOFF
+		if on {
 			t.Iflag |= unix.IXON | unix.IXOFF
 		}
 	})
@@ -95,7 +103,8 @@ func (l line) useSoftwareFlow(on bool) {
 
 func (l line) close() {
 	_ = l.control.ResetOutputBuffer() // or closing waits for a stopped line to drain
-	_, _ = l.control.Close(), l.file.Close()
+	l.control.Close()
+	l.file.Close()
 }
 
 // OpenSerial serves a serial device, and opens it again after an unplug. It
@@ -107,19 +116,18 @@ func OpenSerial(path string, config SerialConfig, log zerolog.Logger) (*Port, er
 	}
 	p := newPort(path, log)
 	p.shut = func() {}
-	p.progress = func() progress { // having left the UART is all that can be known
+	p.readUpTo = func() offset { // having left the UART is all that can be known
 		queued, err := unix.IoctlGetUint32(p.fd, unix.TIOCOUTQ)
 		if err != nil {
-			return discarded
-		} else if queued > 0 {
-			return unread
+			return 0
 		}
-		return read
+		return p.pushed - offset(queued)
 	}
 	p.running.Go(func() {
 		for warned := false; ; l, err = openLine(path, config) {
 			if err == nil {
-				warned, err = false, p.serveLine(l, config)
+				warned = false
+				err = p.serveLine(l, config)
 			}
 			select {
 			case <-p.done:
@@ -156,9 +164,9 @@ func (p *Port) serveLine(l line, config SerialConfig) error {
 	var marks markReader
 	for buffer := make([]byte, readSize); ; {
 		n, err := l.file.Read(buffer)
-		if marks.feed(buffer[:n], p.emit); err != nil {
-			p.leave()
-			p.emit(Closed, nil)
+		marks.feed(buffer[:n], p.emit)
+		if err != nil {
+			p.send(Event{Kind: Closed, Client: p.leave()})
 			return err
 		}
 	}
@@ -179,9 +187,15 @@ func (p *Port) watchLine(l line, watchDTR bool, ended <-chan struct{}) {
 			return
 		case <-tick:
 		}
-		if bits, err := l.control.GetModemStatusBits(); err == nil && bits.DSR != dtr {
-			dtr = bits.DSR
-			p.emit(map[bool]Kind{true: DTROn, false: DTROff}[dtr], nil)
+		bits, err := l.control.GetModemStatusBits()
+		if err != nil || bits.DSR == dtr {
+			continue
+		}
+		dtr = bits.DSR
+		if dtr {
+			p.emit(DTROn, nil)
+		} else {
+			p.emit(DTROff, nil)
 		}
 	}
 }
@@ -199,11 +213,14 @@ func (m *markReader) feed(raw []byte, emit func(Kind, []byte)) {
 		case seen == 2 && b == 0:
 			emit(Input, data)
 			emit(Break, nil)
-			data, m.seen = nil, 0
+			data = nil
+			m.seen = 0
 		case seen == 2: // dropping it could turn +CMGD=12 into +CMGD=1
-			data, m.seen = append(data, '?'), 0
+			data = append(data, '?')
+			m.seen = 0
 		default:
-			data, m.seen = append(data, b), 0
+			data = append(data, b)
+			m.seen = 0
 		}
 	}
 	emit(Input, data)

@@ -19,7 +19,7 @@ func OpenSocket(path *claim.Claim, access claim.Access, log zerolog.Logger) (*Po
 		return nil, err
 	}
 	p := newPort(path.Path(), log)
-	p.progress = p.socketProgress
+	p.readUpTo = p.socketPosition
 	p.shut = func() { _ = listener.Close() }
 	p.running.Go(func() { p.accept(listener) })
 	return p, nil
@@ -32,7 +32,7 @@ func (p *Port) accept(listener *net.UnixListener) {
 	claim.Accept(listener, func(next *net.UnixConn) {
 		if current != nil && stillWriting(current) {
 			p.log.Warn().Msg("refused a second client")
-			_ = next.Close()
+			next.Close()
 			return
 		}
 		if current != nil {
@@ -46,7 +46,7 @@ func (p *Port) accept(listener *net.UnixListener) {
 		})
 	})
 	if current != nil {
-		_ = current.Close()
+		current.Close()
 	}
 }
 
@@ -62,7 +62,7 @@ func (p *Port) serve(client *net.UnixConn) {
 	defer client.Close()
 	defer p.sendTo(client, 2*time.Second)()
 	p.arrive()
-	// Raw reads leave a reset connection's error in place for socketProgress.
+	// Raw reads leave a reset connection's error in place for socketPosition.
 	raw, _ := client.SyscallConn()
 	buffer := make([]byte, readSize)
 	_ = raw.Read(func(fd uintptr) bool {
@@ -80,19 +80,15 @@ func (p *Port) serve(client *net.UnixConn) {
 			p.emit(Input, slices.Clone(buffer[:n]))
 		}
 	})
-	p.leave()
-	p.emit(Closed, nil)
+	p.send(Event{Kind: Closed, Client: p.leave()})
 }
 
-// socketProgress relies on a peer that closes with bytes unread leaving an error behind.
-func (p *Port) socketProgress() progress {
+// socketPosition relies on a peer that closes with bytes unread leaving an error behind.
+func (p *Port) socketPosition() offset {
 	const settled = 1 // the kernel counts one for itself while it wakes us
 	queued, err := unix.IoctlGetUint32(p.fd, unix.SIOCOUTQ)
-	switch {
-	case err != nil || tty.Poll(p.fd, 0)&unix.POLLERR != 0:
-		return discarded
-	case queued > settled:
-		return unread
+	if err != nil || queued > settled || tty.Poll(p.fd, 0)&unix.POLLERR != 0 {
+		return 0
 	}
-	return read
+	return p.pushed
 }

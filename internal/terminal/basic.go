@@ -12,7 +12,7 @@ var dialledCode = regexp.MustCompile(`(?i)D[\sTP]*[*#].*#\s*;`)
 
 // call is A and D. gammu dials a code that +CUSD has refused, and waits out its time unless that is an ERROR.
 func call(t *Terminal, _ *args) error {
-	if dialledCode.Match(t.lines.Line()) {
+	if dialledCode.Match(t.input.lines.Line()) {
 		return fmt.Errorf("%w: a service code is sent with +CUSD", errSyntax)
 	}
 	return errNoCarrier

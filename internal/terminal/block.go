@@ -1,25 +1,37 @@
 package terminal
 
-import "qmitty/blockmode"
+import (
+	"qmitty/blockmode"
+	"qmitty/internal/port"
+)
 
 // enterBlock is +CESP. The rest of its line is not run (07.05 3.2.4).
 func (t *Terminal) enterBlock(*args) (err error) {
 	t.block, err = blockmode.Enter(t.ctx, t.Mailbox, func(content []byte) {
 		t.observeBlock(content, false)
-		t.out = append(t.out, blockmode.Frame(content)...)
 		t.flush()
+		frame := port.Output{To: t.client.id, Data: blockmode.Frame(content)}
+		if item := t.block.Transferring(); item != nil {
+			t.awaitReading(*item, frame)
+		} else {
+			t.Port.Write(frame)
+		}
 	}, t.Log)
 	if err == nil {
-		t.chain, t.frames = nil, blockmode.Receiver{}
+		t.input.chain = nil
+		t.input.frames = blockmode.Receiver{}
 		t.withdraw()
 	}
 	return err
 }
 
 func (t *Terminal) feedBlock(c byte) {
-	if content, complete := t.frames.Feed(c); complete {
+	if content, complete := t.input.frames.Feed(c); complete {
 		t.observeBlock(content, true)
-		if t.block.Handle(content); t.block.Ended() {
+		t.moveOn()
+		t.Port.AwaitRoom(t.client.id)
+		t.block.Handle(content)
+		if t.block.Ended() {
 			t.leaveBlock(true)
 		}
 	}
@@ -41,7 +53,8 @@ func (t *Terminal) tendBlock() {
 	if t.block == nil {
 		return
 	}
-	if t.block.Announce(); t.block.Ended() {
+	t.block.Announce()
+	if t.block.Ended() {
 		t.leaveBlock(true)
 	}
 }
@@ -52,7 +65,8 @@ func (t *Terminal) leaveBlock(sayOK bool) {
 	}
 	t.block.Close()
 	t.block = nil
-	if t.apply(); sayOK {
+	t.apply()
+	if sayOK {
 		t.finish(nil)
 	}
 }

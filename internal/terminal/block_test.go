@@ -102,7 +102,7 @@ func (l *noisyLine) spoil(data []byte, random *rand.Rand) (spoilt []byte) {
 
 func (l *noisyLine) Write(data []byte) (int, error) {
 	for piece := range slices.Chunk(l.spoil(data, l.random[0]), 1+l.random[0].IntN(8)) {
-		l.rig.events <- port.Event{Kind: port.Input, Data: piece}
+		l.rig.emit(port.Input, piece)
 	}
 	return len(data), nil
 }

@@ -37,6 +37,7 @@ func (t *Terminal) setStores(a *args) error {
 	}
 	t.apply()
 	t.noteChoice(stores[forReading])
+	t.suggestStore()
 	return t.answer("%s", usage)
 }
 
@@ -54,14 +55,14 @@ func (t *Terminal) usage(stores [3]mailbox.Store, named bool) (string, error) {
 	for _, store := range stores {
 		store = t.orDefault(store)
 		if counted[store] == "" {
-			used, total, err := t.Mailbox.Occupied(store, mailbox.AnyTag)
+			used, total, err := t.Mailbox.Usage(store, mailbox.AnyTag)
 			if err == nil && total == 0 {
 				err = fmt.Errorf("%w: the modem has no %s store", cms.NotSupported, store)
 			}
 			if err != nil {
 				return "", err
 			}
-			counted[store] = joinNumbers(len(used), total)
+			counted[store] = joinNumbers(used, total)
 		}
 		if named {
 			fields = append(fields, `"`+string(store)+`"`)

@@ -1,13 +1,10 @@
 package terminal
 
 import (
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
-	"qmitty/internal/mailbox"
 	"qmitty/internal/port"
 )
 
@@ -51,7 +48,7 @@ func TestAClientThatLeaves(t *testing.T) {
 		"by dropping DTR": func(r *rig) {
 			r.ask(directAcked)
 			r.ctl("deliver", "kept")
-			r.events <- port.Event{Kind: port.DTROff}
+			r.emit(port.DTROff, nil)
 			r.read()
 		},
 	} {
@@ -59,6 +56,7 @@ func TestAClientThatLeaves(t *testing.T) {
 			withRig(t, "", func(r *rig) {
 				steps(r)
 				r.network(1, 0, 1)
+				r.pass(30 * time.Second)
 				r.want(strings.Join(r.modem.Inspect().Routes, " "), "ME ME SM ME ME ME")
 				r.setOpen(true)
 				r.want(r.ask("AT+CMGF=1;+CMGL\r"), "\r\nkept\r\n")
@@ -69,19 +67,12 @@ func TestAClientThatLeaves(t *testing.T) {
 
 func TestAnotherPortGetsWhatAClientLeftTooSoonFor(t *testing.T) {
 	withRig(t, "", func(r *rig) {
-		other := r.box.Listen()
-		defer other.Close()
-		other.Want(mailbox.Interest{Direct: [mailbox.Broadcast + 1]mailbox.Want{mailbox.Short: mailbox.All}})
+		other := r.addPort()
+		other.ask(direct)
 		r.ask(direct)
-		r.mu.Lock()
-		r.absent = true // before the terminal has heard of it
-		r.mu.Unlock()
+		r.vanish()
 		r.ctl("deliver", "passed on")
-		arrival, found := other.Next(mailbox.ME)
-		if !found || arrival.Delivery == nil {
-			r.Fatal("the other port was not offered the message")
-		}
-		r.must(arrival.Delivery.Confirm())
+		r.want(other.read(), "\r\npassed on\r\n")
 		r.network(1, 0, 0)
 	})
 }
@@ -90,7 +81,7 @@ func TestDiscardedOutputIsDeliveredAgain(t *testing.T) {
 	withRig(t, "", func(r *rig) {
 		r.ask(direct)
 		r.ctl("deliver", "again")
-		r.take(false)
+		r.flushInput()
 		r.network(1, 0, 1)
 		r.want(r.read(), "again")
 		r.network(1, 0, 0)
@@ -144,23 +135,23 @@ func TestFullStores(t *testing.T) {
 		r.ctl("deliver", "overflowed")
 		r.pass(holdLong)
 		r.network(1, 0, full)
-		saved, _ := os.ReadFile(filepath.Join(r.dir, "overflow.json"))
-		r.want(string(saved), `"store":"ME"`)
 
-		mend := r.breakDisk()
+		mend, err := r.breakDisk()
+		r.must(err)
 		r.ctl("deliver", "refused")
 		r.pass(holdLong)
 		r.network(1, 1, full)
-		r.want(r.modem.Inspect().LastRefusal, "RP 22 TP 211")
+		r.want(r.modem.Inspect().LastRefusal, "RP 111 TP 255") // not 22, after which a network waits to be told of room
 
 		r.setOpen(false)
 		r.ctl("deliver", "--acked", "last copy")
 		r.setOpen(true)
 		r.want(r.ask("AT+CNMI=0,0;+CMGR=256;+CMGR=257;+CPMS?\r"), `+CPMS: "ME",257,257`)
-		mend()
+		r.must(mend())
 		r.pass(time.Minute)
-		saved, _ = os.ReadFile(filepath.Join(r.dir, "overflow.json"))
-		r.want(string(saved), `"index":1`)
+		r.restartKilled()
+		r.want(r.ask("AT+CMGF=1;+CMGR=256\r"), "overflowed")
+		r.want(r.ask("AT+CMGR=257\r"), "last copy")
 	})
 }
 

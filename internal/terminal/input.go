@@ -2,20 +2,38 @@ package terminal
 
 import (
 	"fmt"
-	"slices"
+	"time"
 
 	"qmitty/atparser"
+	"qmitty/blockmode"
 )
 
-const promptText = "\r\n> "
+// input is what has been typed and has not run yet.
+type input struct {
+	lines  atparser.LineReader
+	chain  []atparser.Command // what is left of the line
+	prompt *prompt
+	frames blockmode.Receiver
+}
 
-// prompt is a command that waits for its body.
-type prompt struct {
-	reader atparser.BodyReader
-	then   func(body []byte) error
-	// lineEnd is the second half of the command's CR LF or LF CR. As the first
-	// byte after the prompt it is no part of the body. Zero stands for none.
-	lineEnd byte
+// busy reports whether an unsolicited code would split a command.
+func (in *input) busy() bool { return in.lines.Started() || in.prompt != nil }
+
+// clientLeft sees to it that the next client's first CR finishes no half line.
+func (in *input) clientLeft() {
+	in.lines.Abandon()
+	if p := in.prompt; p != nil {
+		p.expiry = time.After(promptGrace)
+		p.inherited = true
+		p.from = len(p.reader.Body())
+	}
+}
+
+func (in *input) promptExpiry() <-chan time.Time {
+	if in.prompt == nil {
+		return nil
+	}
+	return in.prompt.expiry
 }
 
 func (t *Terminal) keys() atparser.Keys {
@@ -27,7 +45,7 @@ func (t *Terminal) feed(data []byte) {
 		switch {
 		case t.block != nil:
 			t.feedBlock(c)
-		case t.prompt != nil:
+		case t.input.prompt != nil:
 			t.feedBody(c)
 		default:
 			t.feedLine(c)
@@ -37,12 +55,12 @@ func (t *Terminal) feed(data []byte) {
 
 func (t *Terminal) echo(c byte) {
 	if t.settings.Echo != 0 {
-		t.out = append(t.out, c)
+		t.add(c)
 	}
 }
 
 func (t *Terminal) feedLine(c byte) {
-	event := t.lines.Feed(c, t.keys())
+	event := t.input.lines.Feed(c, t.keys())
 	if event != atparser.Ignored {
 		t.echo(c)
 	}
@@ -52,10 +70,12 @@ func (t *Terminal) feedLine(c byte) {
 		t.observeWithheld()
 		t.finish(fmt.Errorf("%w: the line is longer than %d bytes", errSyntax, atparser.MaxLine))
 	case atparser.Complete:
-		t.observeTyped("AT", t.lines.Line(), byte(t.settings.S3))
+		t.observeTyped("AT", t.input.lines.Line(), byte(t.settings.S3))
+		t.moveOn()
 		var err error
-		if t.chain, err = t.parse(t.lines.Line()); err != nil {
-			t.current, err = "", fmt.Errorf("%w: %w", errSyntax, err)
+		if t.input.chain, err = t.parse(t.input.lines.Line()); err != nil {
+			t.current = ""
+			err = fmt.Errorf("%w: %w", errSyntax, err)
 		}
 		t.proceed(err, t.restOfLineEnd(c))
 	}
@@ -75,67 +95,21 @@ func (t *Terminal) restOfLineEnd(c byte) byte {
 // proceed runs the rest of the line, unless the command before has failed, and
 // stops at a prompt.
 func (t *Terminal) proceed(err error, lineEnd byte) {
-	for err == nil && len(t.chain) > 0 {
-		command := t.chain[0]
-		t.chain, t.current = t.chain[1:], command.Name
-		if err = t.run(command); t.prompt != nil {
-			t.prompt.lineEnd = lineEnd
+	for err == nil && !t.output.dropped && len(t.input.chain) > 0 {
+		command := t.input.chain[0]
+		t.input.chain = t.input.chain[1:]
+		t.current = command.Name
+		t.moveOn()
+		err = t.run(command)
+		if t.input.prompt != nil {
+			t.input.prompt.lineEnd = lineEnd
 			return
 		}
 	}
-	t.chain = nil
+	if err == nil && t.output.dropped {
+		err = errDropped
+	}
+	t.input.chain = nil
+	t.output.dropped = false
 	t.finish(err)
-}
-
-// ask prompts for a body, and passes it to then.
-func (t *Terminal) ask(then func(body []byte) error) error {
-	t.prompt = &prompt{reader: atparser.BodyReader{UTF8: t.mayTypeUTF8()}, then: then}
-	t.signal()
-	t.show(promptText)
-	return nil
-}
-
-func (t *Terminal) feedBody(c byte) {
-	p := t.prompt
-	lineEnd := p.lineEnd
-	p.lineEnd = 0
-	if lineEnd != 0 && c == lineEnd {
-		return
-	}
-	event := p.reader.Feed(c, t.keys())
-	switch event {
-	case atparser.Ignored:
-	case atparser.Taken:
-		t.echo(c)
-	case atparser.NewLine:
-		if t.echo(c); t.textMode() {
-			t.out = append(t.out, promptText...)
-		}
-	case atparser.TooLong:
-		t.echo(c)
-		t.observeWithheld()
-		t.abandonPrompt()
-		t.finish(fmt.Errorf("%w: the body is longer than %d bytes", t.invalidParameter(), atparser.MaxBody))
-	case atparser.Cancelled:
-		t.observeBody(c)
-		t.abandonPrompt()
-		t.finish(nil)
-	case atparser.Complete:
-		t.echo(c) // oFono discards everything until the ctrl-Z has come back
-		t.observeBody(c)
-		t.prompt, t.grace = nil, nil
-		t.signal()
-		t.flush() // the echo does not wait for the network
-		t.proceed(p.then(slices.Clip(p.reader.Body())), 0)
-	}
-}
-
-func (t *Terminal) abandonPrompt() {
-	t.prompt, t.chain, t.grace = nil, nil, nil
-	t.signal()
-}
-
-// signal sets DCD as 07.05 asks: on while a body is entered and in block mode.
-func (t *Terminal) signal() {
-	t.Port.Signal(t.prompt != nil || t.block != nil || t.settings.DCDMode == 0, t.block != nil)
 }

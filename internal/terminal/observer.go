@@ -34,7 +34,7 @@ func (t *Terminal) observeTyped(prefix string, typed []byte, ending byte) {
 // observeBody leaves a CR only where a prompt followed it. A text that may hold
 // a PIN gets a stand-in, so that the dialogue still leaves its prompt.
 func (t *Terminal) observeBody(ending byte) {
-	body := t.prompt.reader.Body()
+	body := t.input.prompt.reader.Body()
 	if !t.textMode() {
 		body = trimPDU(body)
 	}
@@ -58,7 +58,7 @@ func (t *Terminal) observeShown(output string, unsolicited bool) {
 
 func (t *Terminal) observePresence() {
 	for _, o := range t.Observers {
-		o.Present(t.present)
+		o.Present(t.client.present)
 	}
 }
 

@@ -3,7 +3,19 @@ package terminal
 import (
 	"fmt"
 	"strings"
+
+	"qmitty/internal/port"
 )
+
+// maxBatch is how much output is gathered before it is written.
+const maxBatch = 4096
+
+// output is the answer that is being made.
+type output struct {
+	batch []byte
+	// dropped says that the command line has lost some of its information text.
+	dropped bool
+}
 
 func (t *Terminal) newline() string { return string([]byte{byte(t.settings.S3), byte(t.settings.S4)}) }
 
@@ -16,25 +28,55 @@ func (t *Terminal) framed(lines ...string) string {
 	return text
 }
 
+func (t *Terminal) add(octets ...byte) { t.output.batch = append(t.output.batch, octets...) }
+
 func (t *Terminal) show(text string) {
-	t.out = append(t.out, text...)
+	t.output.batch = append(t.output.batch, text...)
 	t.observeShown(text, false)
 }
 
-// flush reports whether there was output and a client to take it.
-func (t *Terminal) flush() bool {
-	written := len(t.out) > 0 && t.Port.Write(t.out)
-	if t.out = t.out[:0]; cap(t.out) > 1<<14 { // a listing's worth is not kept
-		t.out = nil
+// takeBatch returns the output so far, which is valid until more is added.
+func (t *Terminal) takeBatch() port.Output {
+	out := port.Output{To: t.client.id, Data: t.output.batch, Answer: true}
+	t.output.batch = t.output.batch[:0]
+	return out
+}
+
+func (t *Terminal) flush() {
+	switch {
+	case len(t.output.batch) == 0:
+	case t.delivery.needsAck:
+		t.delivery.behind = t.Port.Deliver(t.takeBatch())
+	default:
+		t.Port.Write(t.takeBatch())
 	}
-	return written
+}
+
+// hasRoom waits for a client that is far behind, and notes it if that is in vain.
+func (t *Terminal) hasRoom() bool {
+	if len(t.output.batch) >= maxBatch {
+		t.flush()
+	}
+	t.output.dropped = t.output.dropped || !t.Port.AwaitRoom(t.client.id)
+	return !t.output.dropped
 }
 
 // inform shows lines of information text.
 func (t *Terminal) inform(lines ...string) {
-	if len(lines) > 0 {
+	if len(lines) > 0 && t.hasRoom() {
 		t.show(t.framed(lines...))
 	}
+}
+
+func (t *Terminal) unsolicitedOutput(lines ...string) port.Output {
+	text := t.framed(lines...)
+	t.observeShown(text, true)
+	return port.Output{To: t.client.id, Data: []byte(text)}
+}
+
+// unsolicited reports whether the client was there to take the code.
+func (t *Terminal) unsolicited(lines ...string) bool {
+	return t.Port.Write(t.unsolicitedOutput(lines...))
 }
 
 // answer shows one line that starts with the command's name.

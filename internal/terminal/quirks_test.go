@@ -1,8 +1,6 @@
 package terminal
 
 import (
-	"bytes"
-	"io"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -10,45 +8,6 @@ import (
 	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/wms"
 )
-
-// quirkyLink passes the modem's messages through the rig's quirk.
-type quirkyLink struct {
-	io.WriteCloser
-	rig      *rig
-	messages *qmi.Reader
-	unread   bytes.Buffer
-}
-
-func (r *rig) withQuirks(link io.ReadWriteCloser) io.ReadWriteCloser {
-	return &quirkyLink{WriteCloser: link, rig: r, messages: qmi.NewReader(link, func(error) {})}
-}
-
-func (l *quirkyLink) Read(buffer []byte) (int, error) {
-	for l.unread.Len() == 0 {
-		m, err := l.messages.Next()
-		if err != nil {
-			return 0, err
-		}
-		if quirk := l.rig.quirk.Load(); quirk == nil || (*quirk)(&m) {
-			l.unread.Write(m.Encode())
-		}
-	}
-	return l.unread.Read(buffer)
-}
-
-func (r *rig) setQuirk(quirk func(*qmi.Message) bool) { r.quirk.Store(&quirk) }
-
-// answerOnce replaces the next response to a WMS request or, given no TLVs, loses it.
-func (r *rig) answerOnce(id qmi.MessageID, tlvs ...qmi.TLV) {
-	r.setQuirk(func(m *qmi.Message) bool {
-		if m.Service != qmi.WMS || m.Kind != qmi.Response || m.ID != id {
-			return true
-		}
-		r.quirk.Store(nil)
-		m.TLVs = tlvs
-		return len(tlvs) > 0
-	})
-}
 
 // Some firmware keeps reports in a memory that QMI has no name for, and gives an index all the same.
 func TestAReportThatTheModemFilesElsewhere(t *testing.T) {

@@ -26,31 +26,50 @@ func (t *Terminal) listMessages(a *args) error {
 		tags = statTags[stat : stat+1]
 	}
 	t.flush()
-	items, err := t.Mailbox.List(t.store(forReading), tags)
+	items, err := t.listener.List(t.store(forReading), tags)
 	if err != nil {
 		return err
 	}
-	var lines []string
-	for _, item := range items {
-		lines = append(lines, t.render(fmt.Sprintf("+CMGL: %d,%s,", item.Index, t.statOf(item.Tag)), item.Message, textmode.List)...)
+	if len(items) == 0 {
+		t.suggestStore()
 	}
-	t.inform(lines...)
-	if !keepUnread {
-		t.markRead(items...)
+	for i, item := range items {
+		text := t.framed(t.render(fmt.Sprintf("+CMGL: %d,%s,", item.Index, t.statOf(item.Tag)), item.Message, textmode.List)...)
+		if i > 0 && t.settings.Verbose != 0 { // a listing is one piece of information text
+			text = strings.TrimPrefix(text, t.newline())
+		}
+		t.showMessage(item, text, keepUnread)
 	}
 	return nil
 }
 
-// keepUnread takes the <mode> that SIMCom and Quectel add to +CMGL and +CMGR.
-func (a *args) keepUnread() bool { return a.lenient && a.number(0, 1, 0) == 1 }
-
-// markRead marks messages once they are on their way to a client. Those that a
-// client asked for and did not stay for remain unread.
-func (t *Terminal) markRead(items ...mailbox.Item) {
-	if t.flush() {
-		t.listener.Shown(items...)
+func (t *Terminal) showMessage(item mailbox.Item, text string, keepUnread bool) {
+	if !t.hasRoom() {
+		return
+	}
+	t.show(text)
+	if item.Tag == wms.Unread && !keepUnread {
+		t.awaitReading(item, t.takeBatch())
 	}
 }
+
+// suggestStore explains, once, a client that finds nothing because it looks in the wrong store.
+func (t *Terminal) suggestStore() {
+	if t.notices.suggested {
+		return
+	}
+	empty := t.store(forReading)
+	other, found := t.Mailbox.UnreadElsewhere(empty)
+	if !found || !slices.Contains(mailbox.Writable, empty) {
+		return
+	}
+	t.notices.suggested = true
+	t.Log.Warn().Msgf(`the client finds %s empty, while unread messages wait in %s; `+
+		`if it never looks there, start qmitty with --init 'AT+CPMS="%[1]s","%[1]s","%[1]s"'`, empty, other)
+}
+
+// keepUnread takes the <mode> that SIMCom and Quectel add to +CMGL and +CMGR.
+func (a *args) keepUnread() bool { return a.lenient && a.number(0, 1, 0) == 1 }
 
 func (t *Terminal) listStats(*args) error {
 	if t.textMode() {
@@ -74,14 +93,14 @@ func (t *Terminal) readMessage(a *args) error {
 	if err := a.end(); err != nil {
 		return err
 	}
-	item, err := t.Mailbox.Read(mailbox.Location{Store: t.store(forReading), Index: index})
+	item, err := t.listener.Read(mailbox.Location{Store: t.store(forReading), Index: index})
+	if errors.Is(err, qmibackend.ErrEmpty) {
+		t.suggestStore()
+	}
 	if err != nil {
 		return t.forgiveEmpty(err)
 	}
-	t.inform(t.render("+CMGR: "+t.statOf(item.Tag)+",", item.Message, textmode.Read)...)
-	if !keepUnread {
-		t.markRead(item)
-	}
+	t.showMessage(item, t.framed(t.render("+CMGR: "+t.statOf(item.Tag)+",", item.Message, textmode.Read)...), keepUnread)
 	return nil
 }
 
@@ -102,7 +121,7 @@ func (t *Terminal) deleteMessages(a *args) error {
 	if flag > 0 { // each flag adds one tag to the one before
 		return t.Mailbox.DeleteTagged(t.store(forReading), []wms.Tag{wms.Read, wms.Sent, wms.Unsent, wms.Unread}[:flag])
 	}
-	return t.forgiveEmpty(t.Mailbox.Delete(mailbox.Location{Store: t.store(forReading), Index: index}))
+	return t.forgiveEmpty(t.listener.Delete(mailbox.Location{Store: t.store(forReading), Index: index}))
 }
 
 // The kinds of message that +CMGDA deletes, by name and by tags. Their numbers start at 1.
@@ -133,13 +152,9 @@ func (t *Terminal) listDeletions(*args) error {
 }
 
 func (t *Terminal) listIndexes(*args) error {
-	used, _, err := t.Mailbox.Occupied(t.store(forReading), mailbox.AnyTag)
+	indexes, err := t.listener.Indexes(t.store(forReading))
 	if err != nil {
 		return err
-	}
-	var indexes []int
-	for _, location := range used {
-		indexes = append(indexes, location.Index)
 	}
 	return t.answer("(%s),(0-4)", joinNumbers(indexes...))
 }

@@ -51,6 +51,7 @@ func TestASwappedSIM(t *testing.T) {
 		r.ctl("sim", "removed")
 		r.want(r.ask("AT+CPMS=\"SM\"\r"), "+CMS ERROR: 310")
 		r.ctl("swap")
+		r.pass(noticeGap)
 		r.want(r.read(), `+CMTI: "SM",1`)
 	})
 }
@@ -73,8 +74,8 @@ func TestASendWithoutAResultIsNotRepeated(t *testing.T) {
 	}
 }
 
-func TestAPromptOutlivesItsClientForTenSeconds(t *testing.T) {
-	for wait, want := range map[time.Duration]string{9 * time.Second: "+CMGS: 1", 10 * time.Second: ""} {
+func TestAPromptOutlivesItsClientForAMinute(t *testing.T) {
+	for wait, want := range map[time.Duration]string{59 * time.Second: "+CMGS: 1", time.Minute: ""} {
 		withRig(t, "", func(r *rig) {
 			r.ask("AT+CMGF=1;+CMGS=\"123\"\r")
 			r.setOpen(false)

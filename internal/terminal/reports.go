@@ -19,16 +19,16 @@ func (h reportHabit) blind() bool { return h.choices >= blindAfter && !h.looked 
 // index there, whichever store the notice names.
 func (t *Terminal) comesForReports() bool {
 	onlySIM := t.settings.Stores == [...]mailbox.Store{mailbox.SM, mailbox.SM, mailbox.SM}
-	return t.Strict || t.reports.looked || !onlySIM && !t.reports.blind()
+	return t.Strict || t.client.reports.looked || !onlySIM && !t.client.reports.blind()
 }
 
 // noteChoice follows +CPMS, and brings the reports to a client that keeps looking elsewhere.
 func (t *Terminal) noteChoice(store mailbox.Store) {
-	t.reports.looked = t.reports.looked || store == mailbox.SR
-	if t.Strict || !t.reports.announced || t.reports.blind() {
+	t.client.reports.looked = t.client.reports.looked || store == mailbox.SR
+	if t.Strict || !t.client.reports.announced || t.client.reports.blind() {
 		return
 	}
-	if t.reports.choices++; t.reports.blind() {
+	if t.client.reports.choices++; t.client.reports.blind() {
 		t.apply()
 		t.Mailbox.MoveReports()
 	}

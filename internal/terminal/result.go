@@ -11,6 +11,7 @@ import (
 var (
 	errSyntax    = errors.New("bad syntax")
 	errNoCommand = fmt.Errorf("%w: no such command, or not in that form", errSyntax)
+	errDropped   = errors.New("the client reads nothing, so the answer was dropped")
 	errNoCarrier = errors.New("this modem makes no calls")
 )
 
@@ -42,7 +43,7 @@ func (t *Terminal) resultOf(err error) result {
 	case errors.Is(err, errNoCarrier):
 		t.logRefusal(resultNoCarrier, err)
 		return resultNoCarrier
-	case errors.Is(err, errSyntax):
+	case errors.Is(err, errSyntax), errors.Is(err, errDropped):
 		t.logRefusal(resultError, err)
 		return resultError
 	}

@@ -15,6 +15,12 @@ import (
 // maxParts bounds the messages that one typed text becomes.
 const maxParts = 10
 
+// sending is what a port keeps from one send to the next.
+type sending struct {
+	concatenation uint8     // the reference of the last long message
+	linkUntil     time.Time // when +CMMS=1 lapses
+}
+
 // trimPDU drops what line-minded tools put around a line of hex digits.
 func trimPDU(body []byte) []byte { return bytes.Trim(body, "\r\n\x00") }
 
@@ -40,8 +46,8 @@ func (t *Terminal) askText(a *args, parts int, then func(textmode.Draft) error) 
 		return err
 	}
 	return t.ask(func(body []byte) error {
-		t.concatenation++
-		draft, err := t.compose(body, parts, t.concatenation)
+		t.sending.concatenation++
+		draft, err := t.compose(body, parts, t.sending.concatenation)
 		if err != nil {
 			return err
 		}
@@ -49,16 +55,12 @@ func (t *Terminal) askText(a *args, parts int, then func(textmode.Draft) error) 
 	})
 }
 
-// nextReference matters only on firmware that does not put in its own.
-func (t *Terminal) nextReference() pdumode.Reference {
-	t.reference++
-	return t.reference
-}
-
 // sendMessage is +CMGS.
 func (t *Terminal) sendMessage(a *args) error {
 	if !t.textMode() {
-		return t.askPDU(a, a.pduLength(), func(pdu pdumode.PDU) error { return t.send(pdu) })
+		return t.askPDU(a, a.pduLength(), func(pdu pdumode.PDU) error {
+			return t.sent(t.Mailbox.SendPDU(t.ctx, t.more() != 0, pdu))
+		})
 	}
 	to := a.recipient(t.settings.Charset, false)
 	parts := maxParts
@@ -68,7 +70,7 @@ func (t *Terminal) sendMessage(a *args) error {
 	return t.askText(a, parts, func(draft textmode.Draft) error {
 		pdus := make([]pdumode.PDU, len(draft.Parts))
 		for part := range pdus {
-			pdus[part] = pdumode.NewPDU(pdumode.Address{}, draft.Submit(part, to, t.nextReference()).Encode())
+			pdus[part] = pdumode.NewPDU(pdumode.Address{}, draft.Submit(part, to, 0).Encode())
 		}
 		return t.send(pdus...)
 	})
@@ -93,7 +95,6 @@ func (t *Terminal) sendCommand(a *args) error {
 		if command.Data, err = textmode.ParseOctets(body); err != nil || len(command.Data) > pdumode.MaxCommandData {
 			return fmt.Errorf("%w: command data is at most %d octets, in hex", cms.InvalidText, pdumode.MaxCommandData)
 		}
-		command.Reference = t.nextReference()
 		return t.send(pdumode.NewPDU(pdumode.Address{}, command.Encode()))
 	})
 }
@@ -108,7 +109,11 @@ func (t *Terminal) sendStored(a *args) error {
 	if err := a.end(); err != nil {
 		return err
 	}
-	return t.sent(t.Mailbox.SendStored(t.ctx, t.more() != 0, mailbox.Location{Store: t.store(forWriting), Index: index}, to))
+	item, err := t.listener.Outgoing(mailbox.Location{Store: t.store(forWriting), Index: index})
+	if err != nil {
+		return err
+	}
+	return t.sent(t.Mailbox.SendStored(t.ctx, t.more() != 0, item, to))
 }
 
 func (t *Terminal) send(parts ...pdumode.PDU) error {
@@ -116,15 +121,18 @@ func (t *Terminal) send(parts ...pdumode.PDU) error {
 }
 
 func (t *Terminal) sent(reference pdumode.Reference, err error) error {
-	if t.linkUntil = time.Now().Add(wms.LinkTime); err != nil {
+	t.sending.linkUntil = time.Now().Add(wms.LinkTime)
+	if err != nil {
 		return err
 	}
-	return t.answer("%d", reference)
+	// Unlike other answers it does not wait for room: an ERROR would have the message sent again.
+	t.show(t.framed(fmt.Sprintf("%s: %d", t.current, reference)))
+	return nil
 }
 
 // more returns +CMMS, whose value 1 lapses with the link (07.05 3.5.6).
 func (t *Terminal) more() int {
-	if t.settings.More == 1 && !t.linkUntil.IsZero() && time.Now().After(t.linkUntil) {
+	if t.settings.More == 1 && !t.sending.linkUntil.IsZero() && time.Now().After(t.sending.linkUntil) {
 		t.settings.More = 0
 	}
 	return t.settings.More
@@ -133,7 +141,7 @@ func (t *Terminal) more() int {
 func (t *Terminal) setMore(a *args) error {
 	err := assign(2, func(s *Settings) *int { return &s.More })(t, a)
 	if err == nil {
-		t.linkUntil = time.Time{}
+		t.sending.linkUntil = time.Time{}
 	}
 	return err
 }
@@ -170,9 +178,9 @@ func (t *Terminal) writeMessage(a *args) error {
 }
 
 func (t *Terminal) write(pdu pdumode.PDU, tag wms.Tag) error {
-	location, err := t.Mailbox.Write(t.store(forWriting), pdu, tag)
+	item, err := t.listener.Write(t.store(forWriting), pdu, tag)
 	if err != nil {
 		return err
 	}
-	return t.answer("%d", location.Index)
+	return t.answer("%d", item.Index)
 }

@@ -1,6 +1,7 @@
 package terminal
 
 import (
+	"encoding/json"
 	"os"
 	"path/filepath"
 	"testing"
@@ -33,7 +34,7 @@ func stateFolder(t *testing.T, files map[string]string) string {
 const readEverything = "AT+CMGL;+CPMS=\"TA\";+CMGR=1;+CPMS=\"SR\";+CMGR=1;+CPMS=\"BM\";+CMGR=1\rAT&V;+CRES=1;+CSCA?;+CSMP?;+CSCB?\r"
 
 func TestFormat1OpensWhole(t *testing.T) {
-	withState(t, "", stateFolder(t, format1), func(r *rig) {
+	withStack(t, "", &stack{folder: stateFolder(t, format1)}, func(r *rig) {
 		answers := r.ask(readEverything)
 		for _, want := range []string{
 			`+CMGL: 288,"REC UNREAD","+5678",,"95/07/03,17:38:15+04"` + "\r\nHi\r\n",
@@ -54,11 +55,12 @@ func FuzzStateFiles(f *testing.F) {
 	f.Fuzz(func(t *testing.T, which uint8, content string) {
 		name := names[int(which)%len(names)]
 		dir := stateFolder(t, map[string]string{name: content})
-		withState(t, "", dir, func(r *rig) {
+		withStack(t, "", &stack{folder: dir}, func(r *rig) {
 			r.ask(readEverything + "AT+CREG?;+COPS?;+CMGF=1;+CMGS=\"1\"\rx\x1aAT+CESP\r" + frame(0, 1) + frame(2))
 		})
-		if left, _ := filepath.Glob(filepath.Join(dir, name+".json*")); len(left) == 0 {
-			t.Fatal("the file has vanished")
+		left, _ := filepath.Glob(filepath.Join(dir, name+".json*"))
+		if len(left) == 0 && (name == "profiles" || !json.Valid([]byte(content))) {
+			t.Fatal("a file that was not migrated has vanished")
 		}
 	})
 }

@@ -85,11 +85,11 @@ var indicatorNames = []string{"service", "roam", "message", "smsfull", "voicemai
 func (t *Terminal) indicators() ([]int, error) {
 	network, err := t.modem.Network()
 	// A store that cannot be listed, as without a SIM, has nothing to indicate.
-	unread, _, _ := t.Mailbox.Occupied(mailbox.MT, []wms.Tag{wms.Unread})
-	used, total, _ := t.Mailbox.Occupied(t.store(forArrivals), mailbox.AnyTag)
+	unread, _, _ := t.Mailbox.Usage(mailbox.MT, []wms.Tag{wms.Unread})
+	used, total, _ := t.Mailbox.Usage(t.store(forArrivals), mailbox.AnyTag)
 	service, voicemail := network.Registration == nas.Registered, t.Mailbox.VoicemailWaiting()
 	return []int{
-		bit(service), bit(service && network.Roaming), bit(len(unread) > 0 || voicemail), bit(total > 0 && len(used) >= total), bit(voicemail),
+		bit(service), bit(service && network.Roaming), bit(unread > 0 || voicemail), bit(total > 0 && used >= total), bit(voicemail),
 	}, err
 }
 
@@ -141,10 +141,10 @@ func (t *Terminal) watched() (changes mailbox.Change) {
 // the last ones. Without a modem, everything reads as off.
 func (t *Terminal) statusNotices() (notices []string) {
 	compare := func(lead, value string) {
-		if last, known := t.reported[lead]; known && last != value {
+		if last, known := t.notices.reported[lead]; known && last != value {
 			notices = append(notices, lead+value)
 		}
-		t.reported[lead] = value
+		t.notices.reported[lead] = value
 	}
 	for _, r := range registrations {
 		if level := *r.level(&t.settings); level != 0 {
@@ -163,15 +163,15 @@ func (t *Terminal) statusNotices() (notices []string) {
 
 // baseline notes how things stand, so that only changes are announced.
 func (t *Terminal) baseline() {
-	clear(t.reported)
+	clear(t.notices.reported)
 	t.statusNotices()
 }
 
 func (t *Terminal) reportChanges() {
-	if t.changes == 0 {
+	if t.notices.changes == 0 {
 		return
 	}
-	t.changes = 0
+	t.notices.changes = 0
 	for _, notice := range t.statusNotices() {
 		t.unsolicited(notice)
 	}

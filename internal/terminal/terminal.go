@@ -8,25 +8,20 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"qmitty/atparser"
 	"qmitty/blockmode"
 	"qmitty/internal/mailbox"
 	"qmitty/internal/port"
 	"qmitty/internal/ussd"
-	"qmitty/pdumode"
 	"qmitty/qmibackend"
 )
-
-// promptGrace is how long a prompt outlives its client. Shell scripts open the
-// port once for each line.
-const promptGrace = 10 * time.Second
 
 // Port is what a terminal needs of a [port.Port].
 type Port interface {
 	Name() string
 	Events() <-chan port.Event
-	Write(data []byte) bool
-	Deliver(data []byte) <-chan bool
+	Write(port.Output) bool
+	Deliver(port.Output) <-chan port.Fate
+	AwaitRoom(port.Client) bool
 	Signal(carrier, binary bool)
 }
 
@@ -61,101 +56,113 @@ type Terminal struct {
 	settings Settings
 	memory   mailbox.Store // the <mem3> that this port last gave the mailbox
 
-	// Input and output.
-	lines   atparser.LineReader
-	chain   []atparser.Command // what is left of the line
-	current string             // the name of the command that runs
-	prompt  *prompt
-	block   *blockmode.MT
-	frames  blockmode.Receiver
-	out     []byte
-	grace   <-chan time.Time
+	current       string // the name of the command that runs
+	radioOffLevel int    // what +CFUN? says of a radio that is off
 
-	// The client.
-	present, dtr bool
-	// delivery has been shown. It awaits its receipt or, if there is none, +CNMA.
-	delivery *mailbox.Delivery
-	receipt  <-chan bool
-	reports  reportHabit
-	changes  mailbox.Change    // not yet reported
-	reported map[string]string // the last value of each status notice
-
-	// Sending.
-	reference     pdumode.Reference
-	concatenation uint8
-	linkUntil     time.Time // when +CMMS=1 lapses
-	radioOffLevel int
-
-	complaints complaints
+	client     client
+	input      input
+	output     output
+	block      *blockmode.MT // nil outside block mode
+	reading    reading
+	delivery   delivery
+	notices    notices
+	sending    sending
 	ussd       ussdState
+	complaints complaints
+}
+
+// client is the program whose events are being handled. The port may be ahead of that.
+type client struct {
+	id           port.Client
+	present, dtr bool
+	// unreachable says that output has failed since its last event: it has left, or reads nothing.
+	unreachable bool
+	reports     reportHabit
 }
 
 // Run serves a port until ctx ends.
 func Run(ctx context.Context, config Config) {
 	t := &Terminal{
 		Config: config, ctx: ctx, modem: config.Mailbox.Modem, listener: config.Mailbox.Listen(),
-		settings: config.powerOnSettings(), reported: map[string]string{},
-		concatenation: uint8(config.Seed), radioOffLevel: 4,
+		settings: config.powerOnSettings(), radioOffLevel: 4,
+		notices: notices{reported: map[string]string{}},
+		sending: sending{concatenation: uint8(config.Seed)},
 	}
 	if config.Log.GetLevel() == zerolog.TraceLevel {
-		t.Observers = append(t.Observers, tracer{config.Log})
+		t.Observers = append(t.Observers, tracer{log: config.Log})
 	}
 	defer t.close()
 	t.apply()
 	t.baseline()
-	for {
-		var (
-			wake    = t.listener.Wake()
-			repeat  <-chan time.Time
-			sendEnd <-chan func()
-		)
-		if t.block != nil {
-			wake, repeat, sendEnd = t.block.Wake(), t.block.Timer(), t.block.Sent()
-		}
-		select {
-		case <-ctx.Done():
-			return
-		case event := <-t.Port.Events():
-			t.handle(event)
-		case <-wake:
-		case <-t.ussd.wake():
-		case wasRead := <-t.receipt:
-			t.settle(wasRead)
-		case <-t.grace:
-			t.abandonPrompt()
-		case <-repeat:
-			t.block.Expire()
-		case tell := <-sendEnd:
-			t.finishInsert(tell)
-		}
+	for t.step() {
 		t.tendBlock()
 		t.flush()
 		t.notify()
 	}
 }
 
+// step waits for one thing to happen and deals with it. It reports false at the end.
+func (t *Terminal) step() bool {
+	var (
+		wake    = t.listener.Wake()
+		repeat  <-chan time.Time
+		sendEnd <-chan func()
+	)
+	if t.block != nil {
+		wake = t.block.Wake()
+		repeat = t.block.Timer()
+		sendEnd = t.block.Sent()
+	}
+	select {
+	case <-t.ctx.Done():
+		return false
+	case event := <-t.Port.Events():
+		t.delivery.stopClock()
+		t.handle(event)
+	case <-wake:
+	case <-t.ussd.wake():
+	case <-t.notices.pause:
+		t.notices.pause = nil
+	case fate := <-t.reading.next():
+		t.reading.first(fate)
+		t.markRead(false)
+	case fate := <-t.delivery.receipt:
+		t.settleDelivery(fate)
+	case <-t.delivery.behind:
+		t.delivery.behind = nil
+	case <-t.delivery.runClock():
+		t.lapse()
+	case <-t.input.promptExpiry():
+		t.expirePrompt()
+	case <-repeat:
+		t.block.Expire()
+	case tell := <-sendEnd:
+		t.finishInsert(tell)
+	}
+	return true
+}
+
 func (t *Terminal) handle(event port.Event) {
+	t.client.id = event.Client
+	t.pollDelivery()
+	if t.client.unreachable && event.Kind != port.Closed {
+		t.client.unreachable = false
+		t.apply()
+	}
 	switch event.Kind {
 	case port.Input:
 		t.feed(event.Data)
 	case port.Opened:
-		t.present, t.dtr, t.grace, t.reports = true, true, nil, reportHabit{}
+		t.client = client{id: event.Client, present: true, dtr: true}
 		t.observePresence()
 		t.apply()
 	case port.Closed:
-		// Half a line must not be finished by the next client's first CR.
-		t.lines.Abandon()
-		if t.present = false; t.prompt != nil {
-			t.grace = time.After(promptGrace)
-		}
-		t.leaveBlock(false)
-		t.observePresence()
-		t.withdraw()
+		t.clientLeft()
 	case port.DTROn:
-		t.dtr = true
+		t.client.dtr = true
 		t.apply()
 	case port.DTROff:
-		t.dtr = false
+		t.client.dtr = false
 		t.leaveBlock(true)
 		if t.settings.DTRMode != 0 {
 			t.abandonPrompt()
@@ -166,24 +173,36 @@ func (t *Terminal) handle(event port.Event) {
 	}
 }
 
-// withdraw follows a client's leaving: a message that awaits its +CNMA goes to a store.
+func (t *Terminal) clientLeft() {
+	t.flush()
+	t.client.present = false
+	t.input.clientLeft()
+	t.markRead(true)
+	t.listener.Leave()
+	if t.block != nil {
+		t.block.Leave()
+	}
+	t.leaveBlock(false)
+	t.observePresence()
+	t.withdraw()
+}
+
+// withdraw follows a client's ceasing to listen: a message that awaits its +CNMA goes to a store.
 func (t *Terminal) withdraw() {
 	t.ussd.leave()
 	t.apply()
-	if t.delivery != nil && t.receipt == nil {
-		t.settle(false)
+	if t.delivery.needsAck {
+		t.delivery.take().Retry()
 	}
 }
 
+// close runs after the port's, which has settled every receipt by what the client has really read.
 func (t *Terminal) close() {
 	t.leaveBlock(false)
+	t.markRead(true)
 	t.listener.Close()
-	if t.delivery != nil {
-		select {
-		case wasRead := <-t.receipt:
-			t.settle(wasRead)
-		default:
-			t.delivery.Abandon()
-		}
+	t.pollDelivery()
+	if t.delivery.Delivery != nil {
+		t.delivery.take().Retry()
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"qmitty/charset"
 	"qmitty/cms"
+	"qmitty/internal/port"
 	"qmitty/internal/ussd"
 	"qmitty/pdumode"
 	"qmitty/qmibackend"
@@ -155,7 +156,7 @@ func (t *Terminal) showUSSD() {
 			shown, dcs := encodeUSSD(notice.Content, t.settings.Charset, t.USSDReplies)
 			text := t.framed(fmt.Sprintf(`+CUSD: %d,"%s",%d`, notice.Status, shown, dcs))
 			t.Log.Trace().Msgf("AT  <- %q", text)
-			t.Port.Write([]byte(text))
+			t.Port.Write(port.Output{To: t.client.id, Data: []byte(text)})
 		}
 	}
 }
@@ -205,4 +206,4 @@ func isASCIIControl(r rune) bool { return r < ' ' || r == 0x7F }
 var ussdString = regexp.MustCompile(`(?i)C\s*U\s*S\s*D[^;]*[,"*#]`)
 
 // holdsUSSD reports whether a command line holds a USSD request, which may be a voucher's number or a bank's PIN.
-func holdsUSSD(typed []byte) bool { return ussdString.Match(typed) }
+func holdsUSSD(typed []byte) bool { return ussdString.Match(typed) || dialledCode.Match(typed) }

@@ -49,12 +49,13 @@ func TestUSSDReplyForms(t *testing.T) {
 }
 
 func TestWhichLinesHoldAUSSDRequest(t *testing.T) {
-	for line := range strings.SplitSeq(`+CUSD=1,"1234"|e0 + c u s d = 1 , 1234|+CUSD="*1#"|+CUSD=*1*1234#|+CUSD=2;+CUSD=1,"1"`, "|") {
+	const requests = `+CUSD=1,"1234"|e0 + c u s d = 1 , 1234|+CUSD="*1#"|+CUSD=*1*1234#|+CUSD=2;+CUSD=1,"1"|DT*1*1234#;`
+	for line := range strings.SplitSeq(requests, "|") {
 		if !holdsUSSD([]byte(line)) {
 			t.Errorf("%s would be logged", line)
 		}
 	}
-	for line := range strings.SplitSeq(`+CUSD=1|+CUSD?|+CUSD=1;+CNMI=2,1`, "|") {
+	for line := range strings.SplitSeq(`+CUSD=1|+CUSD?|+CUSD=1;+CNMI=2,1|D*99#`, "|") {
 		if holdsUSSD([]byte(line)) {
 			t.Errorf("%s would be withheld", line)
 		}

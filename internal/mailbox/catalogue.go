@@ -1,0 +1,129 @@
+package mailbox
+
+import (
+	"cmp"
+	"slices"
+
+	"qmitty/internal/spool"
+	"qmitty/qmibackend"
+	"qmitty/qmibackend/wms"
+)
+
+// tick orders what happens in the mailbox.
+type tick uint64
+
+// catalogue knows which message is in which slot.
+type catalogue struct {
+	now   tick
+	sizes map[Store]int
+	// slots has a message twice while it is being moved. Its entry names the slot that counts.
+	slots map[slot]*entry
+	// touched says when we last changed a slot. An older listing is wrong about it.
+	touched map[slot]tick
+	// copies are messages that the modem may hold although they have no slot there.
+	copies []*strayCopy
+	// unsaved are those that only memory holds.
+	unsaved []*entry
+}
+
+func newCatalogue() catalogue {
+	return catalogue{
+		sizes:   map[Store]int{SR: spool.StoreSlots, BM: spool.StoreSlots, TA: spool.StoreSlots},
+		slots:   map[slot]*entry{},
+		touched: map[slot]tick{},
+	}
+}
+
+func (m *Mailbox) tick() tick {
+	m.now++
+	return m.now
+}
+
+func (m *Mailbox) newEntry(message Message, at stage) *entry {
+	return &entry{Message: message, stage: at, age: m.tick()}
+}
+
+// occupy puts a message in a slot. Whatever we knew there has gone.
+func (m *Mailbox) occupy(at slot, e *entry) {
+	if before := m.slots[at]; before != nil && before != e && before.slot == at {
+		before.stage = gone
+	}
+	m.slots[at] = e
+	m.touched[at] = m.tick()
+	e.slot = at
+	if at.area != overflow {
+		e.store = at.area
+	}
+	m.post(StoresChanged)
+}
+
+func (m *Mailbox) vacate(at slot, e *entry) {
+	if m.slots[at] == e {
+		delete(m.slots, at)
+		m.touched[at] = m.tick()
+		m.post(StoresChanged)
+	}
+}
+
+func (m *Mailbox) forget(e *entry) {
+	e.stage = gone
+	m.vacate(e.slot, e)
+}
+
+// discover makes an entry for a slot of the modem that we have yet to read.
+func (m *Mailbox) discover(at slot, tag wms.Tag) *entry {
+	e := m.newEntry(Message{Tag: tag}, stored)
+	m.occupy(at, e)
+	return e
+}
+
+func (m *Mailbox) find(matches func(*entry) bool) (entries []*entry) {
+	for at, e := range m.slots {
+		if e.slot == at && matches(e) {
+			entries = append(entries, e)
+		}
+	}
+	return entries
+}
+
+// inArea returns an area's messages, the oldest first.
+func (m *Mailbox) inArea(area Store) []*entry {
+	entries := m.find(func(e *entry) bool { return e.slot.area == area })
+	slices.SortFunc(entries, func(a, b *entry) int { return cmp.Compare(a.age, b.age) })
+	return entries
+}
+
+// list brings the catalogue up to date with one of the modem's stores.
+func (m *Mailbox) list(area Store) error {
+	began := m.now
+	listed, err := ask(m, func() ([]qmibackend.Entry, error) { return m.Modem.List(storages[area]) })
+	if err != nil {
+		return err
+	}
+	unlisted := map[slot]*entry{}
+	for _, e := range m.inArea(area) {
+		unlisted[e.slot] = e
+	}
+	for _, line := range listed {
+		at := slotOf(line.Slot)
+		delete(unlisted, at)
+		switch e := m.slots[at]; {
+		case m.touched[at] > began:
+		case e != nil && e.slot.area == "": // it is being read for the first time
+			e.Tag = line.Tag
+			m.occupy(at, e)
+		case e != nil && e.busy:
+		case e == nil, e.Tag != wms.Unread && line.Tag == wms.Unread:
+			m.discover(at, line.Tag)
+		default:
+			e.doubtful = e.doubtful || e.Tag != line.Tag
+			e.Tag = line.Tag
+		}
+	}
+	for at, e := range unlisted {
+		if m.touched[at] <= began && !e.busy {
+			m.forget(e)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,158 @@
+package mailbox
+
+import (
+	"bytes"
+	"errors"
+
+	"qmitty/pdumode"
+	"qmitty/qmibackend"
+	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/wms"
+)
+
+// examine returns the message that is in a slot now. indication is the modem's
+// own word for the slot, if it has just announced a message there.
+func (m *Mailbox) examine(at slot, indication *qmibackend.Slot) (*entry, error) {
+	for m.slots[at] != nil && m.slots[at].busy {
+		m.changed.Wait()
+	}
+	e := m.slots[at]
+	switch {
+	case e == nil && !at.area.inModem():
+		return nil, qmibackend.ErrEmpty
+	case !at.area.inModem():
+		return e, nil
+	case e == nil: // it has no slot of its own until something is found there
+		e = m.newEntry(Message{Tag: wms.Unread}, stored)
+		m.slots[at] = e
+	}
+	defer m.takeTurn(&e.busy)()
+	found, err := m.reread(at, e, indication)
+	if m.slots[at] == e && e.slot != at {
+		delete(m.slots, at)
+	}
+	return found, err
+}
+
+// reread reads the modem's slot of e, whose turn it needs, and returns e or its
+// successor. A message that the modem cannot read comes with its error.
+func (m *Mailbox) reread(at slot, e *entry, indication *qmibackend.Slot) (*entry, error) {
+	request := at.inModem()
+	indicated := indication != nil
+	if indicated {
+		request = *indication
+	}
+	content, tag, err := m.read(request)
+	switch {
+	case m.slots[at] != e: // a write has taken the slot meanwhile
+		return nil, qmibackend.ErrEmpty
+	case isEmpty(err) && e.slot == at:
+		m.forget(e)
+	case unreadable(err):
+		e.doubtful = true
+		m.occupy(at, e)
+		return e, err
+	}
+	if err != nil {
+		e.doubtful = e.doubtful || indicated
+		return nil, err
+	}
+	// Where another program deletes, a second indication means a second message, however like the first.
+	again := indicated && e.indicated && m.config.Shared
+	if e.PDU != nil && (again || !bytes.Equal(e.PDU, content.Parts[0])) {
+		e = m.discover(at, tag)
+		defer m.takeTurn(&e.busy)()
+	}
+	e.Tag = tag
+	e.doubtful = false
+	e.indicated = e.indicated || indicated
+	if e.PDU != nil {
+		return e, nil
+	}
+	if !e.indicated && tag == wms.Unread && m.dropCopy(at, content.Parts[0]) {
+		m.forget(e)
+		return nil, qmibackend.ErrEmpty
+	}
+	m.adopt(at, e, content)
+	return e, nil
+}
+
+func (m *Mailbox) read(at qmibackend.Slot) (qmibackend.Content, wms.Tag, error) {
+	m.mu.Unlock()
+	defer m.mu.Lock()
+	return m.Modem.Read(at)
+}
+
+// adopt takes in a message that the modem turns out to hold.
+func (m *Mailbox) adopt(at slot, e *entry, content qmibackend.Content) {
+	e.PDU = content.Parts[0]
+	e.identity = content.Identity
+	m.occupy(at, e)
+	e.parts = m.split(e, content.Parts[1:])
+	if e.Tag == wms.Unread || e.indicated && !e.Tag.Outgoing() {
+		e.news = true
+		m.enqueue(func() { m.receiveStored(e) })
+	}
+}
+
+// split gives the overflow the further parts of a CDMA message that fills one
+// slot but several PDUs, unless an earlier run has done that.
+func (m *Mailbox) split(first *entry, more []pdumode.PDU) (parts []*entry) {
+	if len(more) == 0 {
+		return nil
+	}
+	mark := recordOf(first.slot, first)
+	if done, _ := ask(m, func() (bool, error) { return m.spool.IsSplit(mark) }); done {
+		return nil
+	}
+	allSaved := true
+	for _, pdu := range more {
+		part := m.newEntry(Message{Tag: first.Tag, PDU: pdu}, unsaved)
+		part.store = first.store
+		done := m.takeTurn(&part.busy)
+		if m.move(part, overflow) != nil {
+			allSaved = false
+			m.holdInMemory(part, overflow)
+		}
+		done()
+		parts = append(parts, part)
+	}
+	if allSaved {
+		m.logDisk(m.await(func() error { return m.spool.MarkSplit(mark) }))
+	}
+	return parts
+}
+
+// confirmSlot reads e again, and needs its turn. If it has gone, the result is [qmibackend.ErrEmpty].
+func (m *Mailbox) confirmSlot(e *entry) error {
+	if e.stage == gone {
+		return qmibackend.ErrEmpty
+	}
+	if !e.slot.area.inModem() {
+		return nil
+	}
+	found, err := m.reread(e.slot, e, nil)
+	if found != nil && found != e {
+		return qmibackend.ErrEmpty
+	}
+	return err
+}
+
+// verify is confirmSlot before a change. It spares the request where nobody else can have used the slot.
+func (m *Mailbox) verify(e *entry) error {
+	if e.stage != gone && !e.doubtful && !m.config.Shared {
+		return nil
+	}
+	err := m.confirmSlot(e)
+	if unreadable(err) && e.PDU == nil { // what has never been readable can still be deleted
+		return nil
+	}
+	return err
+}
+
+func isEmpty(err error) bool { return errors.Is(err, qmibackend.ErrEmpty) }
+
+// unreadable reports whether a failure is that of one message, and not of the modem.
+func unreadable(err error) bool {
+	return qmi.Refused(err) && !isSIMError(err) && !qmi.Is(err, qmi.ErrInvalidClientID)
+}

@@ -1,0 +1,199 @@
+package mailbox
+
+import (
+	"fmt"
+	"slices"
+
+	"qmitty/cms"
+	"qmitty/internal/spool"
+	"qmitty/pdumode"
+	"qmitty/qmibackend"
+	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/wms"
+)
+
+// The functions here need the turn of the entry that they are given.
+
+// destinations lists the stores in which a client will look for an arrival, the best first.
+func (m *Mailbox) destinations(message Message) []Store {
+	if message.Kind() == Broadcast {
+		return []Store{BM}
+	}
+	stores := m.mem3.parts()
+	if m.mem3 == "" {
+		stores = m.defaultStore().parts()
+	}
+	// Software that polls reads only its ordinary store, and would never see "SR".
+	readsReports := slices.ContainsFunc(m.listeners, func(l *Listener) bool { return l.interest.ReadsReports })
+	switch {
+	case message.Kind() == Report && (readsReports || m.config.Strict):
+		return append([]Store{SR}, stores...)
+	case message.Class() == pdumode.Class2:
+		return append([]Store{SM}, stores...)
+	}
+	return stores
+}
+
+// keep stores an arrival. One that the network will not send again goes wherever there is room.
+func (m *Mailbox) keep(e *entry) (err error) {
+	areas := m.destinations(e.Message)
+	e.store = ME
+	for _, area := range areas {
+		if area.inModem() {
+			e.store = area
+		}
+	}
+	if e.Page == nil {
+		areas = append(areas, overflow)
+	}
+	if e.stage == unsaved {
+		areas = append(areas, ME, SM, TA)
+	}
+	for _, area := range areas {
+		if area.inModem() && m.config.Shared { // there the other program would take it for a second message
+			continue
+		}
+		err = m.move(e, area)
+		if cms.Of(err) == cms.MemoryFull && m.makeRoom(area, e) {
+			err = m.move(e, area)
+		}
+		if err == nil {
+			return nil
+		}
+		m.config.Log.Debug().Err(err).Str("store", string(area)).Msg("a store would not take a new message")
+	}
+	return err
+}
+
+// makeRoom has the oldest report, or page, of a full area give way. A report
+// goes to "SR", which in turn drops its oldest.
+func (m *Mailbox) makeRoom(area Store, except *entry) bool {
+	entries := m.inArea(area)
+	i := slices.IndexFunc(entries, func(e *entry) bool { return e.Kind() != Short && e != except && !e.busy && !e.news })
+	if i < 0 || area.inModem() && m.config.Shared {
+		return false
+	}
+	oldest := entries[i]
+	defer m.takeTurn(&oldest.busy)()
+	if area == SR || area == BM {
+		m.config.Log.Debug().Str("store", string(area)).Msg("the oldest entry of a full store gives way")
+		return m.remove(oldest) == nil
+	}
+	if len(m.inArea(SR)) >= spool.StoreSlots {
+		m.makeRoom(SR, nil)
+	}
+	return m.verify(oldest) == nil && m.move(oldest, SR) == nil
+}
+
+// keepSlotFree does not let reports fill the store that an arrival has gone to:
+// the modem would refuse the next message.
+func (m *Mailbox) keepSlotFree(arrived *entry) {
+	area := arrived.slot.area
+	if area.inModem() && len(m.slots) >= m.sizes[area] && len(m.inArea(area)) >= m.sizes[area] && m.sizes[area] > 0 {
+		m.makeRoom(area, arrived)
+	}
+}
+
+// move puts a message in an area, and then takes it from where it was.
+func (m *Mailbox) move(e *entry, area Store) error {
+	from := e.slot
+	if from.area == area && e.stage == stored {
+		return nil
+	}
+	before := e.PDU
+	write := m.writeToFolder
+	if area.inModem() {
+		write = m.writeToModem
+	}
+	to, err := write(e, area)
+	if err != nil {
+		return err
+	}
+	m.occupy(to, e)
+	e.stage = stored
+	if from != to && from.area != "" {
+		m.erase(from, e, before)
+	}
+	return nil
+}
+
+func (m *Mailbox) writeToModem(e *entry, area Store) (slot, error) {
+	message := e.Message
+	stray := m.expectCopy(message.PDU)
+	written, err := ask(m, func() (qmibackend.Slot, error) { return m.Modem.Write(storages[area], message.PDU, message.Tag) })
+	if err != nil {
+		m.settleCopy(stray, unanswered(err) && message.Tag == wms.Unread)
+		return slot{}, err
+	}
+	defer m.settleCopy(stray, false)
+	// A store may pad or translate, so only reading tells what it now holds.
+	content, _, err := m.read(written)
+	if err == nil {
+		message.PDU = content.Parts[0]
+	}
+	// Some firmware files a report where QMI cannot look, and names a slot all the same.
+	missing := isEmpty(err) || qmi.Is(err, qmi.ErrTPDUType, qmi.ErrInvalidIndex)
+	if missing && !e.Tag.Outgoing() || e.Kind() == Report && message.Kind() != Report {
+		return slot{}, fmt.Errorf("%w: the modem took the message, but does not give it back", cms.MemoryFailure)
+	}
+	e.PDU = message.PDU
+	return slotOf(written), nil
+}
+
+// remove deletes a message that has been verified.
+func (m *Mailbox) remove(e *entry) error {
+	at := e.slot
+	if at.area.inModem() {
+		err := m.await(func() error { return m.Modem.Delete(at.inModem()) })
+		if err != nil && !isEmpty(err) {
+			e.doubtful = true
+			return err
+		}
+	}
+	m.removeRecord(at)
+	m.forget(e)
+	if len(m.unsaved) > 0 {
+		signal(m.chores)
+	}
+	return nil
+}
+
+// erase empties a slot whose message is safe elsewhere, or needed no more.
+func (m *Mailbox) erase(at slot, e *entry, pdu pdumode.PDU) {
+	if m.slots[at] != e {
+		return
+	}
+	if at.area.inModem() {
+		m.deleteCopy(at, pdu)
+	}
+	m.removeRecord(at)
+	m.vacate(at, e)
+}
+
+// refile moves a message that the modem has stored to "TA" or "SR", if that is
+// where it is wanted: no route leads there. It moves one from "ME" to "SM" too,
+// for firmware that ignores its routes.
+func (m *Mailbox) refile(e *entry) {
+	wanted := m.destinations(e.Message)[0]
+	if wanted == ME || wanted == e.store || m.config.Shared || e.reader != nil || m.verify(e) != nil {
+		return
+	}
+	if cms.Of(m.move(e, wanted)) == cms.MemoryFull && m.makeRoom(wanted, e) {
+		m.logDisk(m.move(e, wanted))
+	}
+}
+
+// MoveReports moves the unread status reports from "SR" to where arrivals go
+// now, for a client that has turned out never to look there.
+func (m *Mailbox) MoveReports() {
+	defer m.lock()()
+	for _, e := range m.inArea(SR) {
+		done := m.takeTurn(&e.busy)
+		to := m.destinations(e.Message)[0]
+		moves := e.stage == stored && e.Tag == wms.Unread && !m.config.Shared
+		if moves && m.move(e, to) != nil {
+			m.config.Log.Debug().Str("store", string(to)).Msg("a report stays in SR")
+		}
+		done()
+	}
+}

@@ -1,0 +1,120 @@
+package mailbox
+
+import (
+	"fmt"
+	"slices"
+
+	"qmitty/cms"
+	"qmitty/internal/spool"
+	"qmitty/internal/state"
+	"qmitty/pdumode"
+)
+
+// maxUnsaved bounds the messages that only memory holds.
+const maxUnsaved = 2 * spool.OverflowSlots
+
+func (m *Mailbox) load(dir *state.Dir) (err error) {
+	var records []spool.Record
+	if m.spool, records, err = spool.Open(dir, m.config.Log); err != nil {
+		return err
+	}
+	for _, r := range records {
+		e := &entry{Message: Message{Tag: r.Tag, PDU: r.Octets}, stage: stored, age: tick(r.Age), store: Store(r.Store)}
+		if page, err := pdumode.DecodePage(r.Octets); e.store == BM && err == nil {
+			e.Message = Message{Tag: r.Tag, Page: &page}
+		}
+		m.now = max(m.now, e.age)
+		m.occupy(slot{area: Store(r.Area), index: r.Index}, e)
+	}
+	return nil
+}
+
+func recordOf(at slot, e *entry) spool.Record {
+	r := spool.Record{Area: string(at.area), Index: at.index, Store: string(at.area), Tag: e.Tag, Octets: e.Octets(), Age: uint64(e.age)}
+	if at.area == overflow {
+		r.Store = string(e.store)
+	}
+	return r
+}
+
+// freeSlot finds the lowest. Half of the overflow is kept for messages that the network will not send again.
+func (m *Mailbox) freeSlot(area Store, e *entry) (slot, bool) {
+	limit := spool.StoreSlots
+	switch {
+	case e.slot.area == area:
+		return e.slot, true
+	case area == overflow && e.stage == pending:
+		limit = spool.OverflowSlots / 2
+	case area == overflow:
+		limit = spool.OverflowSlots
+	}
+	for index := range limit {
+		if at := (slot{area: area, index: index}); m.slots[at] == nil {
+			return at, true
+		}
+	}
+	return slot{}, false
+}
+
+func (m *Mailbox) writeToFolder(e *entry, area Store) (slot, error) {
+	at, found := m.freeSlot(area, e)
+	if !found {
+		return slot{}, cms.MemoryFull
+	}
+	m.slots[at] = e
+	record := recordOf(at, e)
+	if err := m.await(func() error { return m.spool.Save(record) }); err != nil {
+		if at != e.slot {
+			delete(m.slots, at)
+		}
+		return slot{}, fmt.Errorf("%w: %w", cms.MemoryFailure, err)
+	}
+	return at, nil
+}
+
+// removeRecord goes on where the disk fails: a client that cannot delete would read the same message for ever.
+func (m *Mailbox) removeRecord(at slot) {
+	if at.area != "" {
+		m.logDisk(m.await(func() error { return m.spool.Remove(string(at.area), at.index) }))
+	}
+}
+
+func (m *Mailbox) logDisk(err error) {
+	if err != nil {
+		m.config.Log.Warn().Err(err).Msg("the state folder misses a change; a message may show again after a restart")
+	}
+}
+
+// holdInMemory is the last resort for a message that nothing will store. It gets an index if there is one.
+func (m *Mailbox) holdInMemory(e *entry, area Store) {
+	e.stage = unsaved
+	if at, found := m.freeSlot(area, e); found {
+		m.occupy(at, e)
+	}
+	m.unsaved = slices.DeleteFunc(m.unsaved, func(other *entry) bool { return other.stage != unsaved })
+	if len(m.unsaved) >= maxUnsaved {
+		m.config.Log.Error().Msg("every store is full, and so is memory; a new message is lost unless a client takes it now")
+		return
+	}
+	m.unsaved = append(m.unsaved, e)
+	m.config.Log.Error().Msg("a new message is held in memory only; delete some, or make room in the state folder")
+}
+
+// saveUnsaved tries again to store what only memory holds, until that fails.
+func (m *Mailbox) saveUnsaved() {
+	for len(m.unsaved) > 0 {
+		e := m.unsaved[0]
+		done := m.takeTurn(&e.busy)
+		hadIndex := e.slot.area != ""
+		// A client may know the index that it has, so that slot is tried first.
+		if e.stage == unsaved && (!hadIndex || m.move(e, e.slot.area) != nil) && m.keep(e) != nil {
+			done()
+			return
+		}
+		done()
+		m.unsaved = slices.DeleteFunc(m.unsaved, func(other *entry) bool { return other == e })
+		if !hadIndex {
+			m.announce(e)
+		}
+	}
+}

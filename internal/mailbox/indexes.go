@@ -1,0 +1,181 @@
+package mailbox
+
+import (
+	"fmt"
+	"slices"
+
+	"qmitty/cms"
+	"qmitty/pdumode"
+	"qmitty/qmibackend"
+	"qmitty/qmibackend/wms"
+)
+
+// index is what an index means on a port: the message last shown under it.
+type index struct {
+	entry *entry
+	// listed says that the client has been shown the message itself, and may yet delete it.
+	listed bool
+}
+
+// bind gives a message its index on this port.
+func (l *Listener) bind(store Store, e *entry, listed bool) Item {
+	m := l.mailbox
+	item := m.item(store, e)
+	l.indexes[item.Location] = index{entry: e, listed: listed}
+	if !e.store.inModem() {
+		return item
+	}
+	// The slot has an index in MT and one in ME or SM. Neither may go on meaning a forerunner.
+	for _, other := range []Store{MT, e.store} {
+		twin := m.locate(other, e.slot)
+		if known := l.indexes[twin].entry; known != nil && known.stage == gone && known.slot == e.slot {
+			l.indexes[twin] = index{entry: e, listed: listed}
+		}
+	}
+	return item
+}
+
+// noticed is bind for a notice. The client's delete of what it has read there
+// may be on its way, and must not hit a message that it has only heard of.
+func (l *Listener) noticed(store Store, e *entry) Item {
+	item := l.mailbox.item(store, e)
+	if known := l.indexes[item.Location]; known.listed && (known.entry == e || known.entry.stage == gone) {
+		return item
+	}
+	return l.bind(store, e, false)
+}
+
+// shown is bind for the message itself, which this port then needs no delivery of.
+func (l *Listener) shown(store Store, e *entry) Item {
+	e.reader = l
+	if d := e.delivery; d != nil && slices.Contains(l.waiting, waiting{entry: e, delivery: d}) {
+		l.decline(d)
+	}
+	return l.bind(store, e, true)
+}
+
+// List returns a store's messages that have one of the tags, in index order. It marks none of them.
+func (l *Listener) List(store Store, tags []wms.Tag) ([]Item, error) {
+	m := l.mailbox
+	defer m.lock()()
+	found, vanished, err := m.readAll(store, tags)
+	if err != nil {
+		return nil, err
+	}
+	for _, e := range vanished {
+		l.bind(store, e, true)
+	}
+	items := make([]Item, len(found))
+	for i, e := range found {
+		items[i] = l.shown(store, e)
+	}
+	return items, nil
+}
+
+// Indexes returns the indexes of a store that hold a message.
+func (l *Listener) Indexes(store Store) (indexes []int, err error) {
+	defer l.mailbox.lock()()
+	entries, err := l.mailbox.contents(store, AnyTag)
+	for _, e := range entries {
+		indexes = append(indexes, l.bind(store, e, true).Index)
+	}
+	return indexes, err
+}
+
+// Read returns one message without marking it. If the one that the index meant
+// has gone, it shows what is there now. An empty slot gives [qmibackend.ErrEmpty].
+func (l *Listener) Read(location Location) (Item, error) {
+	m := l.mailbox
+	defer m.lock()()
+	e, err := l.meant(location)
+	if isEmpty(err) && l.indexes[location].entry != nil {
+		e, err = m.occupant(location)
+	}
+	if e != nil {
+		l.indexes[location] = index{entry: e, listed: true}
+	}
+	if err != nil {
+		return Item{}, err
+	}
+	item := l.shown(location.Store, e)
+	item.Location = location
+	return item, nil
+}
+
+// meant reads the message that an index means: the one shown under it or, if none was, the one that is there.
+func (l *Listener) meant(location Location) (*entry, error) {
+	m := l.mailbox
+	m.catchUp()
+	e := l.indexes[location].entry
+	if e == nil {
+		return m.occupant(location)
+	}
+	if err := m.measure(location.Store); err != nil {
+		return nil, err
+	}
+	return e, m.refresh(e)
+}
+
+// Delete removes the message that an index means. If that has gone, the result is [qmibackend.ErrEmpty].
+func (l *Listener) Delete(location Location) error {
+	m := l.mailbox
+	defer m.lock()()
+	e, err := l.meant(location)
+	if err == nil || e != nil && e.PDU == nil && unreadable(err) {
+		err = m.delete(e, AnyTag)
+	}
+	if known := l.indexes[location]; known.listed && (err == nil || isEmpty(err)) {
+		l.indexes[location] = index{entry: known.entry}
+	}
+	return err
+}
+
+// Write stores a client's message.
+func (l *Listener) Write(store Store, pdu pdumode.PDU, tag wms.Tag) (Item, error) {
+	m := l.mailbox
+	defer m.lock()()
+	err := m.measure(store)
+	if err != nil {
+		return Item{}, err
+	}
+	e := m.newEntry(Message{Tag: tag, PDU: pdu}, pending)
+	defer m.takeTurn(&e.busy)()
+	for _, part := range store.parts() {
+		if part != store.parts()[0] && (cms.Of(err) != cms.MemoryFull || m.sizes[part] == 0) {
+			break
+		}
+		if err = m.move(e, part); err == nil {
+			return l.bind(store, e, false), nil
+		}
+	}
+	return Item{}, err
+}
+
+// Outgoing returns the stored message that an index means, for sending.
+func (l *Listener) Outgoing(location Location) (Item, error) {
+	defer l.mailbox.lock()()
+	e, err := l.meant(location)
+	if err != nil {
+		return Item{}, err
+	}
+	if !e.Tag.Outgoing() {
+		return Item{}, fmt.Errorf("%w: that is a received message", cms.NotAllowed)
+	}
+	return Item{Location: location, Message: e.Message, entry: e}, nil
+}
+
+// occupant reads what is at a location now.
+func (m *Mailbox) occupant(location Location) (*entry, error) {
+	if err := m.measure(location.Store); err != nil {
+		return nil, err
+	}
+	at, err := m.slotAt(location)
+	if err != nil {
+		return nil, err
+	}
+	e, err := m.examine(at, nil)
+	if err == nil && !m.shows(location.Store, e) {
+		return nil, qmibackend.ErrEmpty
+	}
+	return e, err
+}

@@ -1,0 +1,37 @@
+package mailbox
+
+import (
+	"slices"
+
+	"qmitty/pdumode"
+)
+
+type intercept struct {
+	match  func(pdumode.PDU) bool
+	caught chan struct{}
+}
+
+// Intercept takes the first arrival that matches for the caller, as a self-test
+// needs: no port hears of it, and no store keeps it. match must not block.
+func (m *Mailbox) Intercept(match func(pdumode.PDU) bool) (caught <-chan struct{}, stop func()) {
+	defer m.lock()()
+	own := &intercept{match: match, caught: make(chan struct{})}
+	m.intercepts = append(m.intercepts, own)
+	return own.caught, func() {
+		defer m.lock()()
+		m.intercepts = slices.DeleteFunc(m.intercepts, func(other *intercept) bool { return other == own })
+	}
+}
+
+// intercepted takes a message for whoever waits for it, and reports whether anyone did.
+func (m *Mailbox) intercepted(e *entry) bool {
+	i := slices.IndexFunc(m.intercepts, func(waiting *intercept) bool { return waiting.match(e.PDU) })
+	if i < 0 {
+		return false
+	}
+	defer close(m.intercepts[i].caught)
+	m.intercepts = slices.Delete(m.intercepts, i, i+1)
+	m.discard(e)
+	m.accept(e)
+	return true
+}

@@ -1,0 +1,52 @@
+package mailbox
+
+import "qmitty/pdumode"
+
+// Want says which messages of a kind a port asks for.
+type Want uint8
+
+// The choices.
+const (
+	None Want = iota
+	// ForTerminal is class 3 alone: what 07.05 calls TE-specific.
+	ForTerminal
+	All
+)
+
+func (w Want) covers(class pdumode.Class) bool {
+	return w == All || w == ForTerminal && class == pdumode.Class3
+}
+
+// Change is a set of things that may be different now.
+type Change uint8
+
+// The changes.
+const (
+	NetworkChanged Change = 1 << iota
+	StoresChanged
+)
+
+// Interest says what a port wants to hear of, for each [Kind].
+type Interest struct {
+	// Direct messages are delivered and not kept. Notices tell of stored ones.
+	Direct, Notices [Broadcast + 1]Want
+	// Paused says that the port collects its arrivals and shows them later.
+	Paused bool
+	// ReadsReports says that the port's client looks in "SR".
+	ReadsReports bool
+	// Changes are those that the port is to be woken for.
+	Changes Change
+}
+
+// direct follows table 1 of 07.05 3.4.1.
+func (i Interest) direct(message Message) bool {
+	kind := message.Kind()
+	if i.Direct[kind] == None {
+		return false
+	}
+	class := message.Class()
+	if kind == Short && (class == pdumode.Class2 || message.scheme().Waiting() == pdumode.WaitingStore) {
+		return false
+	}
+	return i.Direct[kind].covers(class)
+}

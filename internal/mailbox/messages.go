@@ -1,0 +1,207 @@
+package mailbox
+
+import (
+	"slices"
+
+	"qmitty/qmibackend/wms"
+)
+
+// AnyTag selects every message.
+var AnyTag = []wms.Tag{wms.Unread, wms.Read, wms.Unsent, wms.Sent}
+
+func (m *Mailbox) item(store Store, e *entry) Item {
+	return Item{Location: m.locate(store, e.slot), Message: e.Message, entry: e}
+}
+
+// contents lists a store's messages that have one of the tags, without reading them.
+func (m *Mailbox) contents(store Store, tags []wms.Tag) ([]*entry, error) {
+	m.catchUp()
+	if err := m.measure(store); err != nil {
+		return nil, err
+	}
+	for _, part := range store.parts() {
+		if part.inModem() && m.sizes[part] > 0 {
+			if err := m.list(part); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return m.known(store, tags), nil
+}
+
+// known is contents as the catalogue has it.
+func (m *Mailbox) known(store Store, tags []wms.Tag) []*entry {
+	return m.byIndex(store, m.find(func(e *entry) bool { return m.shows(store, e) && slices.Contains(tags, e.Tag) }))
+}
+
+func (m *Mailbox) byIndex(store Store, entries []*entry) []*entry {
+	slices.SortStableFunc(entries, func(a, b *entry) int { return m.locate(store, a.slot).Index - m.locate(store, b.slot).Index })
+	return entries
+}
+
+// readAll reads a store's messages that have one of the tags. vanished are those that went before their turn.
+func (m *Mailbox) readAll(store Store, tags []wms.Tag) (found, vanished []*entry, err error) {
+	listed, err := m.contents(store, tags)
+	if err != nil {
+		return nil, nil, err
+	}
+	inFolder := func(e *entry) bool { return !e.slot.area.inModem() }
+	err = m.each(slices.DeleteFunc(listed, inFolder), func(e *entry) error {
+		at := e.slot
+		there, err := m.examine(at, nil)
+		if there != e && e.stage == gone {
+			vanished = append(vanished, e)
+		}
+		switch {
+		case err == nil && slices.Contains(tags, there.Tag):
+			found = append(found, there)
+		case unreadable(err):
+			m.config.Log.Warn().Err(err).Int("index", m.locate(store, at).Index).Msg("left an unreadable message out of a listing")
+		case !isEmpty(err):
+			return err
+		}
+		return nil
+	})
+	// Those in the state folder come last, as reading a long CDMA message adds to them.
+	found = slices.DeleteFunc(found, inFolder)
+	for _, e := range m.known(store, tags) {
+		if inFolder(e) {
+			found = append(found, e)
+		}
+	}
+	return m.byIndex(store, found), vanished, err
+}
+
+// refresh reads a message again, wherever it is by now.
+func (m *Mailbox) refresh(e *entry) error {
+	defer m.takeTurn(&e.busy)()
+	return m.confirmSlot(e)
+}
+
+// Usage returns how many of a store's messages have one of the tags, and the store's size.
+func (m *Mailbox) Usage(store Store, tags []wms.Tag) (used, total int, err error) {
+	defer m.lock()()
+	entries, err := m.contents(store, tags)
+	return len(entries), m.total(store), err
+}
+
+// Contents returns a store's readable messages in index order. It reads them only if some are new to us.
+func (m *Mailbox) Contents(store Store) (items []Item, err error) {
+	defer m.lock()()
+	entries, err := m.contents(store, AnyTag)
+	if err == nil && slices.ContainsFunc(entries, func(e *entry) bool { return e.Octets() == nil || e.doubtful }) {
+		entries, _, err = m.readAll(store, AnyTag)
+	}
+	for _, e := range entries {
+		items = append(items, m.item(store, e))
+	}
+	return items, err
+}
+
+// Reread returns a message as it is now. If it has gone, the result is [qmibackend.ErrEmpty].
+func (m *Mailbox) Reread(item Item) (Item, error) {
+	defer m.lock()()
+	err := m.refresh(item.entry)
+	item.Message = item.entry.Message
+	return item, err
+}
+
+// HasGone reports whether a message is known to be in no store.
+func (m *Mailbox) HasGone(item Item) bool {
+	defer m.lock()()
+	return item.entry.stage == gone
+}
+
+// Shown says that a port has been given a message other than by its index.
+func (l *Listener) Shown(item Item) {
+	defer l.mailbox.lock()()
+	l.shown(item.Store, item.entry)
+}
+
+// UnreadElsewhere names a store in which unread messages wait, if the given one is empty.
+func (m *Mailbox) UnreadElsewhere(empty Store) (Store, bool) {
+	defer m.lock()()
+	waits := func(store Store) bool { return len(m.known(store, []wms.Tag{wms.Unread})) > 0 }
+	others := []Store{ME, SM, TA}
+	if i := slices.IndexFunc(others, waits); i >= 0 && len(m.known(empty, AnyTag)) == 0 {
+		return others[i], true
+	}
+	return "", false
+}
+
+// MarkRead marks the received messages that a client has read.
+func (m *Mailbox) MarkRead(items ...Item) { m.retag(items, wms.Unread, wms.Read) }
+
+// MarkSent marks a stored message that has gone out.
+func (m *Mailbox) MarkSent(item Item) { m.retag([]Item{item}, wms.Unsent, wms.Sent) }
+
+// retag only logs a failure: the client has had its answer, and seeing a message twice is no loss.
+func (m *Mailbox) retag(items []Item, from, to wms.Tag) {
+	defer m.lock()()
+	entries := make([]*entry, len(items))
+	for i, item := range items {
+		entries[i] = item.entry
+	}
+	err := m.each(entries, func(e *entry) error {
+		defer m.takeTurn(&e.busy)()
+		err := m.verify(e)
+		if err == nil && e.Tag == from {
+			err = m.setTag(e, to)
+		}
+		if isEmpty(err) {
+			return nil
+		}
+		return err
+	})
+	if err != nil {
+		m.config.Log.Warn().Err(err).Msg("could not change a message's status")
+	}
+}
+
+func (m *Mailbox) setTag(e *entry, tag wms.Tag) error {
+	at := e.slot
+	if at.area.inModem() {
+		if err := m.await(func() error { return m.Modem.SetTag(at.inModem(), tag) }); err != nil {
+			return err
+		}
+	}
+	e.Tag = tag
+	m.touched[at] = m.tick()
+	m.post(StoresChanged)
+	if !at.area.inModem() && e.stage == stored {
+		_, err := m.writeToFolder(e, at.area)
+		m.logDisk(err)
+	}
+	return nil
+}
+
+// DeleteItem removes a message. If it has gone, the result is [qmibackend.ErrEmpty].
+func (m *Mailbox) DeleteItem(item Item) error {
+	defer m.lock()()
+	item.entry.doubtful = true // another program may have used the slot without a word
+	return m.delete(item.entry, AnyTag)
+}
+
+// DeleteTagged removes a store's messages that have one of the tags. One that arrives meanwhile is spared.
+func (m *Mailbox) DeleteTagged(store Store, tags []wms.Tag) error {
+	defer m.lock()()
+	entries, err := m.contents(store, tags)
+	if err != nil {
+		return err
+	}
+	return m.each(entries, func(e *entry) error {
+		if err := m.delete(e, tags); !isEmpty(err) {
+			return err
+		}
+		return nil
+	})
+}
+
+// delete removes a message if it still has one of the tags.
+func (m *Mailbox) delete(e *entry, tags []wms.Tag) error {
+	defer m.takeTurn(&e.busy)()
+	if err := m.verify(e); err != nil || !slices.Contains(tags, e.Tag) {
+		return err
+	}
+	return m.remove(e)
+}

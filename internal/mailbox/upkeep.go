@@ -1,0 +1,137 @@
+package mailbox
+
+import (
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"qmitty/qmibackend"
+	"qmitty/qmibackend/wms"
+)
+
+const (
+	// rescanInterval paces the listing that catches lost indications.
+	rescanInterval = time.Minute
+	// A modem that is not ready is tried again every retryInterval, maxRetries
+	// times, and from then on with the rescan.
+	retryInterval = time.Second
+	maxRetries    = 30
+)
+
+// upkeep is the bulk work that no client has asked for. It has a goroutine of
+// its own, so that no arrival waits for it.
+type upkeep struct {
+	chores  chan struct{}
+	rescan  *time.Timer
+	soon    bool // the rescan has been brought forward
+	scanDue bool
+	// reconnected says that the modem's settings have yet to be made anew.
+	reconnected bool
+	retries     int
+}
+
+// noteOutage stops trusting the catalogue after an event that tells of a gap in what we have heard.
+func (m *Mailbox) noteOutage(event qmibackend.Event) {
+	switch event.(type) {
+	case qmibackend.Resync:
+		m.reconnected = true
+	case qmibackend.Recheck:
+	default:
+		return
+	}
+	for _, e := range m.slots {
+		e.doubtful = e.slot.area.inModem()
+	}
+	m.routed = nil
+	m.routeFailed = false
+	m.retries = 0
+	m.scanDue = true
+	signal(m.chores)
+}
+
+func (m *Mailbox) rescanSoon() {
+	if !m.soon {
+		m.soon = true
+		m.rescan.Reset(retryInterval)
+	}
+}
+
+func (m *Mailbox) rescanDue() {
+	defer m.lock()()
+	m.scanDue = true
+	signal(m.chores)
+}
+
+func (m *Mailbox) keepUp() {
+	synced := sync.OnceFunc(func() { close(m.synced) })
+	defer m.rescan.Stop()
+	for range m.chores {
+		if !m.doChores(synced) {
+			return
+		}
+	}
+}
+
+// doChores reports whether there will be more.
+func (m *Mailbox) doChores(synced func()) bool {
+	defer m.lock()()
+	m.saveUnsaved()
+	if m.ended || !m.scanDue {
+		return !m.ended
+	}
+	reconnected := m.reconnected
+	m.reconnected = false
+	m.scanDue = false
+	m.soon = false
+	m.rescan.Reset(rescanInterval)
+	err := errors.Join(m.route(), m.scan())
+	if reconnected {
+		err = errors.Join(err, m.reselect())
+		synced()
+		if waiting, err := ask(m, m.Modem.VoicemailWaiting); err == nil {
+			m.voicemail = waiting
+		}
+		m.post(NetworkChanged | StoresChanged)
+	}
+	switch {
+	case err == nil:
+		m.retries = 0
+	case m.retries < maxRetries && !errors.Is(err, qmibackend.ErrAbsent):
+		m.retries++
+		m.reconnected = m.reconnected || reconnected
+		m.rescanSoon()
+	}
+	return true
+}
+
+// scan passes on the unread messages that we have not heard of, and deletes stray copies.
+func (m *Mailbox) scan() (failures error) {
+	began := m.now
+	m.catchUp()
+	for _, area := range MT.parts() {
+		failures = errors.Join(failures, m.scanArea(area))
+	}
+	if failures == nil {
+		m.copies = slices.DeleteFunc(m.copies, func(c *strayCopy) bool { return c.failed != 0 && c.failed <= began })
+	}
+	return failures
+}
+
+func (m *Mailbox) scanArea(area Store) error {
+	if err := errors.Join(m.list(area), m.measure(area)); err != nil {
+		return err
+	}
+	for _, e := range m.known(area, []wms.Tag{wms.Unread}) {
+		if e.stage == gone || e.slot.area != area || e.PDU != nil && !e.doubtful {
+			continue
+		}
+		found, err := m.examine(e.slot, nil)
+		if err == nil {
+			m.receiveStored(found)
+		} else if !isEmpty(err) && !unreadable(err) {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,155 @@
+package terminal
+
+import (
+	"fmt"
+	"time"
+
+	"qmitty/cms"
+	"qmitty/internal/mailbox"
+	"qmitty/internal/port"
+	"qmitty/qmibackend"
+	"qmitty/qmibackend/wms"
+	"qmitty/textmode"
+)
+
+// delivery is the +CMT or +CDS in hand: shown, and not yet read or not yet
+// acknowledged. The zero value is none.
+type delivery struct {
+	*mailbox.Delivery
+	needsAck bool
+	receipt  <-chan port.Fate // nil once the client has read it
+
+	// The clock for +CNMA runs only while the client could be heard: not during
+	// a command, and not while it has later output to read, which behind tells.
+	behind  <-chan port.Fate
+	left    time.Duration
+	started time.Time
+	timer   *time.Timer // nil while the clock stands
+}
+
+func (d *delivery) take() *mailbox.Delivery {
+	d.stopClock()
+	taken := d.Delivery
+	*d = delivery{}
+	return taken
+}
+
+// runClock returns a channel that receives when the client's time is up.
+func (d *delivery) runClock() <-chan time.Time {
+	if !d.needsAck || d.receipt != nil || d.behind != nil {
+		d.stopClock()
+		return nil
+	}
+	if d.timer == nil {
+		d.started = time.Now()
+		d.timer = time.NewTimer(d.left)
+	}
+	return d.timer.C
+}
+
+func (d *delivery) stopClock() {
+	if d.timer != nil {
+		d.timer.Stop()
+		d.timer = nil
+		d.left -= time.Since(d.started)
+	}
+}
+
+func (t *Terminal) deliver(d *mailbox.Delivery) {
+	lines := t.render(deliveryCodes[d.Kind()]+": ", d.Message, textmode.Unsolicited)
+	if d.Page == nil {
+		receipt := t.Port.Deliver(t.unsolicitedOutput(lines...))
+		t.delivery = delivery{Delivery: d, needsAck: t.settings.Service != 0, receipt: receipt, left: mailbox.AckTime}
+		return
+	}
+	if t.unsolicited(lines...) {
+		d.Confirm() // a broadcast has nobody to answer
+		return
+	}
+	t.lostTouch()
+	d.Retry()
+}
+
+// lostTouch takes nothing more for a client that output does not reach, until it is heard from.
+func (t *Terminal) lostTouch() {
+	t.client.unreachable = true
+	t.listener.Leave()
+	t.apply()
+}
+
+// pollDelivery takes a receipt that has come, so that it counts before what the client did next.
+func (t *Terminal) pollDelivery() {
+	select {
+	case fate := <-t.delivery.receipt:
+		t.settleDelivery(fate)
+	default:
+	}
+}
+
+func (t *Terminal) settleDelivery(fate port.Fate) {
+	t.delivery.receipt = nil
+	switch {
+	case fate == port.Missed:
+		t.lostTouch()
+		t.delivery.take().Retry()
+	case fate == port.Flushed:
+		t.delivery.take().Retry()
+	case t.delivery.needsAck:
+		t.delivery.AwaitAck()
+	default:
+		t.delivery.take().Confirm()
+	}
+}
+
+// lapse refuses a message that has had no +CNMA, and ends direct delivery (07.05 3.4.4).
+func (t *Terminal) lapse() {
+	t.delivery.stopClock()
+	if len(t.Port.Events()) > 0 { // the +CNMA may be among them
+		t.handle(<-t.Port.Events())
+		return
+	}
+	t.Log.Warn().Msg("no +CNMA within 15 seconds; direct delivery is switched off, and AT+CNMI switches it on again")
+	t.settings.Notices.Messages = 0
+	t.settings.Notices.Reports = 0
+	t.apply()
+	_ = t.delivery.take().Reject(qmibackend.Unspecified) // there is no command to fail
+}
+
+// acknowledge is +CNMA. WMS carries no SMS-DELIVER-REPORT, only a refusal's cause.
+func (t *Terminal) acknowledge(a *args) error {
+	const refuse, longestReport = 2, 164
+	answer := a.number(0, refuse, 0)
+	length := a.number(0, longestReport, 0)
+	if err := a.end(); err != nil {
+		return err
+	}
+	end := func(cause wms.TPCause) error {
+		switch {
+		case !t.delivery.needsAck:
+			return cms.NoAckExpected
+		case answer == refuse:
+			return t.delivery.take().Reject(cause)
+		}
+		return t.delivery.take().Acknowledge()
+	}
+	if length == 0 || !t.delivery.needsAck {
+		return end(qmibackend.Unspecified)
+	}
+	return t.ask(func(body []byte) error {
+		report, err := textmode.ParseOctets(trimPDU(body))
+		if err != nil || len(report) != length {
+			return fmt.Errorf("%w: the report is not %d octets in hex", cms.InvalidPDU, length)
+		}
+		if length < 2 || report[1] < 0x80 { // no TP-FCS
+			return end(qmibackend.Unspecified)
+		}
+		return end(wms.TPCause(report[1]))
+	})
+}
+
+func (t *Terminal) listAcks(*args) error {
+	if t.textMode() {
+		return nil
+	}
+	return t.answer("(0-2)")
+}

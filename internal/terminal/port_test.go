@@ -1,0 +1,151 @@
+package terminal
+
+import (
+	"slices"
+	"sync"
+	"testing/synctest"
+
+	"qmitty/internal/port"
+)
+
+// fakePort stands in for a port under the fake clock: the test plays the client
+// and the kernel. The real ports are held to the same behaviour in ../../tests.
+type fakePort struct {
+	name   string
+	events chan port.Event
+
+	mu sync.Mutex
+	// sink, if set, takes the output as it is written, and watch sees it.
+	sink, watch func([]byte)
+	client      port.Client
+	present     bool
+	// full says that the client is too far behind for more.
+	full     bool
+	unread   []byte
+	receipts []fakeReceipt
+}
+
+type fakeReceipt struct {
+	end  int // in unread
+	fate chan port.Fate
+}
+
+func newFakePort(name string) *fakePort {
+	return &fakePort{name: name, events: make(chan port.Event, 1024)}
+}
+
+func (p *fakePort) Name() string              { return p.name }
+func (*fakePort) Signal(_, _ bool)            {}
+func (p *fakePort) Events() <-chan port.Event { return p.events }
+
+func (p *fakePort) AwaitRoom(port.Client) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return !p.full
+}
+
+func (p *fakePort) Write(out port.Output) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.accept(out)
+}
+
+func (p *fakePort) accept(out port.Output) bool {
+	if !p.present || out.To != p.client {
+		return false
+	}
+	if p.watch != nil {
+		p.watch(out.Data)
+	}
+	if p.sink != nil {
+		p.sink(out.Data)
+	} else {
+		p.unread = append(p.unread, out.Data...)
+	}
+	return true
+}
+
+func (p *fakePort) Deliver(out port.Output) <-chan port.Fate {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	fate := make(chan port.Fate, 1)
+	if p.accept(out) {
+		p.receipts = append(p.receipts, fakeReceipt{end: len(p.unread), fate: fate})
+	} else {
+		fate <- port.Missed
+	}
+	return fate
+}
+
+// take removes up to limit bytes of output, which have that fate.
+func (p *fakePort) take(limit int, fate port.Fate) string {
+	synctest.Wait()
+	defer synctest.Wait()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.remove(limit, fate)
+}
+
+func (p *fakePort) remove(limit int, fate port.Fate) string {
+	count := min(limit, len(p.unread))
+	text := string(p.unread[:count])
+	p.unread = p.unread[count:]
+	for i := range p.receipts {
+		p.receipts[i].end -= count
+		if p.receipts[i].end <= 0 {
+			p.receipts[i].fate <- fate
+		}
+	}
+	p.receipts = slices.DeleteFunc(p.receipts, func(r fakeReceipt) bool { return r.end <= 0 })
+	return text
+}
+
+const everything = 1 << 30
+
+func (p *fakePort) read() string { return p.take(everything, port.Read) }
+func (p *fakePort) flushInput()  { p.take(everything, port.Flushed) }
+
+func (p *fakePort) emit(kind port.Kind, data []byte) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.events <- port.Event{Kind: kind, Client: p.client, Data: data}
+}
+
+func (p *fakePort) write(text string) {
+	p.emit(port.Input, []byte(text))
+	synctest.Wait()
+}
+
+func (p *fakePort) ask(text string) string {
+	p.write(text)
+	return p.read()
+}
+
+// vanish is the client's leaving, before the terminal has heard of it.
+func (p *fakePort) vanish() (tell func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.remove(everything, port.Missed)
+	closed := port.Event{Kind: port.Closed, Client: p.client}
+	p.present = false
+	p.client++
+	return func() { p.events <- closed }
+}
+
+func (p *fakePort) setOpen(open bool) {
+	synctest.Wait()
+	defer synctest.Wait()
+	if !open {
+		p.vanish()()
+		return
+	}
+	p.mu.Lock()
+	p.present = true
+	p.mu.Unlock()
+	p.emit(port.Opened, nil)
+}
+
+func (p *fakePort) reopen() {
+	p.setOpen(false)
+	p.setOpen(true)
+}

@@ -1,0 +1,129 @@
+package terminal
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"time"
+
+	"qmitty/atparser"
+)
+
+const promptText = "\r\n> "
+
+// promptGrace is how long a prompt outlives its client. Shell scripts open the
+// port once for each line.
+const promptGrace = time.Minute
+
+// prompt is a command that waits for its body.
+type prompt struct {
+	reader atparser.BodyReader
+	then   func(body []byte) error
+	// lineEnd is the second half of the command's CR LF or LF CR. As the first
+	// byte after the prompt it is no part of the body. Zero stands for none.
+	lineEnd byte
+
+	// After a change of client: expiry runs until the next one writes, and
+	// inherited says that its first line, from that length of the body on, may be a command.
+	expiry    <-chan time.Time
+	inherited bool
+	from      int
+}
+
+// ask prompts for a body, and passes it to then.
+func (t *Terminal) ask(then func(body []byte) error) error {
+	t.input.prompt = &prompt{reader: atparser.BodyReader{UTF8: t.mayTypeUTF8()}, then: then}
+	t.signal()
+	t.show(promptText)
+	return nil
+}
+
+func (t *Terminal) feedBody(c byte) {
+	p := t.input.prompt
+	lineEnd := p.lineEnd
+	p.lineEnd = 0
+	if lineEnd != 0 && c == lineEnd {
+		return
+	}
+	p.expiry = nil
+	if p.inherited && t.takeOver(c) {
+		return
+	}
+	event := p.reader.Feed(c, t.keys())
+	switch event {
+	case atparser.Ignored:
+	case atparser.Taken:
+		t.echo(c)
+	case atparser.NewLine:
+		t.echo(c)
+		if t.textMode() {
+			t.add([]byte(promptText)...)
+		}
+	case atparser.TooLong:
+		t.echo(c)
+		t.observeWithheld()
+		t.abandonPrompt()
+		t.finish(fmt.Errorf("%w: the body is longer than %d bytes", t.invalidParameter(), atparser.MaxBody))
+	case atparser.Cancelled:
+		t.observeBody(c)
+		t.abandonPrompt()
+		t.finish(nil)
+	case atparser.Complete:
+		t.echo(c) // oFono discards everything until the ctrl-Z has come back
+		t.observeBody(c)
+		t.input.prompt = nil
+		t.signal()
+		t.flush() // the echo does not wait for the network
+		t.proceed(p.then(slices.Clip(p.reader.Body())), 0)
+	}
+}
+
+// takeOver ends a former client's prompt, and reports true, if c ends a first line that
+// is a command. Otherwise one client's text would go to another's recipient.
+func (t *Terminal) takeOver(c byte) bool {
+	p := t.input.prompt
+	keys := t.keys()
+	if c != keys.Terminator && (c != '\n' || !keys.LineFeedEnds) {
+		return false
+	}
+	body := p.reader.Body()
+	line := bytes.TrimLeft(body[min(p.from, len(body)):], "\r\n\x00 ")
+	p.inherited = len(line) == 0
+	if !t.isCommand(line) {
+		return false
+	}
+	t.Log.Info().Str("command", t.current).Msg("a new client has ended the prompt that the last one left; nothing was sent or stored")
+	t.abandonPrompt()
+	for _, typed := range line { // they have had their echo
+		t.input.lines.Feed(typed, keys)
+	}
+	t.feedLine(c)
+	return true
+}
+
+// isCommand leaves out dialling, which takes any text: "at dawn".
+func (t *Terminal) isCommand(line []byte) bool {
+	if len(line) < len("AT") || !bytes.EqualFold(line[:len("AT")], []byte("AT")) {
+		return false
+	}
+	chain, err := t.parse(line[len("AT"):])
+	return err == nil && !slices.ContainsFunc(chain, func(c atparser.Command) bool {
+		return c.Name == "D" || t.lookUp(c.Name).handler(c.Form) == nil
+	})
+}
+
+func (t *Terminal) expirePrompt() {
+	t.Log.Warn().Str("command", t.current).Msg("a prompt has expired 60 s after its client left; nothing was sent or stored")
+	t.abandonPrompt()
+}
+
+func (t *Terminal) abandonPrompt() {
+	t.input.prompt = nil
+	t.input.chain = nil
+	t.signal()
+}
+
+// signal sets DCD as 07.05 asks: on while a body is entered and in block mode.
+func (t *Terminal) signal() {
+	t.Port.Signal(t.input.prompt != nil || t.block != nil || t.settings.DCDMode == 0, t.block != nil)
+}

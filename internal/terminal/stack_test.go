@@ -1,0 +1,151 @@
+package terminal
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"qmitty/internal/mailbox"
+	"qmitty/internal/simulator"
+	"qmitty/internal/state"
+	"qmitty/qmibackend"
+	"qmitty/qmibackend/qmi"
+)
+
+// stack is one run of the daemon on a simulated modem, less its ports.
+type stack struct {
+	modem  *simulator.Modem
+	folder string
+	shared bool
+	log    logBuffer
+	// quirk, if set, alters what the modem says, and reports whether it arrives.
+	quirk atomic.Pointer[func(*qmi.Message) bool]
+
+	box       *mailbox.Mailbox
+	dir       *state.Dir
+	profiles  *Profiles
+	ctx       context.Context
+	cancel    func()
+	terminals sync.WaitGroup
+	link      atomic.Pointer[quirkyLink]
+	dead      atomic.Bool
+}
+
+type logBuffer struct {
+	mu   sync.Mutex
+	text bytes.Buffer
+}
+
+func (l *logBuffer) Write(line []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.text.Write(line)
+}
+
+func (l *logBuffer) String() string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.text.String()
+}
+
+func (s *stack) logger() zerolog.Logger { return zerolog.New(&s.log).Level(zerolog.InfoLevel) }
+
+func (s *stack) start() (err error) {
+	if s.dir, err = state.Open(s.folder, s.logger()); err != nil {
+		return err
+	}
+	var profilesErr error
+	s.profiles, profilesErr = LoadProfiles(s.dir)
+	s.box, err = mailbox.Open(s.dir, mailbox.Config{Window: 4, Shared: s.shared, Log: s.logger()})
+	if err = cmp.Or(err, profilesErr); err != nil {
+		s.dir.Close()
+		return err
+	}
+	s.ctx, s.cancel = context.WithCancel(context.Background())
+	s.box.Start(qmibackend.Start(qmibackend.Config{Log: s.logger(), Shared: s.shared, Dial: s.dial}))
+	return nil
+}
+
+func (s *stack) dial() (qmibackend.Link, error) {
+	if s.dead.Load() {
+		return qmibackend.Link{}, errors.New("this daemon has been killed")
+	}
+	link, err := s.modem.Dial()
+	quirky := &quirkyLink{WriteCloser: link, stack: s, messages: qmi.NewReader(link, func(error) {})}
+	if err == nil {
+		s.link.Store(quirky)
+	}
+	return qmibackend.Link{ReadWriteCloser: quirky, Node: "sim"}, err
+}
+
+func (s *stack) serve(p *fakePort) {
+	config := Config{Port: p, Mailbox: s.box, Profiles: s.profiles, Settled: s.box.Synced(), Now: time.Now, Log: s.logger()}
+	s.terminals.Go(func() { Run(s.ctx, config) })
+}
+
+func (s *stack) stop() {
+	s.cancel()
+	s.terminals.Wait()
+	s.box.Close()
+	s.dir.Close()
+}
+
+// kill leaves the modem, and a copy of the state folder, as SIGKILL would.
+func (s *stack) kill(copyTo string) error {
+	s.dead.Store(true)
+	err := os.CopyFS(copyTo, os.DirFS(s.folder))
+	s.link.Load().Close()
+	s.stop()
+	return err
+}
+
+// breakDisk makes the folder of messages unwritable, even for root, until mend is called.
+func (s *stack) breakDisk() (mend func() error, err error) {
+	path := filepath.Join(s.folder, "messages")
+	err = errors.Join(os.MkdirAll(path, 0o700), os.Rename(path, path+".kept"), os.WriteFile(path, nil, 0o600))
+	return func() error { return errors.Join(os.Remove(path), os.Rename(path+".kept", path)) }, err
+}
+
+// quirkyLink passes the modem's messages through the stack's quirk.
+type quirkyLink struct {
+	io.WriteCloser
+	stack    *stack
+	messages *qmi.Reader
+	unread   bytes.Buffer
+}
+
+func (l *quirkyLink) Read(buffer []byte) (int, error) {
+	for l.unread.Len() == 0 {
+		m, err := l.messages.Next()
+		if err != nil {
+			return 0, err
+		}
+		if quirk := l.stack.quirk.Load(); quirk == nil || (*quirk)(&m) {
+			l.unread.Write(m.Encode())
+		}
+	}
+	return l.unread.Read(buffer)
+}
+
+func (s *stack) setQuirk(quirk func(*qmi.Message) bool) { s.quirk.Store(&quirk) }
+
+// answerOnce replaces the next response to a WMS request or, given no TLVs, loses it.
+func (s *stack) answerOnce(id qmi.MessageID, tlvs ...qmi.TLV) {
+	s.setQuirk(func(m *qmi.Message) bool {
+		if m.Service != qmi.WMS || m.Kind != qmi.Response || m.ID != id {
+			return true
+		}
+		s.quirk.Store(nil)
+		m.TLVs = tlvs
+		return len(tlvs) > 0
+	})
+}
