@@ -23,13 +23,6 @@ const (
 // Handler runs the words of a command and returns what it prints.
 type Handler func(words []string) (string, error)
 
-// Steer returns the handler of something that takes commands.
-func Steer(target interface {
-	Steer([]string) (string, error)
-}) Handler {
-	return target.Steer
-}
-
 type response struct{ Output, Error string }
 
 // SocketIn returns the path of the socket in a daemon's state folder.
