@@ -1,6 +1,9 @@
 package qmibackend
 
 import (
+	"time"
+
+	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/wms"
 )
 
@@ -19,7 +22,7 @@ const (
 )
 
 // Accept tells the network that the message is ours now.
-func (a *Ack) Accept() error { return a.session.wms.Ack(a.transfer, nil, a.ims) }
+func (a *Ack) Accept() error { return a.send(nil) }
 
 // Refuse tells the network that we have not taken the message.
 func (a *Ack) Refuse(cause wms.TPCause) error {
@@ -43,5 +46,14 @@ func (a *Ack) Refuse(cause wms.TPCause) error {
 		refusal.CDMA = cdmaCoding
 		refusal.Permanent = true
 	}
-	return a.session.wms.Ack(a.transfer, &refusal, a.ims)
+	return a.send(&refusal)
 }
+
+func (a *Ack) send(refusal *wms.Refusal) error {
+	defer a.session.backend.suspectIfSlow().Stop()
+	return a.session.wms.Ack(a.transfer, refusal, a.ims)
+}
+
+// suspectIfSlow is for a request that waits for the network, and so may take long.
+// A probe beside it tells a slow network from a modem that hangs.
+func (b *Backend) suspectIfSlow() *time.Timer { return time.AfterFunc(qmi.Timeout, b.suspect) }
