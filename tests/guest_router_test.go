@@ -185,7 +185,7 @@ func (r *remoteRouter) handle(packet []byte) {
 		}
 		r.modem.receive(qmi.Service(port-firstPort), from, payload)
 	case qrtrDeleteClient:
-		for _, service := range qrtrServices {
+		for _, service := range append([]qmi.Service{qmi.VOICE}, qrtrServices...) {
 			r.modem.forget(service, endpoint{node: word(payload, 1), port: word(payload, 2)})
 		}
 	}

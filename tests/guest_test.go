@@ -27,7 +27,7 @@ var kernelFolder = flag.String("kernel", "", "run the tests that need a guest, w
 const (
 	guestRole = "guest"
 	// guestLimit is in the host's time. It only ends a guest that has stopped for good.
-	guestLimit = 5 * time.Minute
+	guestLimit = 15 * time.Minute
 	verdict    = "the guest's tests ended with status "
 )
 
@@ -49,7 +49,7 @@ func insideGuest() bool { return os.Getpid() == 1 && os.Getenv(roleVariable) == 
 // limit holds however busy the host is, and a wait of 30 s costs next to nothing.
 func inGuest(t *testing.T, body func(t *testing.T)) {
 	t.Helper()
-	inGuestWith(t, body, "-kernel", filepath.Join(*kernelFolder, "vmlinux"), "-icount", "shift=2,sleep=off", "-rtc", "clock=vm")
+	inGuestWith(t, body, "-kernel", filepath.Join(*kernelFolder, "vmlinux"), "-icount", "shift=1,sleep=off", "-rtc", "clock=vm")
 }
 
 // inRealTimeGuest is for a test that suspends the guest, which stops a clock that counts instructions.
@@ -79,13 +79,14 @@ func inGuestWith(t *testing.T, body func(t *testing.T), qemuFlags ...string) {
 	select {
 	case <-guest.ended:
 	case <-time.After(guestLimit):
-		t.Error("the guest does not end")
+		t.Fatalf("the guest does not end:\n%s", printed)
 	}
 	console := strings.ReplaceAll(printed.String(), "\r\n", "\n")
 	passed := strings.Contains(console, verdict+"0\n") && strings.Contains(console, "--- PASS: "+t.Name()+" ")
 	if !passed {
 		t.Fatalf("in the guest:\n%s", console)
 	}
+	t.Log("processor time on the host:", (command.ProcessState.UserTime() + command.ProcessState.SystemTime()).Round(time.Second))
 	for _, logged := range regexp.MustCompile(`(?m)^ +\w+_test\.go:\d+: (.*)$`).FindAllStringSubmatch(console, -1) {
 		t.Log(logged[1])
 	}

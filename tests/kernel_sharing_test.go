@@ -33,12 +33,14 @@ func TestKernelSecondReader(t *testing.T) {
 	}
 }
 
-// shareDevice runs a visitor again and again, while the daemon sends and receives.
+// shareDevice runs a visitor again and again, while the daemon is busy.
 func shareDevice(t *testing.T, v visitor, relayed bool) {
 	const visits = 100
 	modem := attachUSB(t, plainWDM)
 	d := serveModem(t, "")
 	c := open(t, d.link, "AT+CMGF=1;+CNMI=2,1")
+	modem.ctl("deliver", "the first")
+	c.until(`+CMTI: "ME",1`)
 	words := v.words
 	if relayed {
 		words = append([]string{binary, "relay", "--state-dir", d.dir + "/state", "--"}, words...)
@@ -57,19 +59,21 @@ func shareDevice(t *testing.T, v visitor, relayed bool) {
 		}
 	}()
 
-	delivered, confirmed, unconfirmed := 0, 0, 0
+	rounds := 0
 	for visiting := true; visiting; {
-		delivered++
-		modem.ctl("deliver", fmt.Sprintf("incoming %d.", delivered))
-		if answer := c.send("123", fmt.Sprint("outgoing ", delivered)); strings.Contains(answer, "+CMGS: ") {
-			confirmed++
+		rounds++
+		modem.ctl("deliver", fmt.Sprintf("incoming %d.", rounds))
+		contains(t, c.ok("AT+CSQ"), "+CSQ: ")
+		// A visitor that reads the device itself can take a send's result. One that is relayed cannot.
+		if relayed {
+			contains(t, c.send("123", fmt.Sprint("outgoing ", rounds)), "+CMGS: ")
 		} else {
-			unconfirmed++
+			contains(t, c.ok("AT+CMGR=1"), "the first")
 		}
 		select {
 		case <-done:
 			visiting = false
-		case <-time.After(150 * time.Millisecond):
+		case <-time.After(200 * time.Millisecond):
 		}
 	}
 	close(failures)
@@ -77,22 +81,16 @@ func shareDevice(t *testing.T, v visitor, relayed bool) {
 		t.Error(failure)
 	}
 
+	if sent := len(modem.sent()); relayed && sent != rounds {
+		t.Errorf("%d messages were sent, and %d went out", rounds, sent)
+	}
 	listing := c.listing()
-	for number := 1; number <= delivered; number++ {
+	for number := 1; number <= rounds; number++ {
 		contains(t, listing, fmt.Sprintf("incoming %d.", number))
 	}
-	sent := map[string]bool{}
-	for _, message := range modem.sent() {
-		if sent[message.Text] {
-			t.Errorf("%q went out twice", message.Text)
-		}
-		sent[message.Text] = true
-	}
-	// A visitor that reads the device itself can take a send's result. One that is relayed cannot.
-	if confirmed == 0 || len(sent) < confirmed || relayed && unconfirmed > 0 {
-		t.Errorf("%d sends were confirmed and %d were not, and %d went out", confirmed, unconfirmed, len(sent))
-	}
-	t.Logf("beside %d visits, %d messages came in, and %d of %d sends were confirmed", visits, delivered, confirmed, delivered)
+	c.ok("AT+CNMI=2,2")
+	c.exchangeMessage("alone again")
+	t.Logf("%d visits were answered, and %d messages came in meanwhile", visits, rounds)
 	modem.awaitOwnClients()
 }
 

@@ -121,6 +121,7 @@ func carryMessages(t *testing.T, modem attachedModem) {
 		t.Fatalf("the network has %+v", sent)
 	}
 
+	modem.ctl("settle")
 	modem.restart()
 	d.awaitConnection(2)
 	c.awaitModem()
@@ -169,13 +170,18 @@ func TestKernelHasNoQRTR(t *testing.T) {
 
 func TestKernelQRTRServicesComeAndGo(t *testing.T) {
 	inGuest(t, func(t *testing.T) {
-		const voice qmi.Service = 9
 		modem := newQRTRModem(t, onRemoteNode)
 		d := serveModem(t, "")
 		c := open(t, d.link, "AT+CMGF=1;+CNMI=2,2")
-		for _, change := range []func(qmi.Service){modem.router.offer, modem.router.withdraw} {
-			change(voice)
-			c.exchangeMessage("whatever VOICE does")
+		const balance = `AT+CUSD=1,"*100#",15`
+		for range 2 {
+			contains(t, c.ask(balance), "ERROR")
+			modem.router.offer(qmi.VOICE)
+			c.exchangeMessage("with VOICE")
+			c.ok(balance)
+			c.until("Your balance")
+			modem.router.withdraw(qmi.VOICE)
+			c.exchangeMessage("without VOICE")
 		}
 		if d.connections() != 1 {
 			t.Fatal("VOICE has disturbed SMS")
