@@ -34,7 +34,7 @@ func (s *session) questions(ctx context.Context) (questions []func()) {
 	plain(s.conn.Client(qmi.CTL, 0), qmi.GetVersionInfo)
 	plain(s.dms.Client, dms.GetManufacturer, dms.GetModel, dms.GetRevision, dms.GetMSISDN, dms.GetIDs,
 		dms.GetOperatingMode, dms.GetPINStatus, dms.GetICCID, dms.GetIMSI)
-	plain(s.nas.Client, nas.ServingSystem, nas.GetSystemInfo, nas.GetSignalInfo, nas.GetSignalStrength)
+	plain(s.nas.Client, nas.ServingSystem, nas.GetSystemInfo, nas.GetSignalInfo, nas.GetSignalStrength, nas.GetSelectionPreference)
 	plain(s.uim.Client, uim.GetCardStatus)
 	plain(s.wms.Client, wms.GetMessageProtocol, wms.GetRoutes, wms.GetSMSCAddress, wms.GetDomainPref,
 		wms.GetIndicationRegister, wms.GetTransportLayerInfo, wms.GetTransportRegInfo, wms.GetServiceReadyStatus)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -55,7 +56,9 @@ func TestReportThroughADaemon(t *testing.T) {
 		replay := startDaemon(t, "--from-report", file)
 		replayed, _ := doctorOf(t, "--state-dir", replay.dir+"/state")
 		for line := range strings.Lines(text) {
-			if !strings.Contains(line, "SMSC") && !strings.Contains(line, "The report") && !strings.Contains(line, "qmi-proxy") {
+			// Other tests start and stop the neighbours.
+			mayDiffer := []string{"SMSC", "The report", "qmi-proxy", "ModemManager"}
+			if !slices.ContainsFunc(mayDiffer, func(word string) bool { return strings.Contains(line, word) }) {
 				contains(t, replayed, line)
 			}
 		}
@@ -101,4 +104,65 @@ func TestDoctorNamesALongHolder(t *testing.T) {
 	d.stop(syscall.SIGTERM)
 	text, _ = doctorOf(t, "--device", modem.link, "--state-dir", modem.dir)
 	contains(t, text, named, "SMS cannot work")
+}
+
+func TestSelfTestThroughADaemon(t *testing.T) {
+	t.Parallel()
+	variants := []string{"--shared"}
+	for _, personality := range simulator.Personalities() {
+		variants = append(variants, "--personality="+personality)
+	}
+	stored := func(state simulator.State) int { return state.Stored["ME"] + state.Stored["SM"] }
+	for _, flag := range variants {
+		for _, indications := range []string{"2,1", "2,2"} {
+			d := startDaemon(t, flag)
+			d.ctl("deliver", "earlier")
+			c := open(t, d.link, "AT+CMGF=1")
+			eventually(t, "the earlier message", func() bool { return stored(d.inspect()) == 1 })
+			contains(t, c.ok(`AT+CMGL="REC UNREAD",1`), "earlier")
+			c.ok("AT+CNMI=" + indications)
+			passesSelfTest(t, "--state-dir", d.dir+"/state")
+			seen := c.ok(`AT+CMGL="ALL"`)
+			if strings.Contains(seen, "self-test") || strings.Contains(seen, "+CMT") || !strings.Contains(seen, `"REC UNREAD"`) {
+				t.Errorf("with %s and +CNMI=%s, the client sees %q", flag, indications, seen)
+			}
+			if state := d.inspect(); stored(state) != 1 || state.Waiting > 0 || state.Refused > 0 {
+				t.Errorf("with %s and +CNMI=%s, the modem is left as %+v", flag, indications, state)
+			}
+			d.stop(syscall.SIGTERM)
+		}
+	}
+}
+
+// The network is quiet, so that the test can do as it likes while the doctor waits.
+func TestClientsCarryOnDuringASelfTest(t *testing.T) {
+	t.Parallel()
+	sent := make(chan simulator.Sent, 2)
+	modem := hostModem(t, simulator.Config{Quiet: true, OnSent: func(s simulator.Sent) { sent <- s }})
+	d := startDaemon(t, "--device", modem.link)
+	c := open(t, d.link, "AT+CMGF=1;+CNMI=2,2")
+	file := d.dir + "/report"
+	doctor := start(t, qmitty("doctor", "--state-dir", d.dir+"/state", "--send-to", simulator.OwnNumber, "--report", file))
+	probe := <-sent
+
+	modem.ctl("deliver", "Stranger", "--from", "+447700900123")
+	contains(t, c.until("Stranger\r\n"), `+CMT: "+447700900123"`)
+	modem.ctl("sim", "locked")
+	c.ok(`AT+CPIN="1234"`)
+	contains(t, c.send("+447700900456", "Reply"), "+CMGS")
+	modem.ctl("deliver", probe.Text, "--from", simulator.OwnNumber)
+	eventually(t, "the doctor's end", func() bool { return !doctor.running() })
+	contains(t, doctor.log.String(), "ok       arrival", "ok       delete")
+	if seen := c.ok("AT"); strings.Contains(seen, "+CMT") {
+		t.Errorf("the client sees %q", seen)
+	}
+
+	written, err := os.ReadFile(file)
+	must(t, err)
+	contains(t, string(written), "-> UIM VerifyPIN", "<! WMS EventReport")
+	for name, secret := range map[string]string{"the PIN": "31323334", "the sender": "447700091032", "the recipient": "447700094065"} {
+		if strings.Contains(string(written), secret) {
+			t.Errorf("%s is in the report:\n%s", name, written)
+		}
+	}
 }

@@ -91,7 +91,7 @@ func (d *Daemon) Control(words []string) (string, error) {
 	case slices.Equal(words, []string{"status"}):
 		return d.Status().String(), nil
 	case doctor.IsRequest(words):
-		return d.doctor.Answer(d.mailbox.Modem, nil, words)
+		return d.doctor.Answer(d.mailbox.Modem, d.mailbox, words)
 	case d.config.Simulator == nil:
 		return "", errors.New("this daemon's modem is not the built-in simulated one; for 'qmitty sim', give its socket with --control")
 	}

@@ -101,9 +101,6 @@ func (s *Server) start(v visit, orderJSON string) (ticket string, err error) {
 	if err := order.Check(); err != nil {
 		return "", err
 	}
-	if order.sends() && v.post == nil {
-		return "", errors.New("this daemon cannot run a self-test")
-	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.job != nil && s.job.news.Evidence == nil {

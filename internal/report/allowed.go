@@ -140,9 +140,10 @@ func allowedInDMS() map[qmi.MessageID]messageRules {
 func allowedInNAS() map[qmi.MessageID]messageRules {
 	status := keep(3)
 	return map[qmi.MessageID]messageRules{
-		nas.RegisterIndications: {request: rules{0x13: keep(1), 0x18: keep(1)}},
-		nas.BindSubscription:    {request: rules{0x01: keep(1)}},
-		nas.GetSignalStrength:   {response: rules{0x01: keep(2)}},
+		nas.RegisterIndications:    {request: rules{0x13: keep(1), 0x18: keep(1)}},
+		nas.BindSubscription:       {request: rules{0x01: keep(1)}},
+		nas.GetSignalStrength:      {response: rules{0x01: keep(2)}},
+		nas.GetSelectionPreference: {response: rules{0x11: keep(2), 0x16: keep(1)}},
 		nas.GetSignalInfo: {
 			response: rules{0x10: keep(3), 0x11: keep(8), 0x12: keep(1), 0x13: keep(3), 0x14: keep(6), 0x17: keep(4)},
 		},

@@ -20,7 +20,7 @@ var questions = map[qmi.Service][]qmi.MessageID{
 		dms.GetManufacturer, dms.GetModel, dms.GetRevision, dms.GetMSISDN, dms.GetIDs,
 		dms.GetOperatingMode, dms.GetPINStatus, dms.GetICCID, dms.GetIMSI,
 	},
-	qmi.NAS: {nas.ServingSystem, nas.GetSystemInfo, nas.GetSignalInfo, nas.GetSignalStrength},
+	qmi.NAS: {nas.ServingSystem, nas.GetSystemInfo, nas.GetSignalInfo, nas.GetSignalStrength, nas.GetSelectionPreference},
 	qmi.UIM: {uim.GetCardStatus, uim.ReadTransparent},
 	qmi.WMS: {
 		wms.GetMessageProtocol, wms.GetRoutes, wms.GetSMSCAddress, wms.GetDomainPref, wms.GetStoreMaxSize, wms.ListMessages,
