@@ -6,7 +6,6 @@
 package claim
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -15,7 +14,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -128,22 +126,40 @@ func (c *Claim) Link(target string) error {
 // Listen makes the path a Unix socket.
 func (c *Claim) Listen(access Access) (*net.UnixListener, error) {
 	c.record(socketNote)
-	config := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error {
-		return raw.Control(func(fd uintptr) { _ = unix.Fchmod(int(fd), 0o600) }) // so that it is never open to all
-	}}
-	listener, err := viaShortPath(c.path, func(path string) (net.Listener, error) {
-		return config.Listen(context.Background(), "unix", path)
-	})
+	socket, err := viaShortPath(c.path, listenPrivately)
 	if err != nil {
 		return nil, err
 	}
-	socket := listener.(*net.UnixListener)
-	socket.SetUnlinkOnClose(false)
 	if err := access.Apply(c.path); err != nil {
 		_ = socket.Close()
 		return nil, err
 	}
 	return socket, nil
+}
+
+// listenPrivately makes a socket that is never open to all. net.ListenConfig could
+// do that too, but it brings a DNS resolver into the program, as does net.Dial.
+func listenPrivately(path string) (*net.UnixListener, error) {
+	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return nil, os.NewSyscallError("socket", err)
+	}
+	file := os.NewFile(uintptr(fd), path)
+	defer file.Close()
+	if err := file.Chmod(0o600); err != nil {
+		return nil, err
+	}
+	if err := unix.Bind(fd, &unix.SockaddrUnix{Name: path}); err != nil {
+		return nil, &fs.PathError{Op: "bind", Path: path, Err: err}
+	}
+	if err := unix.Listen(fd, unix.SOMAXCONN); err != nil {
+		return nil, &fs.PathError{Op: "listen", Path: path, Err: err}
+	}
+	listener, err := net.FileListener(file)
+	if err != nil {
+		return nil, err
+	}
+	return listener.(*net.UnixListener), nil
 }
 
 // Remove removes what was made, if it is still there.
@@ -162,7 +178,13 @@ func (c *Claim) Release() {
 
 // Dial connects to a socket that [Claim.Listen] made.
 func Dial(path string) (net.Conn, error) {
-	return viaShortPath(path, func(path string) (net.Conn, error) { return net.Dial("unix", path) })
+	conn, err := viaShortPath(path, func(path string) (*net.UnixConn, error) {
+		return net.DialUnix("unix", nil, &net.UnixAddr{Name: path})
+	})
+	if err != nil {
+		return nil, err
+	}
+	return conn, nil
 }
 
 // viaShortPath gets round the 107 bytes that a socket's address holds.
