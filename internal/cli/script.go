@@ -72,19 +72,11 @@ func (c *scriptCommand) run() error {
 		}
 	}
 	if c.junit != "" {
-		if err := writeJUnit(c.junit, results); err != nil {
+		if err := os.WriteFile(c.junit, script.JUnit(results), 0o666); err != nil {
 			return usageError{err}
 		}
 	}
 	return status
-}
-
-func writeJUnit(path string, results []script.Result) error {
-	report, err := script.JUnit(results)
-	if err != nil {
-		return err
-	}
-	return os.WriteFile(path, report, 0o666)
 }
 
 func (c *scriptCommand) runFile(file string, mode serial.Mode) error {

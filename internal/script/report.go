@@ -51,45 +51,29 @@ func (r Result) WriteTAP(w io.Writer, number int) {
 	}
 }
 
-type (
-	junitSuite struct {
-		XMLName  xml.Name    `xml:"testsuite"`
-		Name     string      `xml:"name,attr"`
-		Tests    int         `xml:"tests,attr"`
-		Failures int         `xml:"failures,attr"`
-		Errors   int         `xml:"errors,attr"`
-		Cases    []junitCase `xml:"testcase"`
-	}
-	junitCase struct {
-		Name    string        `xml:"name,attr"`
-		Class   string        `xml:"classname,attr"`
-		Seconds string        `xml:"time,attr"`
-		Failure *junitProblem `xml:"failure"`
-		Error   *junitProblem `xml:"error"`
-	}
-	junitProblem struct {
-		Message string `xml:"message,attr"`
-		Details string `xml:",chardata"`
-	}
-)
-
-// JUnit returns the results as JUnit XML.
-func JUnit(results []Result) ([]byte, error) {
-	suite := junitSuite{Name: "qmitty script", Tests: len(results)}
+// JUnit returns the results as JUnit XML. It is written out here, as xml.Marshal adds 70 KiB to the program.
+func JUnit(results []Result) []byte {
+	var cases strings.Builder
+	count := map[string]int{}
 	for _, r := range results {
-		c := junitCase{Name: escape(r.File), Class: "script", Seconds: fmt.Sprintf("%.3f", r.Took.Seconds())}
+		fmt.Fprintf(&cases, `  <testcase name="%s" classname="script" time="%.3f">`, xmlText(escape(r.File)), r.Took.Seconds())
 		if r.Err != nil {
-			problem := &junitProblem{Message: r.Err.Error(), Details: strings.Join(r.details(), "\n")}
+			element := "error"
 			if r.Failed() {
-				c.Failure = problem
-				suite.Failures++
-			} else {
-				c.Error = problem
-				suite.Errors++
+				element = "failure"
 			}
+			count[element]++
+			details := strings.Join(r.details(), "\n")
+			fmt.Fprintf(&cases, "\n    <%s message=\"%s\">%s</%[1]s>\n  ", element, xmlText(r.Err.Error()), xmlText(details))
 		}
-		suite.Cases = append(suite.Cases, c)
+		cases.WriteString("</testcase>\n")
 	}
-	text, err := xml.MarshalIndent(suite, "", "  ")
-	return []byte(xml.Header + string(text) + "\n"), err
+	const suite = `<testsuite name="qmitty script" tests="%d" failures="%d" errors="%d">` + "\n%s</testsuite>\n"
+	return fmt.Appendf([]byte(xml.Header), suite, len(results), count["failure"], count["error"], cases.String())
+}
+
+func xmlText(text string) string {
+	var escaped strings.Builder
+	_ = xml.EscapeText(&escaped, []byte(text)) // a Builder does not fail
+	return escaped.String()
 }
