@@ -64,8 +64,12 @@ func (t *Terminal) suggestStore() {
 		return
 	}
 	t.notices.suggested = true
+	cure := empty
+	if other == mailbox.SM { // class 2 goes there whatever +CPMS says
+		cure = mailbox.MT
+	}
 	t.Log.Warn().Msgf(`the client finds %s empty, while unread messages wait in %s; `+
-		`if it never looks there, start qmitty with --init 'AT+CPMS="%[1]s","%[1]s","%[1]s"'`, empty, other)
+		`if it never looks there, start qmitty with --init 'AT+CPMS="%[3]s","%[3]s","%[3]s"'`, empty, other, cure)
 }
 
 // keepUnread takes the <mode> that SIMCom and Quectel add to +CMGL and +CMGR.
