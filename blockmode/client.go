@@ -69,18 +69,20 @@ func (c *Client) read(line *bufio.Reader) {
 	err := awaitOK(line)
 	c.entered <- err
 	var receiver Receiver
-	for between := ""; err == nil && between != "\r\nOK\r\n"; {
+	const modeEnd = "\r\nOK\r\n"
+	var between string // the last bytes outside any frame
+	for err == nil && between != modeEnd {
 		var octet byte
 		octet, err = line.ReadByte()
 		content, complete := receiver.Feed(octet)
 		if receiver.stage == awaitingStart && !complete {
-			between = between[max(0, len(between)-5):] + string(rune(octet))
+			between = between[max(0, len(between)+1-len(modeEnd)):] + string(rune(octet))
 		}
 		if !complete || len(content) == 0 {
 			continue
 		}
 		queue := c.answers
-		if kind := messageType(content[0]); kind == incMessage {
+		if messageType(content[0]) == incMessage {
 			queue = c.incoming
 		}
 		select {
@@ -91,12 +93,15 @@ func (c *Client) read(line *bufio.Reader) {
 }
 
 func (c *Client) await(limit time.Duration, wanted ...messageType) ([]byte, error) {
-	for deadline := time.After(limit); ; {
+	deadline := time.After(limit)
+	for {
 		select {
 		case answer := <-c.answers:
-			if kind := messageType(answer[0]); len(answer) >= 2 && kind == unableToProcess {
+			kind := messageType(answer[0])
+			if kind == unableToProcess && len(answer) >= 2 {
 				return nil, Cause(answer[1])
-			} else if slices.Contains(wanted, kind) {
+			}
+			if slices.Contains(wanted, kind) {
 				return append(answer, 0, 0), nil // so that a short answer reads as zeros
 			}
 		case <-c.ended:

@@ -24,7 +24,8 @@ func checksum(content []byte) (sum uint16) {
 
 func appendStuffed(frame, octets []byte) []byte {
 	for _, octet := range octets {
-		if frame = append(frame, octet); octet == dle {
+		frame = append(frame, octet)
+		if octet == dle {
 			frame = append(frame, nul)
 		}
 	}
@@ -58,19 +59,18 @@ type Receiver struct {
 // Feed takes one byte, and returns the content of the frame that it completes.
 // Frames with a wrong BCS are dropped in silence.
 func (r *Receiver) Feed(octet byte) (content []byte, complete bool) {
-	if !r.afterDLE {
-		if r.afterDLE = octet == dle; r.afterDLE {
-			return nil, false
-		}
-		return r.assemble(octet)
-	}
+	escaped := r.afterDLE
 	// A second DLE aborts, yet may begin a start marker, which always counts (2.2).
 	r.afterDLE = octet == dle
 	switch {
+	case !escaped && octet == dle:
+	case !escaped:
+		return r.assemble(octet)
 	case octet == nul:
 		return r.assemble(dle)
 	case octet == stx:
-		r.stage, r.content = inContent, nil
+		r.stage = inContent
+		r.content = nil
 	case octet == etx && r.stage == inContent:
 		r.stage = awaitingHigh
 	default:
@@ -82,13 +82,16 @@ func (r *Receiver) Feed(octet byte) (content []byte, complete bool) {
 func (r *Receiver) assemble(octet byte) ([]byte, bool) {
 	switch r.stage {
 	case inContent:
-		if r.content = append(r.content, octet); len(r.content) > maxContent {
+		r.content = append(r.content, octet)
+		if len(r.content) > maxContent {
 			r.stage = awaitingStart
 		}
 	case awaitingHigh:
-		r.stage, r.high = awaitingLow, octet
+		r.stage = awaitingLow
+		r.high = octet
 	case awaitingLow:
-		if r.stage = awaitingStart; checksum(r.content) == uint16(r.high)<<8|uint16(octet) {
+		r.stage = awaitingStart
+		if checksum(r.content) == uint16(r.high)<<8|uint16(octet) {
 			return r.content, true
 		}
 	}

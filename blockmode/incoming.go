@@ -132,7 +132,8 @@ func (mt *MT) acknowledged([]byte) bool {
 	if mt.unacked.delivery != nil {
 		mt.unacked.delivery.Confirm()
 	}
-	if mt.settling = mt.unacked.repeats > 0; mt.settling {
+	mt.settling = mt.unacked.repeats > 0
+	if mt.settling {
 		mt.timer.Reset(settleTime)
 	}
 	mt.unacked = nil

@@ -96,7 +96,9 @@ func (mt *MT) submit(pdu pdumode.PDU, stored mailbox.Item, reference Reference) 
 	case err == nil:
 		mt.box.MarkSent(stored)
 	default:
-		_ = mt.box.DeleteItem(stored) // one that stays shows as not sent, which is true
+		if kept := mt.box.DeleteItem(stored); kept != nil && !gone(kept) {
+			mt.log.Warn().Err(kept).Msg("a message that could not be sent stays in its store, as not sent")
+		}
 	}
 	mt.sent <- func() {
 		mt.insertion = nil

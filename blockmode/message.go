@@ -111,11 +111,17 @@ const (
 	TransferFailed Cause = 0x87
 )
 
+var causeTexts = map[Cause]string{
+	NoSuchMessage:  "no such message",
+	NoMemory:       "no memory",
+	NoAirInterface: "no air interface",
+	Busy:           "busy",
+	NotUnderstood:  "command not understood",
+	TransferFailed: "message transfer failed",
+}
+
 func (c Cause) Error() string {
-	if text, ok := map[Cause]string{
-		NoSuchMessage: "no such message", NoMemory: "no memory", NoAirInterface: "no air interface",
-		Busy: "busy", NotUnderstood: "command not understood", TransferFailed: "message transfer failed",
-	}[c]; ok {
+	if text, ok := causeTexts[c]; ok {
 		return text
 	}
 	return fmt.Sprintf("other error (cause %d)", uint8(c))
@@ -142,27 +148,40 @@ func (m Message) appendElement(content []byte, index bool) []byte {
 	case m.Page != nil:
 		return append(append(content, cbsDataElement, byte(m.Reference)), m.Page...)
 	}
-	id, pdu := byte(smsDataElement), m.PDU[:min(len(m.PDU), maxPDU)]
+	id := byte(smsDataElement)
+	pdu := m.PDU[:min(len(m.PDU), maxPDU)]
 	if index {
 		const maxIndexed = 12 + 31
-		id, pdu = smsIndexElement, pdu.WithTPDU(pdumode.Heading(pdu.TPDU(), m.Status >= NotSent))
+		id = smsIndexElement
+		pdu = pdu.WithTPDU(pdumode.Heading(pdu.TPDU(), m.Status >= NotSent))
 		pdu = pdu[:min(len(pdu), maxIndexed)]
 	}
 	return append(append(content, id, byte(2+len(pdu)), byte(m.Reference), byte(m.Status)), pdu...)
 }
 
+// elementSize returns the size of the data or index element that content starts with, or zero.
+func elementSize(content []byte) int {
+	switch content[0] {
+	case smsIndexElement, smsDataElement:
+		return 2 + int(content[1])
+	case cbsIndexElement:
+		return 2 + pdumode.PageHeader
+	case cbsDataElement:
+		return 2 + pdumode.PageHeader + pdumode.PageContent
+	}
+	return 0
+}
+
 // readElements reads data and index elements for as long as there are whole ones.
 func readElements(content []byte) (messages []Message) {
 	for len(content) >= 2 {
-		size := map[byte]int{
-			smsIndexElement: 2 + int(content[1]), smsDataElement: 2 + int(content[1]),
-			cbsIndexElement: 2 + pdumode.PageHeader, cbsDataElement: 2 + pdumode.PageHeader + pdumode.PageContent,
-		}[content[0]]
+		size := elementSize(content)
 		if size < 4 || size > len(content) {
 			break
 		}
 		element := content[:size]
-		if content = content[size:]; element[0] == cbsIndexElement || element[0] == cbsDataElement {
+		content = content[size:]
+		if element[0] == cbsIndexElement || element[0] == cbsDataElement {
 			messages = append(messages, Message{Reference: Reference(element[1]), Page: element[2:]})
 		} else {
 			messages = append(messages, Message{Reference: Reference(element[2]), Status: Status(element[3]), PDU: element[4:]})

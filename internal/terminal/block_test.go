@@ -109,9 +109,10 @@ func (l *noisyLine) Write(data []byte) (int, error) {
 
 func (l *noisyLine) Read(buffer []byte) (int, error) {
 	b, open := <-l.incoming
-	if buffer[0] = b; !open {
+	if !open {
 		return 0, io.EOF
 	}
+	buffer[0] = b
 	return 1, nil
 }
 
@@ -120,7 +121,8 @@ func TestNothingIsLostOrAlteredOnANoisyLine(t *testing.T) {
 	repeats := 0
 	for seed := range uint64(25) {
 		withRig(t, "", func(r *rig) {
-			line := &noisyLine{rig: r, incoming: make(chan byte, 1<<16), random: [2]*rand.Rand{rand.New(rand.NewPCG(seed, 0)), rand.New(rand.NewPCG(seed, 1))}}
+			random := [2]*rand.Rand{rand.New(rand.NewPCG(seed, 0)), rand.New(rand.NewPCG(seed, 1))}
+			line := &noisyLine{rig: r, incoming: make(chan byte, 1<<16), random: random}
 			r.sink = func(data []byte) {
 				for _, b := range line.spoil(data, line.random[1]) {
 					line.incoming <- b
@@ -132,7 +134,8 @@ func TestNothingIsLostOrAlteredOnANoisyLine(t *testing.T) {
 			r.pass(time.Second)
 			line.noisy = true
 			r.must(client.Transfer())
-			received, began := map[string]bool{}, time.Now()
+			received := map[string]bool{}
+			began := time.Now()
 			for i := range count {
 				r.ctl("deliver", fmt.Sprintf("<%d>", i))
 			}
@@ -142,7 +145,8 @@ func TestNothingIsLostOrAlteredOnANoisyLine(t *testing.T) {
 				err = client.Receive(ctx, func(m blockmode.Message) error {
 					message, err := pdumode.Decode(m.PDU.TPDU(), pdumode.ToMobile)
 					deliver, _ := message.(pdumode.Deliver)
-					if received[deliver.Data.Text()] = true; time.Since(began) >= 10*time.Second {
+					received[deliver.Data.Text()] = true
+					if time.Since(began) >= 10*time.Second {
 						repeats++
 					}
 					return err

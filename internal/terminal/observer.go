@@ -77,5 +77,9 @@ func (t tracer) Withheld()                   { t.log.Trace().Msg("AT  -> (withhe
 func (t tracer) Shown(output string, _ bool) { t.log.Trace().Msgf("AT  <- %q", output) }
 
 func (t tracer) Block(content []byte, fromClient bool) {
-	t.log.Trace().Msgf("BLK %s % X", map[bool]string{true: "->", false: "<-"}[fromClient], content)
+	arrow := "<-"
+	if fromClient {
+		arrow = "->"
+	}
+	t.log.Trace().Msgf("BLK %s % X", arrow, content)
 }

@@ -114,7 +114,8 @@ func TestRefusedRoutesAreTriedAgainUnlessUnsupported(t *testing.T) {
 				return true
 			})
 			r.ask(direct)
-			if r.pass(time.Hour); tries.Load() != want {
+			r.pass(time.Hour)
+			if tries.Load() != want {
 				r.Errorf("%v: %d tries, want %d", failure, tries.Load(), want)
 			}
 		})

@@ -116,7 +116,11 @@ func FuzzTerminal(f *testing.F) {
 	f.Add("AT+CSMS=1;+CMGW=8\r000100008100000141\x1aAT+CMSS=1,\"2025550100\";+CPMS=\"MT\";+CMGR=1;+CNMA=2,2\r00D3\x1a", true)
 	f.Add("AT+CSCB=1,\"1-5\";+CSAS;+CRES&W;Z;+CESP\r"+frame(0, 1)+frame(7, 3, 0, 1, 0, 0, 0x81, 0, 0, 0)+frame(2)+frame(8, 1), false)
 	f.Fuzz(func(t *testing.T, input string, cdma bool) {
-		withRig(t, map[bool]string{true: "cdma"}[cdma], func(r *rig) {
+		personality := "standard"
+		if cdma {
+			personality = "cdma"
+		}
+		withRig(t, personality, func(r *rig) {
 			r.ask(input)
 			// Whatever state that has left, a new client can get an answer.
 			r.setOpen(false)

@@ -28,7 +28,8 @@ func (t *Terminal) noteChoice(store mailbox.Store) {
 	if t.Strict || !t.client.reports.announced || t.client.reports.blind() {
 		return
 	}
-	if t.client.reports.choices++; t.client.reports.blind() {
+	t.client.reports.choices++
+	if t.client.reports.blind() {
 		t.apply()
 		t.Mailbox.MoveReports()
 	}

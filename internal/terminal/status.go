@@ -18,13 +18,26 @@ type registration struct {
 }
 
 var (
-	circuitRegistration = registration{"+CREG", func(s *Settings) *int { return &s.CircuitNotices },
-		networkStatus(func(nas.Network) bool { return true })}
-	packetRegistration = registration{"+CGREG", func(s *Settings) *int { return &s.PacketNotices },
-		networkStatus(func(n nas.Network) bool { return n.Packet })}
-	lteRegistration = registration{"+CEREG", func(s *Settings) *int { return &s.LTENotices },
-		networkStatus(func(n nas.Network) bool { return n.Radio >= nas.LTE })}
-	imsRegistration = registration{"+CIREGU", func(s *Settings) *int { return &s.IMSNotices }, imsStatus}
+	circuitRegistration = registration{
+		notice: "+CREG",
+		level:  func(s *Settings) *int { return &s.CircuitNotices },
+		status: networkStatus(func(nas.Network) bool { return true }),
+	}
+	packetRegistration = registration{
+		notice: "+CGREG",
+		level:  func(s *Settings) *int { return &s.PacketNotices },
+		status: networkStatus(func(n nas.Network) bool { return n.Packet }),
+	}
+	lteRegistration = registration{
+		notice: "+CEREG",
+		level:  func(s *Settings) *int { return &s.LTENotices },
+		status: networkStatus(func(n nas.Network) bool { return n.Radio >= nas.LTE }),
+	}
+	imsRegistration = registration{
+		notice: "+CIREGU",
+		level:  func(s *Settings) *int { return &s.IMSNotices },
+		status: imsStatus,
+	}
 
 	registrations = []registration{circuitRegistration, packetRegistration, lteRegistration, imsRegistration}
 )
@@ -87,7 +100,8 @@ func (t *Terminal) indicators() ([]int, error) {
 	// A store that cannot be listed, as without a SIM, has nothing to indicate.
 	unread, _, _ := t.Mailbox.Usage(mailbox.MT, []wms.Tag{wms.Unread})
 	used, total, _ := t.Mailbox.Usage(t.store(forArrivals), mailbox.AnyTag)
-	service, voicemail := network.Registration == nas.Registered, t.Mailbox.VoicemailWaiting()
+	service := network.Registration == nas.Registered
+	voicemail := t.Mailbox.VoicemailWaiting()
 	return []int{
 		bit(service), bit(service && network.Roaming), bit(unread > 0 || voicemail), bit(total > 0 && used >= total), bit(voicemail),
 	}, err
