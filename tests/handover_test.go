@@ -3,6 +3,7 @@ package tests
 import (
 	"fmt"
 	"io"
+	"os"
 	"os/exec"
 	"strings"
 	"syscall"
@@ -165,4 +166,50 @@ func (c *client) untilLast(text string) string {
 		searched = max(0, len(pending)-len(text))
 		return -1
 	})
+}
+
+// A stopped daemon sees the clients' input and their coming and going all at once, as a busy one may.
+func TestClientsThatFollowEachOtherUnseen(t *testing.T) {
+	t.Parallel()
+	d := startDaemon(t)
+	whileStopped := func(act func()) {
+		must(t, d.Process.Signal(syscall.SIGSTOP))
+		eventually(t, "the stop", func() bool {
+			status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", d.Process.Pid))
+			return strings.Contains(string(status), "(stopped)")
+		})
+		act()
+		must(t, d.Process.Signal(syscall.SIGCONT))
+	}
+	leave := func(text string) {
+		c := &client{t: t, line: openFile(t, d.link)}
+		c.write(text)
+		c.close()
+	}
+	whileStopped(func() {
+		leave("ATE0+CMGF=1;+CMGS=\"111\"\r")
+		leave("AT+CMGS=\"222\"\r")
+		leave("gone by then\x1a")
+	})
+	d.awaitSent("gone by then")
+
+	next := &client{t: t}
+	whileStopped(func() {
+		leave("AT+CMGS=\"111\"\r")
+		next.line = openFile(t, d.link)
+	})
+	contains(t, next.send("222", "still there"), "+CMGS: 2")
+	next.close()
+	d.awaitNoClient()
+
+	d.ctl("delay", "300ms")
+	whileStopped(func() {
+		leave("AT+CMGS=\"111\"\rslow\x1a")
+		next = &client{t: t, line: openFile(t, d.link)}
+		next.write("AT+CMGS=\"222\"\r")
+	})
+	next.until("> ")
+	next.write("after it\x1a")
+	contains(t, next.result(), "+CMGS: 4")
+	contains(t, d.ctl("sent"), `222 "gone by then"`, `222 "still there"`, `111 "slow"`, `222 "after it"`)
 }

@@ -22,7 +22,9 @@ type clientCount struct {
 	watch int32
 	// open is the number of clients, and ownOpens that of our own opens still to be reported.
 	open, ownOpens int
-	buffer         [1024]byte
+	// changed says that a client has come after another had left. Its reader clears it.
+	changed bool
+	buffer  [1024]byte
 }
 
 func countClients(node string) (*clientCount, error) {
@@ -63,6 +65,7 @@ func (c *clientCount) update() (left, doubtful bool) {
 				c.ownOpens--
 			case mask&unix.IN_OPEN != 0:
 				c.open++
+				c.changed = c.changed || left
 			case mask&unix.IN_CLOSE != 0:
 				c.open = max(c.open-1, 0)
 				left = left || c.open == 0

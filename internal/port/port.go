@@ -37,6 +37,8 @@ type Event struct {
 	Kind   Kind
 	Client Client
 	Data   []byte
+	// Mixed marks input that may be from several clients, who came and went faster than we could look.
+	Mixed bool
 }
 
 // hooks are what differs between the kinds of port. They are called with mu held.

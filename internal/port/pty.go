@@ -1,6 +1,7 @@
 package port
 
 import (
+	"bytes"
 	"cmp"
 	"os"
 	"runtime"
@@ -32,6 +33,8 @@ type ptyPort struct {
 	node   string
 	slave  int // guarded by mu; -1 if a client has shut us out
 	unread unread
+	// succeeded says that the next client was there before we saw the last one leave.
+	succeeded bool
 
 	// pumping keeps input, and the news of who has the port open, in order.
 	pumping sync.Mutex
@@ -42,6 +45,8 @@ type ptyPort struct {
 	secondLook *time.Timer
 	lookDue    atomic.Bool
 }
+
+const ctrlZ = 0x1A
 
 const linesAtOpen = unix.TIOCM_DTR | unix.TIOCM_RTS
 
@@ -129,23 +134,35 @@ func (p *ptyPort) pump() bool {
 		more := p.read()
 		input = append(input, more...)
 		again = p.recount(false) || len(more) > 0
+		p.clients.changed = p.clients.changed || again
 	}
+	event := Event{Kind: Input, Data: input, Mixed: p.clients.changed}
+	p.clients.changed = false
 	switch wasInUse := p.InUse(); {
 	case p.clients.open == 0 && (left || len(input) > 0):
-		p.noteInput(input)
-		client := p.reset(true)
-		p.send(Event{Kind: Input, Client: client, Data: input})
-		p.send(Event{Kind: Closed, Client: client})
+		p.part(event, false)
 		return len(input) > 0
-	case left: // and the next has come already, so the input may be its own
-		p.send(Event{Kind: Closed, Client: p.reset(false)})
+	case left:
+		// The next has come already, so the input may be its own. But a send's end
+		// is more likely the last one's: the newcomer has seen no prompt yet.
+		end := bytes.LastIndexByte(input, ctrlZ) + 1
+		p.part(Event{Kind: Input, Data: input[:end], Mixed: true}, true)
 		p.welcome()
+		event = Event{Kind: Input, Data: input[end:], Mixed: true}
 	case p.clients.open > 0 && !wasInUse:
 		p.welcome()
 	}
-	p.noteInput(input)
-	p.emit(Input, input)
+	event.Client = p.noteInput(event.Data)
+	p.send(event)
 	return len(input) > 0
+}
+
+// part passes on a client's last input, and its leaving.
+func (p *ptyPort) part(input Event, succeeded bool) {
+	input.Client = p.noteInput(input.Data)
+	p.reset(succeeded)
+	p.send(input)
+	p.send(Event{Kind: Closed, Client: input.Client})
 }
 
 func (p *ptyPort) welcome() {
@@ -155,12 +172,14 @@ func (p *ptyPort) welcome() {
 	p.offerUnread()
 }
 
-func (p *ptyPort) noteInput(input []byte) {
+// noteInput returns the client that is there.
+func (p *ptyPort) noteInput(input []byte) Client {
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	if len(input) > 0 {
-		p.mu.Lock()
-		defer p.mu.Unlock()
 		p.withdraw(p.client)
 	}
+	return p.client
 }
 
 func (p *ptyPort) read() []byte {
@@ -222,19 +241,21 @@ func (p *ptyPort) probe() (nobody bool) {
 
 // reset clears what outlives a client. Its settings are left if the next client
 // may have made its own.
-func (p *ptyPort) reset(settings bool) Client {
-	client := p.leave()
+func (p *ptyPort) reset(succeeded bool) {
+	p.mu.Lock()
+	p.succeeded = succeeded
+	p.mu.Unlock()
+	p.leave()
 	p.lines = linesAtOpen
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.flushInput()
 	p.unread.handedOver = false
-	if settings {
+	if !succeeded {
 		_ = tty.MakeRaw(p.fd)
 		_ = unix.IoctlSetInt(p.slave, unix.TCXONC, unix.TCOON)
 		_ = unix.IoctlSetInt(p.slave, unix.TIOCNXCL, 0)
 	}
-	return client
 }
 
 // flushInput discards the client's input without taking that for the client's own wish.

@@ -52,7 +52,7 @@ func (p *ptyPort) takeBack() {
 	countable := err == nil && settings.Iflag&unix.IGNCR == 0 && settings.Lflag&unix.ICANON == 0
 	drained := p.drained()
 	p.checkFlush()
-	if countable && drained {
+	if countable && drained && !p.succeeded { // a successor may have read some
 		p.settleRead(p.pushed - offset(len(rest)))
 	}
 	rest = append(rest, p.backlog...)

@@ -12,6 +12,8 @@ import (
 	"qmitty/textmode"
 )
 
+const catchUpTime = 5 * time.Second
+
 // delivery is the +CMT or +CDS in hand: shown, and not yet read or not yet
 // acknowledged. The zero value is none.
 type delivery struct {
@@ -70,11 +72,21 @@ func (t *Terminal) deliver(d *mailbox.Delivery) {
 	d.Retry()
 }
 
-// lostTouch takes nothing more for a client that output does not reach, until it is heard from.
+// lostTouch takes nothing more for a client that output does not reach, until it is heard from
+// or has had time to catch up.
 func (t *Terminal) lostTouch() {
 	t.client.unreachable = true
+	t.notices.pause = time.After(catchUpTime)
 	t.listener.Leave()
 	t.apply()
+}
+
+func (t *Terminal) regainTouch() {
+	if t.client.unreachable {
+		t.client.unreachable = false
+		t.notices.pause = nil
+		t.apply()
+	}
 }
 
 // pollDelivery takes a receipt that has come, so that it counts before what the client did next.

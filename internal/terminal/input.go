@@ -22,10 +22,10 @@ func (in *input) busy() bool { return in.lines.Started() || in.prompt != nil }
 // clientLeft sees to it that the next client's first CR finishes no half line.
 func (in *input) clientLeft() {
 	in.lines.Abandon()
-	if p := in.prompt; p != nil {
-		p.expiry = time.After(promptGrace)
-		p.inherited = true
-		p.from = len(p.reader.Body())
+	if in.prompt != nil {
+		in.prompt.expiry = time.After(promptGrace)
+		in.prompt.inherited = false // half a line of this client's is text by now
+		in.prompt.inherit()
 	}
 }
 
@@ -40,8 +40,13 @@ func (t *Terminal) keys() atparser.Keys {
 	return atparser.Keys{Terminator: byte(t.settings.S3), Backspace: byte(t.settings.S5), LineFeedEnds: !t.Strict}
 }
 
-func (t *Terminal) feed(data []byte) {
+// feed takes input. If it is mixed, the client may change anywhere in it.
+func (t *Terminal) feed(data []byte, mixed bool) {
+	if mixed && t.input.prompt != nil {
+		t.input.prompt.inherit()
+	}
 	for _, c := range data {
+		before := t.input.prompt
 		switch {
 		case t.block != nil:
 			t.feedBlock(c)
@@ -49,6 +54,9 @@ func (t *Terminal) feed(data []byte) {
 			t.feedBody(c)
 		default:
 			t.feedLine(c)
+		}
+		if mixed && t.input.prompt != nil && t.input.prompt != before {
+			t.input.prompt.inherit()
 		}
 	}
 }

@@ -30,6 +30,13 @@ type prompt struct {
 	from      int
 }
 
+func (p *prompt) inherit() {
+	if !p.inherited {
+		p.from = len(p.reader.Body())
+	}
+	p.inherited = true
+}
+
 // ask prompts for a body, and passes it to then.
 func (t *Terminal) ask(then func(body []byte) error) error {
 	t.input.prompt = &prompt{reader: atparser.BodyReader{UTF8: t.mayTypeUTF8()}, then: then}

@@ -123,6 +123,7 @@ func (t *Terminal) step() bool {
 	case <-t.ussd.wake():
 	case <-t.notices.pause:
 		t.notices.pause = nil
+		t.regainTouch()
 	case fate := <-t.reading.next():
 		t.reading.first(fate)
 		t.markRead(false)
@@ -145,13 +146,12 @@ func (t *Terminal) step() bool {
 func (t *Terminal) handle(event port.Event) {
 	t.client.id = event.Client
 	t.pollDelivery()
-	if t.client.unreachable && event.Kind != port.Closed {
-		t.client.unreachable = false
-		t.apply()
+	if event.Kind != port.Closed {
+		t.regainTouch()
 	}
 	switch event.Kind {
 	case port.Input:
-		t.feed(event.Data)
+		t.feed(event.Data, event.Mixed)
 	case port.Opened:
 		t.client = client{id: event.Client, present: true, dtr: true}
 		t.observePresence()
