@@ -163,7 +163,7 @@ func (m *Mailbox) takeTransfer(t qmibackend.Transferred) {
 	var parts []*entry
 	for _, pdu := range t.Parts {
 		e := m.newEntry(Message{Tag: wms.Unread, PDU: pdu}, pending)
-		e.store = ME
+		e.store = m.overflowsFrom(e.Message)
 		e.news = true
 		parts = append(parts, e)
 	}

@@ -10,37 +10,46 @@ import (
 	"qmitty/qmibackend/qmi"
 )
 
+// maxCopies bounds the stray copies that are looked for.
+const maxCopies = 256
+
 // strayCopy comes of a write that has not ended, or of a write or a delete that
 // got no answer. Taken for a new message, it would be delivered twice.
 type strayCopy struct {
+	of     *entry
 	pdu    pdumode.PDU
 	failed tick // zero while the write is under way
 }
 
-// dropCopy reports whether a slot holds a stray copy, and deletes it unless its write is still under way.
+// dropCopy reports whether a slot holds a stray copy, and deletes it once the message
+// is safe without it. The like of a refused message may be the network's repeat.
 func (m *Mailbox) dropCopy(at slot, pdu pdumode.PDU) bool {
 	i := slices.IndexFunc(m.copies, func(c *strayCopy) bool { return bytes.Equal(c.pdu.TPDU(), pdu.TPDU()) })
 	if i < 0 {
 		return false
 	}
-	if stray := m.copies[i]; stray.failed != 0 {
-		m.settleCopy(stray, false)
-		m.deleteCopy(at, pdu)
+	stray := m.copies[i]
+	safe := stray.of.stage == stored || stray.of.stage == gone
+	if stray.failed == 0 || !safe && stray.of.busy {
+		return true
 	}
-	return true
+	m.settleCopy(stray, false)
+	if safe {
+		m.deleteCopy(at, stray.of, pdu)
+	}
+	return safe
 }
 
 // deleteCopy empties a slot of the modem whose message is safe elsewhere, or needed no more.
-func (m *Mailbox) deleteCopy(at slot, pdu pdumode.PDU) {
+func (m *Mailbox) deleteCopy(at slot, of *entry, pdu pdumode.PDU) {
 	if err := m.await(func() error { return m.Modem.Delete(at.inModem()) }); err != nil && !isEmpty(err) {
 		m.config.Log.Warn().Err(err).Msg("a needless copy of a message stays in the modem for now")
-		m.settleCopy(m.expectCopy(pdu), true)
+		m.settleCopy(m.expectCopy(of, pdu), true)
 	}
 }
 
-func (m *Mailbox) expectCopy(pdu pdumode.PDU) *strayCopy {
-	const maxCopies = 256
-	stray := &strayCopy{pdu: pdu}
+func (m *Mailbox) expectCopy(of *entry, pdu pdumode.PDU) *strayCopy {
+	stray := &strayCopy{of: of, pdu: pdu}
 	m.copies = append(m.copies[max(0, len(m.copies)+1-maxCopies):], stray)
 	return stray
 }

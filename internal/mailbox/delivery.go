@@ -56,8 +56,7 @@ func (m *Mailbox) offer(e *entry) bool {
 	d.timer = time.AfterFunc(holdTime, d.overdue)
 	e.delivery = d
 	e.news = false
-	to.waiting = append(to.waiting, waiting{entry: e, delivery: d})
-	signal(to.wake)
+	to.add(waiting{entry: e, delivery: d})
 	return true
 }
 
@@ -71,8 +70,7 @@ func (m *Mailbox) announce(e *entry) {
 		knows := slices.Contains(e.told, l) || e.delivery != nil && e.delivery.to == l
 		if !knows && l.interest.Notices[e.Kind()].covers(e.Class()) && len(l.waiting) < maxWaiting {
 			e.told = append(e.told, l)
-			l.waiting = append(l.waiting, waiting{entry: e})
-			signal(l.wake)
+			l.add(waiting{entry: e})
 		}
 	}
 	m.post(StoresChanged)
@@ -144,7 +142,7 @@ func (d *Delivery) Reject(cause wms.TPCause) error {
 	}
 	m.takeTurn(&e.busy)()
 	if e.stage == pending {
-		e.stage = gone
+		e.stage = refused
 	}
 	e.told = append(e.told, d.to)
 	m.announce(e)
@@ -179,7 +177,7 @@ func (m *Mailbox) discard(e *entry) {
 	case err == nil:
 		m.erase(e.slot, e, e.PDU)
 	case !isEmpty(err):
-		m.settleCopy(m.expectCopy(e.PDU), true)
+		m.settleCopy(m.expectCopy(e, e.PDU), true)
 	}
 	m.forget(e)
 }
@@ -191,7 +189,7 @@ func (m *Mailbox) accept(e *entry) {
 }
 
 func (m *Mailbox) refuse(e *entry) {
-	e.stage = gone
+	e.stage = refused
 	_ = m.answer(e, func(ack *qmibackend.Ack) error { return ack.Refuse(tryAgain) })
 }
 

@@ -1,6 +1,7 @@
 package mailbox
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -19,10 +20,7 @@ func (m *Mailbox) destinations(message Message) []Store {
 	if message.Kind() == Broadcast {
 		return []Store{BM}
 	}
-	stores := m.mem3.parts()
-	if m.mem3 == "" {
-		stores = m.defaultStore().parts()
-	}
+	stores := cmp.Or(m.mem3, m.defaultStore()).parts()
 	// Software that polls reads only its ordinary store, and would never see "SR".
 	readsReports := slices.ContainsFunc(m.listeners, func(l *Listener) bool { return l.interest.ReadsReports })
 	switch {
@@ -34,14 +32,19 @@ func (m *Mailbox) destinations(message Message) []Store {
 	return stores
 }
 
+// overflowsFrom returns the store at whose end an arrival shows while it is in the overflow.
+func (m *Mailbox) overflowsFrom(message Message) Store {
+	if stores := m.destinations(message); stores[len(stores)-1] == SM {
+		return SM
+	}
+	return ME
+}
+
 // keep stores an arrival. One that the network will not send again goes wherever there is room.
 func (m *Mailbox) keep(e *entry) (err error) {
 	areas := m.destinations(e.Message)
-	e.store = ME
-	for _, area := range areas {
-		if area.inModem() {
-			e.store = area
-		}
+	if e.slot.area == "" {
+		e.store = m.overflowsFrom(e.Message)
 	}
 	if e.Page == nil {
 		areas = append(areas, overflow)
@@ -119,7 +122,7 @@ func (m *Mailbox) move(e *entry, area Store) error {
 
 func (m *Mailbox) writeToModem(e *entry, area Store) (slot, error) {
 	message := e.Message
-	stray := m.expectCopy(message.PDU)
+	stray := m.expectCopy(e, message.PDU)
 	written, err := ask(m, func() (qmibackend.Slot, error) { return m.Modem.Write(storages[area], message.PDU, message.Tag) })
 	if err != nil {
 		m.settleCopy(stray, unanswered(err) && message.Tag == wms.Unread)
@@ -164,7 +167,7 @@ func (m *Mailbox) erase(at slot, e *entry, pdu pdumode.PDU) {
 		return
 	}
 	if at.area.inModem() {
-		m.deleteCopy(at, pdu)
+		m.deleteCopy(at, e, pdu)
 	}
 	m.removeRecord(at)
 	m.vacate(at, e)

@@ -25,11 +25,11 @@ func (l *Listener) bind(store Store, e *entry, listed bool) Item {
 	if !e.store.inModem() {
 		return item
 	}
-	// The slot has an index in MT and one in ME or SM. Neither may go on meaning a forerunner.
+	// The slot has an index in MT and one in ME or SM. Both mean this message, unless one has been shown to mean another.
 	for _, other := range []Store{MT, e.store} {
 		twin := m.locate(other, e.slot)
-		if known := l.indexes[twin].entry; known != nil && known.stage == gone && known.slot == e.slot {
-			l.indexes[twin] = index{entry: e, listed: listed}
+		if known := l.indexes[twin].entry; known == nil || known.stage == gone && known.slot == e.slot {
+			l.indexes[twin] = index{entry: e}
 		}
 	}
 	return item

@@ -46,6 +46,16 @@ func (m *Mailbox) Listen() *Listener {
 // Wake receives when Next or Changes may have something.
 func (l *Listener) Wake() <-chan struct{} { return l.wake }
 
+// add keeps the order of arrival, also for a message that comes back from another port.
+func (l *Listener) add(w waiting) {
+	at := len(l.waiting)
+	for at > 0 && l.waiting[at-1].entry.age > w.entry.age {
+		at--
+	}
+	l.waiting = slices.Insert(l.waiting, at, w)
+	signal(l.wake)
+}
+
 // Claim puts the port ahead of all others for direct delivery.
 func (l *Listener) Claim() {
 	defer l.mailbox.lock()()

@@ -68,7 +68,8 @@ const (
 	pending stage = iota // in memory, and still the network's: it waits for our ack
 	unsaved              // ours, but only memory holds it
 	stored               // in the modem or the state folder
-	gone                 // taken by a client, deleted or refused
+	gone                 // taken by a client, or deleted
+	refused              // left to the network, which will send it again
 )
 
 // entry is one message for all its life. The pointer is its identity: its slot

@@ -117,5 +117,6 @@ func (m *Mailbox) storage() wms.Storage {
 	if m.mem3 == SM {
 		return wms.SIM
 	}
+	_ = m.measure(ME) // without a modem, setting the routes fails too
 	return storages[m.defaultStore()]
 }

@@ -137,11 +137,11 @@ func (m *Mailbox) shows(store Store, e *entry) bool {
 // DefaultStore is "ME", or "SM" where the modem has no memory of its own.
 func (m *Mailbox) DefaultStore() Store {
 	defer m.lock()()
+	_ = m.measure(ME) // without a modem, the last answer stands
 	return m.defaultStore()
 }
 
 func (m *Mailbox) defaultStore() Store {
-	_ = m.measure(ME) // without a modem, the last answer stands
 	if size, known := m.sizes[ME]; known && size == 0 {
 		return SM
 	}

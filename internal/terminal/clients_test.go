@@ -224,3 +224,16 @@ func TestAClientThatLooksInTheWrongStore(t *testing.T) {
 		r.count(r.log.String(), cure, 1)
 	})
 }
+
+func TestAClientThatCatchesUpIsServedAgain(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.ask(direct)
+		r.present = false // output fails, as when the backlog is full
+		r.ctl("deliver", "stored instead")
+		r.network(1, 0, 1)
+		r.present = true
+		r.pass(catchUpTime)
+		r.ctl("deliver", "direct again")
+		r.want(r.read(), "direct again")
+	})
+}

@@ -200,3 +200,31 @@ func TestAnInterceptedMessageReachesNoPort(t *testing.T) {
 		})
 	}
 }
+
+func TestTheOverflowOfTheSIMIsStillItsAfterARestart(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.ask("AT+CPMS=\"SM\",\"SM\",\"SM\"\r")
+		r.ctl("fill", "SM")
+		r.ctl("deliver", "--acked", "overflowed")
+		r.restartKilled()
+		r.want(r.ask("AT+CMGF=1;+CPMS=\"SM\";+CMGR=31\r"), "overflowed")
+	})
+}
+
+func TestTheRepeatOfARefusedMessageIsNoStrayCopy(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.ask(direct)
+		r.ctl("fill", "ME")
+		mend, err := r.breakDisk()
+		r.must(err)
+		r.answerOnce(wms.RawWrite) // which has failed, as we cannot know
+		r.ctl("deliver", "--unannounced", "refused at first")
+		r.pass(holdLong + qmi.Timeout - time.Second)
+		r.network(0, 1, meSlots)
+		r.must(mend())
+		r.flushInput()
+		r.ask("AT+CNMI=0,0;+CMGD=1\r")
+		r.pass(time.Minute)
+		r.want(r.ask(listUnread), "refused at first")
+	})
+}

@@ -35,7 +35,9 @@ type stack struct {
 	profiles  *Profiles
 	ctx       context.Context
 	cancel    func()
+	settled   chan struct{}
 	terminals sync.WaitGroup
+	backend   atomic.Pointer[qmibackend.Backend]
 	link      atomic.Pointer[quirkyLink]
 	dead      atomic.Bool
 }
@@ -71,8 +73,21 @@ func (s *stack) start() (err error) {
 		return err
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
-	s.box.Start(qmibackend.Start(qmibackend.Config{Log: s.logger(), Shared: s.shared, Dial: s.dial}))
-	return nil
+	leaseFile, lease, err := state.LoadUntilReboot[qmibackend.Lease](s.dir, "clients")
+	s.backend.Store(qmibackend.Start(qmibackend.Config{
+		Log: s.logger(), Shared: s.shared, Dial: s.dial, Lease: lease,
+		SaveLease: func(lease qmibackend.Lease) { _ = leaseFile.SaveUntilReboot(lease) },
+	}))
+	s.box.Start(s.backend.Load())
+	s.settled = make(chan struct{})
+	go func() {
+		defer close(s.settled)
+		select {
+		case <-s.box.Synced():
+		case <-s.ctx.Done():
+		}
+	}()
+	return err
 }
 
 func (s *stack) dial() (qmibackend.Link, error) {
@@ -88,7 +103,7 @@ func (s *stack) dial() (qmibackend.Link, error) {
 }
 
 func (s *stack) serve(p *fakePort) {
-	config := Config{Port: p, Mailbox: s.box, Profiles: s.profiles, Settled: s.box.Synced(), Now: time.Now, Log: s.logger()}
+	config := Config{Port: p, Mailbox: s.box, Profiles: s.profiles, Settled: s.settled, Now: time.Now, Log: s.logger()}
 	s.terminals.Go(func() { Run(s.ctx, config) })
 }
 

@@ -1,0 +1,226 @@
+package terminal
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"qmitty/internal/simulator"
+	"qmitty/internal/spool"
+	"qmitty/pdumode"
+	"qmitty/qmibackend/wms"
+)
+
+// ledger is the rules of docs/delivery.md, kept by what the network, the stores
+// and the clients each show. It knows nothing of the mailbox.
+type ledger struct {
+	records []*record
+	faults  []string
+	// trouble counts the mishaps so far. Some rules hold only for a message that has met none.
+	trouble    int
+	diskFailed bool
+	sweeps     bool // a client has deleted all that is marked read
+	sent       int
+}
+
+// record is what is known of one message.
+type record struct {
+	sender  string
+	kind    string
+	created time.Time
+	trouble int // the ledger's, when the message was made
+
+	accepted  bool // the network was told that we have it
+	handovers int  // how often the modem has transferred it to the daemon
+	crashes   int  // each may cause a duplicate
+	excused   bool // docs/delivery.md says that it can be lost
+
+	taken    int  // how often a client has had it delivered
+	released bool // a client has written its acknowledgement
+	deleted  bool // a client has asked for that
+	removed  int  // and been told that it is done
+
+	markable     bool // a client has read it in a store, or has gone on to another command
+	mustBeMarked bool
+}
+
+func (l *ledger) broken(format string, values ...any) {
+	l.faults = append(l.faults, fmt.Sprintf(format, values...))
+}
+
+// create returns the sender of a new message, which is its text too.
+func (l *ledger) create(kind string) string {
+	sender := fmt.Sprintf("+1555%04d", len(l.records))
+	l.records = append(l.records, &record{sender: sender, kind: kind, created: time.Now(), trouble: l.trouble})
+	return sender
+}
+
+// bySender returns a blank record for the simulator's fillers.
+func (l *ledger) bySender(sender string) *record {
+	if i := slices.IndexFunc(l.records, func(r *record) bool { return r.sender == sender }); i >= 0 {
+		return l.records[i]
+	}
+	return &record{}
+}
+
+func (l *ledger) byTPDU(tpdu []byte) *record {
+	message, _ := pdumode.Decode(tpdu, pdumode.ToMobile)
+	if report, is := message.(pdumode.StatusReport); is {
+		return l.bySender(report.Recipient.String())
+	}
+	deliver, _ := message.(pdumode.Deliver)
+	return l.bySender(deliver.From.String())
+}
+
+func (w *world) accepted(text string) { w.note(func() { w.bySender(text).accepted = true }) }
+
+func (l *ledger) handedOver(tpdu []byte, connected bool) {
+	r := l.byTPDU(tpdu)
+	r.handovers++
+	r.excused = r.excused || r.kind == "--acked" && !connected
+}
+
+func (l *ledger) removeCard(contents []simulator.Held) {
+	for _, held := range contents {
+		if held.Storage == wms.SIM {
+			l.byTPDU(pdumode.PDU(held.Raw.Data).TPDU()).excused = true
+		}
+	}
+}
+
+func (l *ledger) crashed(copies map[*record][]storedCopy) {
+	l.trouble++
+	for _, r := range l.records {
+		r.crashes++
+		r.excused = r.excused || l.inMemoryOnly(r) && len(copies[r]) == 0
+	}
+}
+
+func (l *ledger) inMemoryOnly(r *record) bool { return r.kind == "--acked" && l.diskFailed }
+
+// storedCopy is a message as a store holds it.
+type storedCopy struct {
+	tag wms.Tag
+	at  location // in the modem; the index is zero for the state folder
+}
+
+// copies looks into the modem and the state folder.
+func (w *world) copies() map[*record][]storedCopy {
+	contents := w.modem.Contents()
+	files, _ := filepath.Glob(filepath.Join(w.folder, "messages*", "*.json"))
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	copies := map[*record][]storedCopy{}
+	for _, held := range contents {
+		at := location{store: "ME", index: 1 + int(held.Index)}
+		if held.Storage == wms.SIM {
+			at.store = "SM"
+		}
+		r := w.byTPDU(pdumode.PDU(held.Raw.Data).TPDU())
+		copies[r] = append(copies[r], storedCopy{tag: held.Tag, at: at})
+	}
+	for _, file := range files {
+		var saved struct{ Data spool.Record }
+		text, err := os.ReadFile(file)
+		w.must(err)
+		w.must(json.Unmarshal(text, &saved))
+		r := w.byTPDU(pdumode.PDU(saved.Data.Octets).TPDU())
+		copies[r] = append(copies[r], storedCopy{tag: saved.Data.Tag})
+	}
+	return copies
+}
+
+// check fails the test if a rule is broken. settled says that nothing is under way.
+func (w *world) check(settled bool) {
+	copies := w.copies()
+	networkDone := w.modem.Inspect().Waiting == 0
+	sent, err := w.modem.Steer([]string{"sent", "--json"})
+	w.must(err)
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, r := range w.records {
+		r.accepted = r.accepted || networkDone // the simulator does not name the reports that it has delivered
+		w.checkSafe(r, copies[r], settled)
+		w.checkMarks(r, copies[r], settled)
+		if settled {
+			w.checkOnce(r, copies[r])
+			w.checkHeard(r, copies[r])
+		}
+	}
+	w.checkSent(sent)
+	if len(w.faults) > 0 {
+		w.Fatalf("%s\nthe log:\n%s", strings.Join(w.faults, "\n"), w.log.String())
+	}
+}
+
+// checkSafe: a message that the network was told we have is in a store, or was taken by a client.
+func (l *ledger) checkSafe(r *record, copies []storedCopy, settled bool) {
+	// What the firmware acknowledges by itself is ours from when its indication has come.
+	ours := r.accepted && (r.kind != "--acked" || r.handovers > 0)
+	givenUp := r.taken > 0 || r.released || r.deleted || r.markable && l.sweeps || r.excused
+	if ours && !givenUp && len(copies) == 0 && (settled || !l.inMemoryOnly(r)) {
+		l.broken("%s is lost: %+v", r.sender, *r)
+	}
+}
+
+// checkMarks: read means read.
+func (l *ledger) checkMarks(r *record, copies []storedCopy, settled bool) {
+	for _, stored := range copies {
+		if stored.tag == wms.Read && !r.markable {
+			l.broken("%s is marked read, and no client has read it", r.sender)
+		}
+		if stored.tag == wms.Unread && r.mustBeMarked && settled && r.trouble == l.trouble && r.handovers <= 1 {
+			l.broken("%s has been read, and is not marked", r.sender)
+		}
+	}
+}
+
+// checkOnce: only the network's own repeats, a crash or a failing disk make a second message of one.
+func (l *ledger) checkOnce(r *record, copies []storedCopy) {
+	allowed := max(1, r.handovers) + r.crashes
+	if r.handovers > 0 && r.trouble != l.trouble && r.kind != "--acked" {
+		allowed++ // the network's repeat may have been stored by the modem
+	}
+	unread := 0
+	for _, stored := range copies {
+		if stored.tag == wms.Unread {
+			unread++
+		}
+	}
+	if !l.diskFailed && (r.taken+unread > allowed || len(copies)+r.removed > allowed) {
+		l.broken("%s is there too often, in %+v: %+v", r.sender, copies, *r)
+	}
+}
+
+// checkHeard: a port that asks for notices hears of each message that stays in the modem.
+func (w *world) checkHeard(r *record, copies []storedCopy) {
+	if len(copies) != 1 || copies[0].at.index == 0 || copies[0].tag != wms.Unread || r.trouble != w.trouble || r.kind == "report" {
+		return
+	}
+	for _, c := range w.clients {
+		listens := c.notices && !c.began.IsZero() && c.began.Before(r.created)
+		heard := slices.ContainsFunc(c.noticed, func(at location) bool { return at == copies[0].at || at.store == "MT" })
+		if listens && !heard {
+			w.broken("%s has not heard of %s at %v", c.name, r.sender, copies[0].at)
+		}
+	}
+}
+
+// checkSent: a text goes to its own recipient, once.
+func (l *ledger) checkSent(list string) {
+	var sent []simulator.Sent
+	if err := json.Unmarshal([]byte(list), &sent); err != nil {
+		l.broken("%v", err)
+	}
+	seen := map[string]bool{}
+	for _, message := range sent {
+		if message.To != message.Text || seen[message.Text] {
+			l.broken("%q went to %s", message.Text, message.To)
+		}
+		seen[message.Text] = true
+	}
+}
