@@ -63,6 +63,7 @@ func TestTheRequestThatFindsARestartSucceeds(t *testing.T) {
 			r.ctl("restart", "--silent")
 			r.must(r.send())
 			want(r, "messages sent", r.sent(), 1)
+			want(r, "last closes of the device", r.lastCloses, 0)
 			r.wantClients(oneOfEach)
 		})
 	}

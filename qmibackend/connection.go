@@ -169,7 +169,7 @@ func (c *connection) ended() bool {
 
 // close gives back our client ids, and leaves in the lease those that it could not.
 func (c *connection) close() {
-	c.backend.connection.Store(nil)
+	c.backend.connection.CompareAndSwap(c, nil)
 	if c.answering {
 		giveUp := time.AfterFunc(partingPatience, c.conn.VoidClients)
 		if err := c.giveBack(releaseTimeout); err != nil {

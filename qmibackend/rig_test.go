@@ -30,13 +30,14 @@ type rig struct {
 	wire  io.ReadWriteCloser // the modem's one link, which outlasts the backend's
 	door  visitors.Door
 
-	mu       sync.Mutex
-	driver   driver
-	open     *port
-	dials    int
-	requests []qmi.Message
-	others   map[uint16]chan qmi.Message // what other programs wait for
-	log      strings.Builder
+	mu         sync.Mutex
+	driver     driver
+	open       *port
+	dials      int
+	lastCloses int
+	requests   []qmi.Message
+	others     map[uint16]chan qmi.Message // what other programs wait for
+	log        strings.Builder
 }
 
 // driver says how the way to the modem behaves.
@@ -137,6 +138,7 @@ func (p *port) Close() error {
 	r.mu.Lock()
 	if r.open == p {
 		r.open = nil
+		r.lastCloses++
 	}
 	close(p.frames)
 	r.mu.Unlock()

@@ -43,7 +43,7 @@ func (b *Backend) supervise(ctx context.Context) {
 }
 
 // attempt runs one session, on a new connection unless it is given one. It
-// returns the connection if that will do for the next session too.
+// returns the connection for the next session, if it has one.
 func (b *Backend) attempt(ctx context.Context, c *connection) *connection {
 	if c == nil {
 		var err error
@@ -70,7 +70,13 @@ func (b *Backend) attempt(ctx context.Context, c *connection) *connection {
 	if c.outlasts(why) {
 		return c
 	}
-	c.close()
+	defer c.close()
+	if isRenewal(why) && c.Quiet {
+		// The new one comes first, or qmi-proxy would close the device. With an
+		// answer on its way, that puts cdc-wdm out of step until a replug.
+		next, _ := b.dial() // the next attempt reports a failure
+		return next
+	}
 	return nil
 }
 
