@@ -22,11 +22,12 @@ const (
 	wwanWDM  = "cdc-wdm-wwan"
 )
 
-// loadUSB loads the drivers of both ends of two USB ports.
-func loadUSB(t *testing.T, wdm string) {
+// firstUSBModem loads the drivers of both ends of two USB ports, and plugs a modem into port 0.
+func firstUSBModem(t *testing.T, wdm string) *usbModem {
 	loadModules(t, "usb-common", "usbcore", "udc-core", "dummy_hcd num=2", "configfs", "libcomposite", "usb_f_fs",
 		"mii", "usbnet", "wwan", wdm, "qmi_wwan")
 	must(t, mount("configfs", "/sys/kernel/config"))
+	return newUSBModem(t, 0)
 }
 
 // usbModem is the simulated modem as a USB device: a gadget whose control

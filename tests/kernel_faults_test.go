@@ -11,8 +11,7 @@ import (
 
 func TestKernelReplug(t *testing.T) {
 	inGuest(t, func(t *testing.T) {
-		loadUSB(t, wwanWDM)
-		ours := newUSBModem(t, 0)
+		ours := firstUSBModem(t, wwanWDM)
 		daemon := serveModem(t, "")
 		c := open(t, daemon.link, "AT+CMGF=1;+CNMI=2,1")
 
@@ -44,8 +43,7 @@ func TestKernelReplug(t *testing.T) {
 
 func TestKernelUSBReset(t *testing.T) {
 	inGuest(t, func(t *testing.T) {
-		loadUSB(t, plainWDM)
-		modem := newUSBModem(t, 0)
+		modem := firstUSBModem(t, plainWDM)
 		d := serveModem(t, "")
 		c := open(t, d.link, "AT+CMGF=1;+CNMI=2,2")
 		for resets := 1; resets <= 3; resets++ {
@@ -68,8 +66,7 @@ type hangingModem struct {
 }
 
 func hangingUSB(t *testing.T) hangingModem {
-	loadUSB(t, plainWDM)
-	m := newUSBModem(t, 0)
+	m := firstUSBModem(t, plainWDM)
 	powerCycle := func() {
 		m.unplug()
 		m.bus.Unlock()
@@ -91,6 +88,7 @@ func hangingQRTR(t *testing.T) hangingModem {
 }
 
 func TestKernelHungBus(t *testing.T) {
+	t.Parallel()
 	for name, attach := range map[string]func(*testing.T) hangingModem{"usb": hangingUSB, "qrtr": hangingQRTR} {
 		t.Run(name, func(t *testing.T) {
 			inGuest(t, func(t *testing.T) { surviveHang(t, attach(t)) })
@@ -170,8 +168,7 @@ func TestKernelHungBusAtASend(t *testing.T) {
 
 func TestKernelAnswersLagBehind(t *testing.T) {
 	inGuest(t, func(t *testing.T) {
-		loadUSB(t, plainWDM)
-		modem := newUSBModem(t, 0)
+		modem := firstUSBModem(t, plainWDM)
 		d := serveModem(t, "")
 		c := open(t, d.link, "AT+CMGF=1;+CNMI=2,2")
 		modem.fallBehind()

@@ -21,6 +21,7 @@ var visitors = map[string]visitor{
 }
 
 func TestKernelSecondReader(t *testing.T) {
+	t.Parallel()
 	for name, v := range visitors {
 		for _, way := range []string{"yielding", "relayed"} {
 			t.Run(name+"-"+way, func(t *testing.T) {

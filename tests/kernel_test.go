@@ -23,8 +23,7 @@ type attachedModem struct {
 }
 
 func attachUSB(t *testing.T, wdm string) attachedModem {
-	loadUSB(t, wdm)
-	m := newUSBModem(t, 0)
+	m := firstUSBModem(t, wdm)
 	return attachedModem{network: m.network, device: m.node(), restart: func() { m.ctl("restart") }}
 }
 
@@ -51,13 +50,14 @@ var attachments = map[string]func(*testing.T) attachedModem{
 }
 
 // serveModem starts a daemon as a user would, and waits until it has its modem. An empty device is left to it to find.
-func serveModem(t *testing.T, device string, flags ...string) *service {
+func serveModem(t *testing.T, device string) *service {
 	t.Helper()
 	d := newDaemon(t)
+	command := qmitty("serve", "--link", d.link, "--state-dir", d.dir+"/state")
 	if device != "" {
-		flags = append(flags, "--device", device)
+		command.Args = append(command.Args, "--device", device)
 	}
-	d.launch(qmitty(append([]string{"serve", "--link", d.link, "--state-dir", d.dir + "/state"}, flags...)...))
+	d.launch(command)
 	d.awaitConnection(1)
 	return d
 }
@@ -93,6 +93,7 @@ func (n network) awaitOwnClients() {
 }
 
 func TestKernelCarriesMessages(t *testing.T) {
+	t.Parallel()
 	for name, attach := range attachments {
 		t.Run(name, func(t *testing.T) {
 			inGuest(t, func(t *testing.T) { carryMessages(t, attach(t)) })
