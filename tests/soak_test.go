@@ -1,7 +1,6 @@
 package tests
 
 import (
-	"bytes"
 	"encoding/json"
 	"flag"
 	"fmt"
@@ -9,7 +8,6 @@ import (
 	"math/rand/v2"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -28,102 +26,123 @@ var (
 	soakSeed     = flag.Uint64("soak.seed", 1, "chooses the soak's faults")
 )
 
-// ledger holds what the network and the client each say has happened.
-type ledger struct {
-	mu      sync.Mutex
-	partial []byte
-	// The network's side, by text.
-	accepted, carried map[string]int
-	// The client's side.
-	got       map[string]int
-	confirmed []string
-	tried     int
-	ready     bool
+// cast is the clients of a round. The first sends as well, and the second, if any, is on another port.
+type cast struct {
+	first, second soakMode
+	// opening is the fault that the cast is most open to, and so meets first.
+	opening string
 }
 
-// Write takes the client's lines.
-func (l *ledger) Write(data []byte) (int, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	lines := bytes.Split(append(l.partial, data...), []byte("\n"))
-	l.partial = lines[len(lines)-1]
-	for _, line := range lines[:len(lines)-1] {
-		switch word, rest, _ := strings.Cut(string(line), " "); {
-		case word == "ready":
-			l.ready = true
-		case word == "try":
-			l.tried, _ = strconv.Atoi(rest)
-		case word == "sent":
-			l.confirmed = append(l.confirmed, "out "+rest)
-		case word == "got" && rest != "filler":
-			l.got[rest]++
-		}
+var onePort = []cast{
+	// What an early ack cannot survive, in every mode.
+	{first: textAcknowledged, opening: killHolding},
+	{first: textStored, opening: killHolding},
+	{first: pduAcknowledged, opening: killHolding},
+	{first: pduRead, opening: killHolding},
+	{first: inBlocks, opening: killHolding},
+	{first: pollByStatus, opening: killListing},
+}
+
+// A poller that deletes what is read is cast only with clients that cannot be killed between a
+// read and its record. One that deletes by index needs a partner to empty a store of read messages.
+var twoPorts = []cast{
+	{first: pollByStatus, second: pollByIndex, opening: delayFrames},
+	{first: pollByIndex, second: pollByStatus, opening: killListing},
+	{first: pollByStatus, second: pollByStatus, opening: killClients},
+	{first: textStored, second: pollByIndex, opening: delayFrames},
+	{first: textAcknowledged, second: pollByIndex, opening: killDaemon},
+	{first: pduRead, second: pollByStatus, opening: killHolding},
+	{first: inBlocks, second: pollByIndex, opening: killDaemon},
+}
+
+func (c cast) String() string {
+	if c.second == "" {
+		return fmt.Sprintf("client %q", c.first)
 	}
-	return len(data), nil
+	return fmt.Sprintf("clients %q and %q", c.first, c.second)
 }
 
-func (l *ledger) count(in map[string]int, text string) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	in[text]++
-}
-
-func (l *ledger) holds(condition func() bool) func() bool {
-	return func() bool {
-		l.mu.Lock()
-		defer l.mu.Unlock()
-		return condition()
-	}
+type soakProcess struct {
+	*process
+	mode soakMode
 }
 
 type soak struct {
 	*testing.T
 	*ledger
-	random *rand.Rand
-	modem  *hostedModem
-	daemon *service
-	client *process
-	mode   string
+	random  *rand.Rand
+	modem   *hostedModem
+	daemon  *service
+	cast    cast
+	clients []soakProcess
 	// fed messages have been given to the network, and the round ends at target.
 	fed, target int
 }
 
+func (s *soak) otherPty() string { return s.daemon.dir + "/other" }
+func (s *soak) socket() string   { return s.daemon.dir + "/socket" }
+
 func (s *soak) startDaemon() {
-	s.daemon.launch(s.daemon.serve("--device", s.modem.link))
+	s.daemon.launch(s.daemon.serve("--device", s.modem.link, "--link", s.otherPty(), "--socket", s.socket()))
 }
 
-func (s *soak) startClient() {
+// secondPort is a pty in one round and a socket in the next: they tell in different ways what has been read.
+func (s *soak) secondPort() string {
+	if s.round%2 == 0 {
+		return s.socket()
+	}
+	return s.otherPty()
+}
+
+func (s *soak) startClient(port string, mode soakMode, next, quota int) soakProcess {
+	says := &testimony{ledger: s.ledger, port: port}
+	command := role("soak client", port, string(mode), fmt.Sprint(next), fmt.Sprint(quota))
+	command.Stdout = says
+	client := soakProcess{process: start(s, command), mode: mode}
+	eventually(s, "a client", s.holds(func() bool { return says.ready }))
+	return client
+}
+
+func (s *soak) startClients() {
 	s.mu.Lock()
-	s.ready = false
-	command := role("soak client", s.daemon.link, s.mode, fmt.Sprint(s.tried+1), fmt.Sprint(s.target-len(s.confirmed)))
+	next := s.tried + 1
+	quota := s.target - len(s.confirmed)
 	s.mu.Unlock()
-	command.Stdout = s.ledger
-	s.client = start(s, command)
-	eventually(s, "the client", s.holds(func() bool { return s.ready }))
-}
-
-func (s *soak) killClient() {
-	s.client.stop(map[bool]syscall.Signal{true: syscall.SIGUSR1, false: syscall.SIGKILL}[s.mode == "PDU, read"])
-}
-
-func (s *soak) feed(upTo int, flags ...string) {
-	for ; s.fed < upTo; s.fed++ {
-		s.modem.ctl(append([]string{"deliver", fmt.Sprint("in ", s.fed)}, flags...)...)
+	s.clients = []soakProcess{s.startClient(s.daemon.link, s.cast.first, next, quota)}
+	if s.cast.second != "" {
+		s.clients = append(s.clients, s.startClient(s.secondPort(), s.cast.second, 0, 0))
 	}
 }
 
-// stallFor stops the client, and leaves it stopped.
+func (s *soak) killClients() {
+	for _, client := range s.clients {
+		client.stop(client.mode.killSignal())
+	}
+}
+
+// feed gives one client its messages in a burst. Two get them one by one, so
+// that a slot is freed and taken again while the other client works through a listing.
+func (s *soak) feed(upTo int, flags ...string) {
+	for ; s.fed < upTo; s.fed++ {
+		s.modem.ctl(append([]string{"deliver", fmt.Sprint("in ", s.fed)}, flags...)...)
+		if s.cast.second != "" {
+			time.Sleep(time.Millisecond)
+		}
+	}
+}
+
+// stallFor stops the first client, and leaves it stopped.
 func (s *soak) stallFor(wait time.Duration, meanwhile func()) {
-	must(s, s.client.Process.Signal(syscall.SIGSTOP))
+	must(s, s.clients[0].Process.Signal(syscall.SIGSTOP))
 	meanwhile()
 	s.feed(s.target)
 	time.Sleep(wait) // the fault itself, not a wait for anything
 }
 
-// stall stops the client for longer than the daemon keeps the network waiting.
+// stall stops the first client for longer than the daemon keeps the network waiting.
 func (s *soak) stall(meanwhile func()) {
 	s.stallFor(3500*time.Millisecond, meanwhile)
-	must(s, s.client.Process.Signal(syscall.SIGCONT))
+	must(s, s.clients[0].Process.Signal(syscall.SIGCONT))
 }
 
 func (s *soak) fillStores() {
@@ -143,10 +162,12 @@ func (s *soak) spoilFrame(spoil func([]byte) []byte) {
 	change := func(frame []byte) []byte {
 		mu.Lock()
 		defer mu.Unlock()
-		if m, _ := qmi.Decode(frame); m.ID != wms.RawSend {
-			if countdown--; countdown == -1 {
-				return spoil(frame)
-			}
+		if m, err := qmi.Decode(frame); err == nil && m.ID == wms.RawSend {
+			return frame
+		}
+		countdown--
+		if countdown == -1 {
+			return spoil(frame)
 		}
 		return frame
 	}
@@ -155,20 +176,41 @@ func (s *soak) spoilFrame(spoil func([]byte) []byte) {
 
 func (s *soak) killDaemon() {
 	s.daemon.stop(syscall.SIGKILL)
-	s.client.stop(syscall.SIGCONT) // it ends by itself, with all that it had read on record
+	for _, client := range s.clients {
+		client.stop(syscall.SIGCONT) // it ends by itself, with all that it had read on record
+	}
 	s.startDaemon()
-	s.startClient()
+	s.startClients()
+}
+
+// killListing lets messages pile up for a poller that reads one of them and dies.
+func (s *soak) killListing() {
+	s.killClients()
+	s.feed(s.target)
+	doomed := s.startClient(s.secondPort(), pollAndDie, 0, 0)
+	eventually(s, "a listing to die in", func() bool { return !doomed.running() })
+	s.startClients()
 }
 
 const (
 	killDaemon  = "kill the daemon"
 	killHolding = "kill the daemon while it holds a message"
+	killClients = "kill the clients"
+	killListing = "kill a client in a listing"
+	delayFrames = "delay frames"
 )
 
 var soakFaults = map[string]func(*soak){
-	killDaemon:         (*soak).killDaemon,
-	killHolding:        func(s *soak) { s.stallFor(200*time.Millisecond, func() {}); s.killDaemon() },
-	"kill the client":  func(s *soak) { s.killClient(); s.startClient() },
+	killDaemon: (*soak).killDaemon,
+	killHolding: func(s *soak) {
+		s.stallFor(200*time.Millisecond, func() {})
+		s.killDaemon()
+	},
+	killClients: func(s *soak) {
+		s.killClients()
+		s.startClients()
+	},
+	killListing:        (*soak).killListing,
 	"stall the reader": func(s *soak) { s.stall(func() {}) },
 	"fill the stores":  func(s *soak) { s.stall(s.fillStores) },
 	"fill the disk": func(s *soak) {
@@ -176,95 +218,100 @@ var soakFaults = map[string]func(*soak){
 		s.stall(s.fillStores)
 		s.limitFiles(unix.RLIM_INFINITY)
 	},
-	"unplug the modem":  func(s *soak) { s.modem.unplug(); s.modem.plug() },
+	"unplug the modem": func(s *soak) {
+		s.modem.unplug()
+		s.modem.plug()
+	},
 	"restart the modem": func(s *soak) { s.modem.ctl("restart") },
-	"delay frames":      func(s *soak) { s.modem.ctl("delay", "--latency", "1ms") },
+	delayFrames:         func(s *soak) { s.modem.ctl("delay", "--latency", "1ms") },
 	"drop a frame":      func(s *soak) { s.spoilFrame(func([]byte) []byte { return nil }) },
 	"garble a frame": func(s *soak) {
 		at := s.random.IntN(3) // the marker or the length: QMUX has no checksum to show any other damage
-		s.spoilFrame(func(frame []byte) []byte { frame[at] ^= 0x55; return frame })
+		s.spoilFrame(func(frame []byte) []byte {
+			frame[at] ^= 0x55
+			return frame
+		})
 	},
 }
 
-func (s *soak) round(fault string, size int) {
+func (s *soak) play(fault string, size int) {
+	s.beginRound(fault)
+	during := fmt.Sprintf("round %d, %q with %s", s.round, fault, s.cast)
 	began := s.target
 	s.target += size
-	s.startClient()
+	s.startClients()
 	// One message that the firmware acknowledges by itself, before the fault:
 	// nothing can save such a message from a kill in the instant of its arrival.
 	s.feed(began+1, "--acked")
-	eventually(s, "the firmware's message", s.holds(func() bool { return s.got[fmt.Sprint("in ", began)] > 0 }))
+	eventually(s, "the firmware's message in "+during, s.holds(func() bool { return s.has(fmt.Sprint("in ", began)) }))
 	s.feed(began + size/2)
 	soakFaults[fault](s)
 	s.feed(s.target)
-	eventually(s, fmt.Sprintf("the network to be done after %q in mode %q", fault, s.mode), func() bool {
-		return s.modem.Inspect().Waiting == 0 && s.holds(func() bool { return len(s.confirmed) >= s.target })()
-	})
+	allSent := s.holds(func() bool { return len(s.confirmed) >= s.target })
+	eventually(s, "the network to be done in "+during, func() bool { return s.modem.Inspect().Waiting == 0 && allSent() })
 	s.modem.tap(nil, nil)
 	s.modem.ctl("delay", "--latency", "0")
-	eventually(s, fmt.Sprintf("acknowledged messages that are lost after %q in mode %q", fault, s.mode),
-		s.holds(func() bool { return len(s.got) >= s.target }))
-	s.killClient()
+	eventually(s, "the messages of "+during, s.holds(func() bool { return len(s.got) >= s.target }))
+	s.killClients()
 }
 
 // resources returns the daemon's goroutines and descriptors.
 func (s *soak) resources() (goroutines, descriptors int) {
 	var status struct{ Goroutines int }
 	must(s, json.Unmarshal([]byte(s.daemon.ctl("status", "--json")), &status))
-	open, _ := os.ReadDir(fmt.Sprintf("/proc/%d/fd", s.daemon.Process.Pid))
+	open, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", s.daemon.Process.Pid))
+	must(s, err)
 	return status.Goroutines, len(open)
 }
 
-// TestSoak moves numbered messages both ways, with one fault in each round. The
-// second half is one daemon's, so that what it leaks adds up.
+// schedule returns the fault of each round: the casts' openings, and then every fault in turn, shuffled.
+// The second half is one daemon's, so that what it leaks adds up.
+func (s *soak) schedule(casts []cast, atLeast int) (faults []string) {
+	for _, c := range casts {
+		faults = append(faults, c.opening)
+	}
+	for len(faults) < max(atLeast, len(casts)+1) {
+		all := slices.Sorted(maps.Keys(soakFaults))
+		s.random.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
+		faults = append(faults, all...)
+	}
+	for round := len(faults) / 2; round < len(faults); round++ {
+		if strings.HasPrefix(faults[round], killDaemon) {
+			faults[round] = killClients
+		}
+	}
+	return faults
+}
+
+// TestSoak moves numbered messages both ways, with one fault in each round.
 func TestSoak(t *testing.T) {
 	t.Parallel()
-	l := &ledger{accepted: map[string]int{}, carried: map[string]int{}, got: map[string]int{}}
-	s := &soak{T: t, ledger: l, random: rand.New(rand.NewPCG(*soakSeed, 0)), daemon: newDaemon(t)}
+	t.Run("one port", func(t *testing.T) { runSoak(t, onePort, *soakMessages/2) })
+	t.Run("two ports", func(t *testing.T) { runSoak(t, twoPorts, *soakMessages/2) })
+}
+
+func runSoak(t *testing.T, casts []cast, messages int) {
+	t.Parallel()
+	s := &soak{T: t, ledger: newLedger(), random: rand.New(rand.NewPCG(*soakSeed, uint64(len(casts)))), daemon: newDaemon(t)}
+	defer s.audit(t)
 	s.modem = hostModem(t, simulator.Config{
 		AckWait: 5 * time.Second, RetryWait: 200 * time.Millisecond,
-		OnAccepted: func(text string) { l.count(l.accepted, text) }, OnSent: func(sent simulator.Sent) { l.count(l.carried, sent.Text) },
+		OnAccepted: func(text string) { s.count(s.accepted, text) },
+		OnSent:     func(sent simulator.Sent) { s.count(s.carried, sent.Text) },
 	})
 	s.startDaemon()
 	goroutines, descriptors := s.resources()
-	faults, modes, applied := slices.Sorted(maps.Keys(soakFaults)), slices.Sorted(maps.Keys(soakModes)), map[string]int{}
-	rounds := max(*soakMessages/500, 3*len(faults))
-	for round := range rounds {
-		if round%len(faults) == 0 {
-			s.random.Shuffle(len(faults), func(i, j int) { faults[i], faults[j] = faults[j], faults[i] })
-		}
-		fault := faults[round%len(faults)]
-		if round < len(modes) { // what an early ack cannot survive, once in every mode
-			fault = killHolding
-		} else if strings.HasPrefix(fault, killDaemon) && round >= rounds/2 {
-			fault = "kill the client"
-		}
-		s.mode = modes[round%len(modes)]
+	const longestRound = 500 // messages; the simulated network holds no more than 1,000
+	faults := s.schedule(casts, (messages+longestRound-1)/longestRound)
+	applied := map[string]int{}
+	for round, fault := range faults {
+		s.cast = casts[round%len(casts)]
 		applied[fault]++
-		s.round(fault, (*soakMessages+rounds-1)/rounds)
+		s.play(fault, (messages+len(faults)-1)/len(faults))
 	}
 	eventually(t, "goroutines and descriptors to be as at the start", func() bool {
 		g, d := s.resources()
 		return g <= goroutines && d <= descriptors
 	})
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	duplicates := 0
-	for text := range l.accepted {
-		if duplicates += l.got[text] - 1; l.got[text] == 0 {
-			t.Errorf("%q was acknowledged and is lost", text)
-		}
-	}
-	for text, times := range l.carried {
-		if times > 1 {
-			t.Errorf("%q went out %d times", text, times)
-		}
-	}
-	for _, text := range l.confirmed {
-		if l.carried[text] == 0 {
-			t.Errorf("%q was confirmed and did not go out", text)
-		}
-	}
-	t.Logf("seed %d: %d received, %d duplicates; %d sent, %d more that failed or had no result; %d goroutines, %d descriptors\nfaults: %v",
-		*soakSeed, len(l.got), duplicates, len(l.confirmed), l.tried-len(l.confirmed), goroutines, descriptors, applied)
+	t.Logf("seed %d; %d goroutines, %d descriptors; rounds, by fault:%s", *soakSeed, goroutines, descriptors, tally(applied))
 }

@@ -6,7 +6,9 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"io"
 	"log"
+	"net"
 	"os"
 	"os/signal"
 	"strconv"
@@ -18,21 +20,69 @@ import (
 	"qmitty/pdumode"
 )
 
-// soakModes are the ways in which the soak's client takes messages.
-var soakModes = map[string]string{
-	"text, acknowledged": "+CMGF=1;+CSMS=1;+CNMI=2,2",
-	"text, stored":       "+CMGF=1;+CNMI=2,1",
-	"PDU, acknowledged":  "+CSMS=1;+CNMI=2,2",
-	"PDU, read":          "+CNMI=2,2",
-	"block":              "",
+// soakMode names a way in which a client of the soak takes messages.
+type soakMode string
+
+const (
+	textAcknowledged soakMode = "text, acknowledged"
+	textStored       soakMode = "text, stored"
+	pduAcknowledged  soakMode = "PDU, acknowledged"
+	pduRead          soakMode = "PDU, read"
+	inBlocks         soakMode = "block"
+	pollByIndex      soakMode = "poll, delete by index"
+	pollByStatus     soakMode = "poll, delete what is read"
+	pollAndDie       soakMode = "poll, die one message into the listing"
+)
+
+// habit is what a client in a soakMode does.
+type habit struct {
+	setup, list  string
+	pdu          bool
+	acknowledges bool
+	// polls says that it lists all the time, and only what is unread.
+	polls    bool
+	readSize int
 }
 
-// soaker is the soak's client, a process of its own so that it can be killed. It
+const (
+	listAllText = `+CMGL="ALL"`
+	listAllPDUs = "+CMGL=4"
+	listUnread  = `+CMGL="REC UNREAD"`
+)
+
+// Pollers read little at a time, so that a kill finds them in the middle of a listing.
+var habits = map[soakMode]habit{
+	textAcknowledged: {setup: "+CMGF=1;+CSMS=1;+CNMI=2,2", list: listAllText, acknowledges: true, readSize: 8192},
+	textStored:       {setup: "+CMGF=1;+CNMI=2,1", list: listAllText, readSize: 8192},
+	pduAcknowledged:  {setup: "+CSMS=1;+CNMI=2,2", list: listAllPDUs, pdu: true, acknowledges: true, readSize: 8192},
+	pduRead:          {setup: "+CNMI=2,2", list: listAllPDUs, pdu: true, readSize: 8192},
+	inBlocks:         {readSize: 8192},
+	pollByIndex:      {setup: "+CMGF=1", list: listUnread, polls: true, readSize: 100},
+	pollByStatus:     {setup: "+CMGF=1", list: listUnread, polls: true, readSize: 100},
+	pollAndDie:       {setup: "+CMGF=1", list: listUnread, polls: true, readSize: 1},
+}
+
+// killSignal is SIGKILL, unless a message is the client's as soon as it has read it. Then no modem could
+// make up for a kill between the read and the record, and SIGUSR1 has the client kill itself before its next read.
+func (m soakMode) killSignal() syscall.Signal {
+	if m == pduRead || habits[m].polls {
+		return syscall.SIGUSR1
+	}
+	return syscall.SIGKILL
+}
+
+type soakPort interface {
+	io.ReadWriter
+	SetReadDeadline(time.Time) error
+}
+
+// soaker is a client of the soak, a process of its own so that it can be killed. It
 // writes "try N" before a send, "sent N" after one, and "got TEXT" before it
 // acknowledges or deletes.
 type soaker struct {
-	port        *os.File
-	mode        string
+	habit
+	port        soakPort
+	mode        soakMode
 	next, quota int
 	die         chan os.Signal
 
@@ -43,25 +93,39 @@ type soaker struct {
 	announced bool
 }
 
-func soakClient(args []string) {
-	port, err := os.OpenFile(args[0], os.O_RDWR|syscall.O_NOCTTY, 0)
+// orDie ends a client that cannot work.
+func orDie[T any](value T, err error) T {
 	if err != nil {
 		log.Fatal(err)
 	}
-	s := &soaker{port: port, mode: args[1], die: make(chan os.Signal, 1)}
-	s.next, _ = strconv.Atoi(args[2])
-	s.quota, _ = strconv.Atoi(args[3])
+	return value
+}
+
+func openSoakPort(path string) (soakPort, error) {
+	if info, err := os.Stat(path); err == nil && info.Mode()&os.ModeSocket != 0 {
+		return net.Dial("unix", path)
+	}
+	return os.OpenFile(path, os.O_RDWR|syscall.O_NOCTTY, 0)
+}
+
+// soakClient takes a port, a mode, the number of its first send, and how many are to succeed.
+func soakClient(args []string) {
+	s := &soaker{
+		port: orDie(openSoakPort(args[0])), mode: soakMode(args[1]), habit: habits[soakMode(args[1])],
+		next: orDie(strconv.Atoi(args[2])), quota: orDie(strconv.Atoi(args[3])), die: make(chan os.Signal, 1),
+	}
 	signal.Notify(s.die, syscall.SIGUSR1)
 	// The answers to a killed predecessor may come first.
-	for lines, _ := s.command("\x1b\x1bAT&FE0+GCAP\r"); !strings.Contains(strings.Join(lines, ""), "+GCAP:"); {
+	lines, _ := s.command("\x1b\x1bAT&FE0+GCAP\r")
+	for !strings.Contains(strings.Join(lines, ""), "+GCAP:") {
 		lines, _ = s.command("")
 	}
 	s.command("AT+CNMA;\r")
 	s.owed = false
-	if s.mode == "block" {
+	if s.mode == inBlocks {
 		s.runBlock()
 	}
-	s.command("AT" + soakModes[s.mode] + "\r")
+	s.command("AT" + s.setup + "\r")
 	fmt.Println("ready")
 	for round := 0; ; round++ {
 		s.stepAT(round)
@@ -69,34 +133,41 @@ func soakClient(args []string) {
 }
 
 func report(pdu pdumode.PDU) {
-	message, _ := pdumode.Decode(pdu.TPDU(), pdumode.ToMobile)
+	message := orDie(pdumode.Decode(pdu.TPDU(), pdumode.ToMobile))
 	deliver, _ := message.(pdumode.Deliver)
 	fmt.Println("got", deliver.Data.Text())
 }
 
-// pump reads once and reports every message in it. Under +CSMS=0 a message is
-// the client's once it is read, so there the client may be killed only here.
+func killSelf() { log.Fatal(syscall.Kill(os.Getpid(), syscall.SIGKILL)) }
+
+// endWithDaemon ends the client if its port has failed, which means that the daemon has been killed.
+func endWithDaemon(err error) {
+	if err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {
+		os.Exit(0)
+	}
+}
+
+// pump reads once and reports every message in it.
 func (s *soaker) pump(wait time.Duration) {
 	if len(s.die) > 0 {
-		_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
+		killSelf()
 	}
-	buffer := make([]byte, 8192)
-	_ = s.port.SetReadDeadline(time.Now().Add(wait))
+	buffer := make([]byte, s.readSize)
+	endWithDaemon(s.port.SetReadDeadline(time.Now().Add(wait)))
 	n, err := s.port.Read(buffer)
-	if err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {
-		os.Exit(0) // the daemon has been killed
-	}
+	endWithDaemon(err)
 	s.pending = append(s.pending, buffer[:n]...)
 	for {
-		raw, rest, whole := bytes.Cut(s.pending, []byte("\r\n"))
-		if line := string(raw); line == "> " && !whole {
-			s.pending, s.lines = nil, append(s.lines, line)
-		} else if whole {
-			s.pending = rest
-			s.take(line)
-			continue
+		line, rest, whole := bytes.Cut(s.pending, []byte("\r\n"))
+		if !whole {
+			break
 		}
-		return
+		s.pending = rest
+		s.take(string(line))
+	}
+	if string(s.pending) == "> " {
+		s.pending = nil
+		s.lines = append(s.lines, "> ")
 	}
 }
 
@@ -106,22 +177,30 @@ func (s *soaker) take(line string) {
 	} else if s.inBody {
 		fmt.Println("got", line)
 	}
+	if s.inBody && s.mode == pollAndDie {
+		time.Sleep(100 * time.Millisecond) // the fault itself: a daemon that marks too early has the time to
+		killSelf()
+	}
 	isDelivery := strings.HasPrefix(line, "+CMT: ")
 	s.inBody = isDelivery || strings.HasPrefix(line, "+CMGL: ")
-	s.owed, s.announced = s.owed || isDelivery, s.announced || strings.HasPrefix(line, "+CMTI")
+	s.owed = s.owed || isDelivery && s.acknowledges
+	s.announced = s.announced || strings.HasPrefix(line, "+CMTI")
 	s.lines = append(s.lines, line)
 }
 
 // command returns the lines up to a prompt or a final result, and whether that was no error.
 func (s *soaker) command(text string) (lines []string, ok bool) {
-	_, _ = s.port.WriteString(text)
+	_, err := io.WriteString(s.port, text)
+	endWithDaemon(err)
 	for {
 		for len(s.lines) == 0 {
 			s.pump(10 * time.Millisecond)
 		}
 		line := s.lines[0]
-		if s.lines, lines = s.lines[1:], append(lines, line); line == "OK" || line == "> " || strings.Contains(line, "ERROR") {
-			return lines, !strings.Contains(line, "ERROR")
+		s.lines = s.lines[1:]
+		lines = append(lines, line)
+		if failed := strings.Contains(line, "ERROR"); failed || line == "OK" || line == "> " {
+			return lines, !failed
 		}
 	}
 }
@@ -130,7 +209,8 @@ func (s *soaker) command(text string) (lines []string, ok bool) {
 func (s *soaker) send(by func(text string, pdu pdumode.PDU) bool) {
 	text := fmt.Sprint("out ", s.next)
 	coding, payload := pdumode.EncodeText(text)
-	submit := pdumode.Submit{First: pdumode.TypeSubmit, To: pdumode.Address{Type: 129, Value: "123"}, Data: pdumode.NewUserData(coding, nil, payload)}
+	to := pdumode.Address{Type: 129, Value: "123"}
+	submit := pdumode.Submit{First: pdumode.TypeSubmit, To: to, Data: pdumode.NewUserData(coding, nil, payload)}
 	fmt.Println("try", s.next)
 	if by(text, pdumode.NewPDU(pdumode.Address{}, submit.Encode())) {
 		fmt.Println("sent", s.next)
@@ -142,45 +222,59 @@ func (s *soaker) send(by func(text string, pdu pdumode.PDU) bool) {
 }
 
 func (s *soaker) stepAT(round int) {
-	text := strings.HasPrefix(s.mode, "text")
-	if s.owed && !s.inBody && strings.HasSuffix(s.mode, "acknowledged") {
+	if s.owed && !s.inBody {
 		s.owed = false
 		s.command("AT+CNMA\r")
 	}
-	if s.announced || round%100 == 0 {
+	if s.announced || s.polls || round%100 == 0 {
 		s.announced = false
-		lines, _ := s.command(`AT+CPMS="MT";+CMGL=` + map[bool]string{true: `"ALL"`, false: "4"}[text] + "\r")
-		for _, line := range lines {
-			var index int
-			if _, err := fmt.Sscanf(line, "+CMGL: %d", &index); err == nil {
-				s.command(fmt.Sprintf("AT+CMGD=%d\r", index))
-			}
-		}
+		s.collect()
 	}
-	if s.quota <= 0 {
-		if !s.owed || s.inBody || s.mode == "PDU, read" || s.mode == "text, stored" {
-			s.pump(2 * time.Millisecond)
-		}
+	switch {
+	case s.quota > 0:
+		s.send(s.sendAT)
+	case !s.owed || s.inBody:
+		s.pump(2 * time.Millisecond)
+	}
+}
+
+// collect lists the stored messages, which reports them, and then deletes them.
+func (s *soaker) collect() {
+	lines, _ := s.command(`AT+CPMS="MT";` + s.list + "\r")
+	if s.polls {
+		time.Sleep(2 * time.Millisecond) // for filing them, while the other port and the network go on
+	}
+	if s.mode == pollByStatus {
+		s.command("AT+CMGD=1,1\r")
 		return
 	}
-	s.send(func(body string, pdu pdumode.PDU) bool {
-		parameter := `"123"`
-		if !text {
-			parameter, body = fmt.Sprint(len(pdu.TPDU())), pdu.Hex()
+	for _, line := range lines {
+		var index int
+		if _, err := fmt.Sscanf(line, "+CMGL: %d", &index); err == nil {
+			s.command(fmt.Sprintf("AT+CMGD=%d\r", index))
 		}
-		_, ok := s.command("AT+CMGS=" + parameter + "\r")
-		if ok {
-			_, ok = s.command(body + "\x1a")
-		}
-		return ok
-	})
+	}
+}
+
+func (s *soaker) sendAT(body string, pdu pdumode.PDU) bool {
+	parameter := `"123"`
+	if s.pdu {
+		parameter = fmt.Sprint(len(pdu.TPDU()))
+		body = pdu.Hex()
+	}
+	_, ok := s.command("AT+CMGS=" + parameter + "\r")
+	if ok {
+		_, ok = s.command(body + "\x1a")
+	}
+	return ok
 }
 
 func (s *soaker) runBlock() {
-	_ = s.port.SetReadDeadline(time.Time{})
+	endWithDaemon(s.port.SetReadDeadline(time.Time{}))
 	modem, err := blockmode.Dial(s.port)
-	for ; err != nil && strings.Contains(err.Error(), "ERROR"); modem, err = blockmode.Dial(s.port) {
+	for err != nil && strings.Contains(err.Error(), "ERROR") {
 		time.Sleep(20 * time.Millisecond)
+		modem, err = blockmode.Dial(s.port)
 	}
 	if err != nil {
 		log.Fatal(err)
@@ -188,14 +282,7 @@ func (s *soaker) runBlock() {
 	fmt.Println("ready")
 	for round := 0; !errors.Is(err, blockmode.ErrEnded); round++ {
 		if round%100 == 0 {
-			listed, _ := modem.List()
-			for _, entry := range listed {
-				if m, err := modem.Get(entry.Reference); err == nil {
-					report(m.PDU)
-					_ = modem.Delete(entry.Reference)
-				}
-			}
-			_ = modem.Transfer()
+			collectBlocks(modem)
 		}
 		if s.quota > 0 {
 			s.send(func(_ string, pdu pdumode.PDU) bool {
@@ -204,8 +291,25 @@ func (s *soaker) runBlock() {
 			})
 		}
 		ctx, cancel := context.WithTimeout(context.Background(), time.Millisecond)
-		err = modem.Receive(ctx, func(m blockmode.Message) error { report(m.PDU); return nil })
+		err = modem.Receive(ctx, func(m blockmode.Message) error {
+			report(m.PDU)
+			return nil
+		})
 		cancel()
 	}
 	os.Exit(0)
+}
+
+// collectBlocks leaves whatever fails to its next call.
+func collectBlocks(modem *blockmode.Client) {
+	listed, err := modem.List()
+	for _, entry := range listed {
+		if m, failure := modem.Get(entry.Reference); failure == nil {
+			report(m.PDU)
+			err = errors.Join(err, modem.Delete(entry.Reference))
+		}
+	}
+	if err = errors.Join(err, modem.Transfer()); err != nil {
+		log.Print(err)
+	}
 }
