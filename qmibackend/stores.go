@@ -65,7 +65,11 @@ func (b *Backend) List(storage wms.Storage) ([]Entry, error) {
 				return nil, err
 			}
 			for _, entry := range listed {
-				if slot, err := s.slot(bank.Bank, entry.Index); err == nil && entry.Tag <= wms.Unsent {
+				slot, err := s.slot(bank.Bank, entry.Index)
+				if err != nil && !errors.Is(err, ErrNoSlot) { // a listing with a gap would pass for a store that has been emptied
+					return nil, err
+				}
+				if err == nil && entry.Tag <= wms.Unsent {
 					entries = append(entries, Entry{Slot: slot, Tag: entry.Tag})
 				}
 			}

@@ -228,3 +228,25 @@ func TestTheRepeatOfARefusedMessageIsNoStrayCopy(t *testing.T) {
 		r.want(r.ask(listUnread), "refused at first")
 	})
 }
+
+func TestAListingThatFailsHalfWayEmptiesNoStore(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.ask("AT+CNMI=2,1\r")
+		r.ctl("deliver", "known")
+		r.want(r.read(), "+CMTI")
+		r.ctl("delay", "--latency", "10ms")
+		r.ctl("sim", "locked") // after which the stores are measured anew
+		r.pass(5 * time.Millisecond)
+		r.write("AT+CMGD=?\r")
+		r.setQuirk(func(m *qmi.Message) bool {
+			if m.Service == qmi.WMS && m.ID == wms.GetStoreMaxSize {
+				m.TLVs = qmi.TLVs{qmi.Result(qmi.ErrInternal)}
+			}
+			return true
+		})
+		r.pass(time.Second)
+		r.quirk.Store(nil)
+		r.pass(2 * time.Minute)
+		r.lacks(r.read(), "+CMTI")
+	})
+}
