@@ -170,6 +170,27 @@ func TestTheClockForAnAcknowledgementIsFair(t *testing.T) {
 	}
 }
 
+func TestAClientThatNeverReadsCostsNoReceiptForEachAnswer(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.ask(directAcked)
+		r.ctl("deliver", "unread")
+		for range 100 {
+			r.write("AT\r")
+		}
+		if len(r.receipts) > 2 {
+			r.Fatalf("%d receipts are open", len(r.receipts))
+		}
+		// The clock still waits for the last answer, and then runs.
+		r.take(len(r.unread)-1, port.Read)
+		r.pass(time.Minute)
+		r.read()
+		r.pass(14 * time.Second)
+		r.lacks(r.log.String(), "no +CNMA")
+		r.pass(2 * time.Second)
+		r.want(r.log.String(), "no +CNMA")
+	})
+}
+
 func TestCommandsDoNotPutTheClockBack(t *testing.T) {
 	withRig(t, "", func(r *rig) {
 		r.ask(directAcked)
@@ -206,7 +227,8 @@ func TestNoticesComeApart(t *testing.T) {
 		r.ask("AT+CNMI=2,1\r")
 		r.deliverMany(3)
 		for index := 1; index <= 3; index++ {
-			if got, want := r.read(), fmt.Sprintf("\r\n+CMTI: \"ME\",%d\r\n", index); got != want {
+			want := fmt.Sprintf("\r\n+CMTI: \"ME\",%d\r\n", index)
+			if got := r.read(); got != want {
 				r.Fatalf("got %q, want %q", got, want)
 			}
 			r.pass(100 * time.Millisecond)

@@ -23,10 +23,12 @@ type delivery struct {
 
 	// The clock for +CNMA runs only while the client could be heard: not during
 	// a command, and not while it has later output to read, which behind tells.
-	behind  <-chan port.Fate
-	left    time.Duration
-	started time.Time
-	timer   *time.Timer // nil while the clock stands
+	// It is one receipt at a time, and furtherBehind says that more output has followed.
+	behind        <-chan port.Fate
+	furtherBehind bool
+	left          time.Duration
+	started       time.Time
+	timer         *time.Timer // nil while the clock stands
 }
 
 func (d *delivery) take() *mailbox.Delivery {
@@ -54,6 +56,15 @@ func (d *delivery) stopClock() {
 		d.timer.Stop()
 		d.timer = nil
 		d.left -= time.Since(d.started)
+	}
+}
+
+// catchUp follows the receipt in behind, and asks for one for the output since.
+func (t *Terminal) catchUp() {
+	t.delivery.behind = nil
+	if t.delivery.furtherBehind {
+		t.delivery.furtherBehind = false
+		t.delivery.behind = t.Port.Deliver(t.takeBatch())
 	}
 }
 

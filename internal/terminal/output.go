@@ -45,9 +45,10 @@ func (t *Terminal) takeBatch() port.Output {
 func (t *Terminal) flush() {
 	switch {
 	case len(t.output.batch) == 0:
-	case t.delivery.needsAck:
+	case t.delivery.needsAck && t.delivery.behind == nil:
 		t.delivery.behind = t.Port.Deliver(t.takeBatch())
 	default:
+		t.delivery.furtherBehind = t.delivery.needsAck
 		t.Port.Write(t.takeBatch())
 	}
 }

@@ -69,10 +69,13 @@ func (p *fakePort) Deliver(out port.Output) <-chan port.Fate {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	fate := make(chan port.Fate, 1)
-	if p.accept(out) {
-		p.receipts = append(p.receipts, fakeReceipt{end: len(p.unread), fate: fate})
-	} else {
+	switch {
+	case !p.accept(out):
 		fate <- port.Missed
+	case len(p.unread) == 0 && p.sink == nil: // it asks only whether all has been read
+		fate <- port.Read
+	default:
+		p.receipts = append(p.receipts, fakeReceipt{end: len(p.unread), fate: fate})
 	}
 	return fate
 }

@@ -103,7 +103,8 @@ func (r *rig) network(accepted, refused, stored int) {
 	r.Helper()
 	s := r.modem.Inspect()
 	if got := s.Stored["ME"] + s.Stored["SM"]; s.Accepted != accepted || s.Refused != refused || got != stored {
-		r.Fatalf("%d accepted, %d refused (%s), %d stored; want %d, %d, %d", s.Accepted, s.Refused, s.LastRefusal, got, accepted, refused, stored)
+		r.Fatalf("%d accepted, %d refused (%s), %d stored; want %d, %d, %d",
+			s.Accepted, s.Refused, s.LastRefusal, got, accepted, refused, stored)
 	}
 }
 

@@ -130,7 +130,7 @@ func (t *Terminal) step() bool {
 	case fate := <-t.delivery.receipt:
 		t.settleDelivery(fate)
 	case <-t.delivery.behind:
-		t.delivery.behind = nil
+		t.catchUp()
 	case <-t.delivery.runClock():
 		t.lapse()
 	case <-t.input.promptExpiry():
