@@ -247,8 +247,10 @@ func (s *soak) play(fault string, size int) {
 	s.feed(began + size/2)
 	soakFaults[fault](s)
 	s.feed(s.target)
-	allSent := s.holds(func() bool { return len(s.confirmed) >= s.target })
-	eventually(s, "the network to be done in "+during, func() bool { return s.modem.Inspect().Waiting == 0 && allSent() })
+	for sent := began; sent <= s.target; sent++ { // on a busy machine a round may outlast our patience, but no send may
+		eventually(s, "a send in "+during, s.holds(func() bool { return len(s.confirmed) >= sent }))
+	}
+	eventually(s, "the network to be done in "+during, func() bool { return s.modem.Inspect().Waiting == 0 })
 	s.modem.tap(nil, nil)
 	s.modem.ctl("delay", "--latency", "0")
 	eventually(s, "the messages of "+during, s.holds(func() bool { return len(s.got) >= s.target }))

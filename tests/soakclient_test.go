@@ -226,7 +226,8 @@ func (s *soaker) stepAT(round int) {
 		s.owed = false
 		s.command("AT+CNMA\r")
 	}
-	if s.announced || s.polls || round%100 == 0 {
+	pollDue := s.polls && (s.quota <= 0 || round%5 == 0)
+	if s.announced || pollDue || round%100 == 0 {
 		s.announced = false
 		s.collect()
 	}
