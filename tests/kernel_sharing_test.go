@@ -110,7 +110,7 @@ func TestKernelProxy(t *testing.T) {
 		c.awaitModem()
 		c.exchangeMessage("after a restart")
 
-		modem.ctl("settle")
+		time.Sleep(2 * time.Second) // a last close with an answer on its way would leave cdc-wdm one behind
 		modem.awaitOwnClients()
 		proxy.stop(syscall.SIGKILL)
 		d.awaitLog("modem lost")
