@@ -5,6 +5,8 @@ import (
 
 	"qmitty/cms"
 	"qmitty/internal/mailbox"
+	"qmitty/internal/reception"
+	"qmitty/internal/sms"
 )
 
 // settleTime follows the acknowledgement of a message that had been repeated.
@@ -20,13 +22,13 @@ type indication struct {
 }
 
 // transferWants reads the two low bits of a transfer type (2.5.2.2, 2.5.2.9).
-var transferWants = map[byte]mailbox.Want{0: mailbox.None, 1: mailbox.ForTerminal, 3: mailbox.All}
+var transferWants = map[byte]sms.Want{0: sms.None, 1: sms.ForTerminal, 3: sms.All}
 
-func allIf(bit byte) mailbox.Want {
+func allIf(bit byte) sms.Want {
 	if bit != 0 {
-		return mailbox.All
+		return sms.All
 	}
-	return mailbox.None
+	return sms.None
 }
 
 // transferSMS answers TRANSFER INC SMS (2.3.3.1).
@@ -36,7 +38,7 @@ func (mt *MT) transferSMS(elements []byte) bool {
 		return false
 	}
 	if elements[0]&7 != 0 {
-		used, total, err := mt.box.Usage(mailbox.MT, mailbox.AnyTag)
+		used, total, err := mt.box.Usage(sms.MT, mailbox.AnyTag)
 		if err == nil && used >= total {
 			err = cms.MemoryFull
 		}
@@ -45,10 +47,10 @@ func (mt *MT) transferSMS(elements []byte) bool {
 			return true
 		}
 	}
-	mt.interest.Direct[mailbox.Short] = want
-	mt.interest.Direct[mailbox.Report] = allIf(elements[0] & 4)
+	mt.interest.Direct[sms.Short] = want
+	mt.interest.Direct[sms.Report] = allIf(elements[0] & 4)
 	mt.listener.Claim()
-	mt.confirm(confirmSMSTransfer, mailbox.None)
+	mt.confirm(confirmSMSTransfer, sms.None)
 	return true
 }
 
@@ -56,7 +58,7 @@ func (mt *MT) transferSMS(elements []byte) bool {
 func (mt *MT) transferCBS(elements []byte) bool {
 	want, known := transferWants[elements[0]&3]
 	if known {
-		mt.interest.Direct[mailbox.Broadcast] = want
+		mt.interest.Direct[sms.Broadcast] = want
 		mt.listener.Claim()
 		mt.confirm(confirmCBSTransfer, want)
 	}
@@ -65,30 +67,30 @@ func (mt *MT) transferCBS(elements []byte) bool {
 
 // indicate answers INDICATE INC SMS (2.3.3.3).
 func (mt *MT) indicate(elements []byte) bool {
-	const onlyForTerminal, sms, cbs, reports = 1, 2, 4, 8
+	const onlyForTerminal, messages, broadcasts, reports = 1, 2, 4, 8
 	bits := elements[0]
 	if bits&7 == onlyForTerminal {
 		return false
 	}
 	notices := &mt.interest.Notices
-	notices[mailbox.Short] = allIf(bits & sms)
-	notices[mailbox.Broadcast] = allIf(bits & cbs)
-	notices[mailbox.Report] = allIf(bits & reports)
+	notices[sms.Short] = allIf(bits & messages)
+	notices[sms.Broadcast] = allIf(bits & broadcasts)
+	notices[sms.Report] = allIf(bits & reports)
 	if bits&onlyForTerminal != 0 {
-		notices[mailbox.Short] = min(notices[mailbox.Short], mailbox.ForTerminal)
-		notices[mailbox.Broadcast] = min(notices[mailbox.Broadcast], mailbox.ForTerminal)
+		notices[sms.Short] = min(notices[sms.Short], sms.ForTerminal)
+		notices[sms.Broadcast] = min(notices[sms.Broadcast], sms.ForTerminal)
 	}
-	mt.confirm(confirmIndication, notices[mailbox.Broadcast])
+	mt.confirm(confirmIndication, notices[sms.Broadcast])
 	return true
 }
 
 // confirm puts the interest into force. Block mode cannot choose channels, so
 // asking for broadcasts takes them all, unless some have been chosen before.
-func (mt *MT) confirm(what byte, broadcasts mailbox.Want) {
-	if broadcasts != mailbox.None {
-		selection, chosen, err := mt.box.Selected()
+func (mt *MT) confirm(what byte, broadcasts sms.Want) {
+	if broadcasts != sms.None {
+		selection, chosen, err := mt.box.Reception.Selected()
 		if err == nil && !chosen && len(selection.Channels) == 0 {
-			err = mt.box.Select(mailbox.Selection{Exclude: true})
+			err = mt.box.Reception.Select(reception.Selection{Exclude: true})
 		}
 		if err != nil {
 			mt.unable(mt.causeOf(err))
@@ -105,7 +107,7 @@ func (mt *MT) Wake() <-chan struct{} { return mt.listener.Wake() }
 // Announce passes arrivals on, until one needs an acknowledgement.
 func (mt *MT) Announce() {
 	for mt.unacked == nil && !mt.settling && !mt.ended {
-		arrival, found := mt.listener.Next(mailbox.Ready{Notice: true, Delivery: true}, mailbox.ME)
+		arrival, found := mt.listener.Next(mailbox.Ready{Notice: true, Delivery: true}, sms.ME)
 		if !found {
 			return
 		}

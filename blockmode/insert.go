@@ -8,6 +8,7 @@ import (
 
 	"qmitty/cms"
 	"qmitty/internal/mailbox"
+	"qmitty/internal/sms"
 	"qmitty/pdumode"
 	"qmitty/qmibackend/wms"
 )
@@ -76,7 +77,7 @@ func (mt *MT) store(pdu pdumode.PDU, tag wms.Tag) (item mailbox.Item, reference 
 	if mt.references.free() == 0 {
 		return item, 0, cms.MemoryFull
 	}
-	for _, store := range []mailbox.Store{mt.box.DefaultStore(), mailbox.SM} {
+	for _, store := range []sms.Store{mt.box.DefaultStore(), sms.SM} {
 		written, writeErr := mt.listener.Write(store, pdu, tag)
 		if writeErr == nil {
 			return written, mt.references.assign(written), nil
@@ -90,7 +91,7 @@ func (mt *MT) store(pdu pdumode.PDU, tag wms.Tag) (item mailbox.Item, reference 
 
 // submit runs beside the port's goroutine, and finishes even if the mode ends.
 func (mt *MT) submit(pdu pdumode.PDU, stored mailbox.Item, reference Reference) {
-	mr, err := mt.box.Send(mt.ctx, false, pdu)
+	mr, err := mt.box.Outbox.Send(mt.ctx, false, pdu)
 	switch {
 	case reference == 0:
 	case err == nil:

@@ -8,6 +8,7 @@ import (
 
 	"qmitty/cms"
 	"qmitty/internal/mailbox"
+	"qmitty/internal/sms"
 )
 
 // MT is the modem's side of the protocol, from +CESP until the mode ends. It
@@ -23,7 +24,7 @@ type MT struct {
 	references  references
 	pointer     position // of the last message transferred (2.3.2.2)
 	transferred *mailbox.Item
-	interest    mailbox.Interest
+	interest    sms.Interest
 	ended       bool
 
 	// One transaction may be open in each direction.

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"qmitty/internal/mailbox"
+	"qmitty/internal/sms"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/wms"
 )
@@ -12,7 +13,7 @@ import (
 const maxReference = 255
 
 // numbered are the stores that block mode shows, in the order of their references.
-var numbered = []mailbox.Store{mailbox.ME, mailbox.SM, mailbox.TA, mailbox.SR, mailbox.BM}
+var numbered = []sms.Store{sms.ME, sms.SM, sms.TA, sms.SR, sms.BM}
 
 // position orders the messages for GET NEXT MESSAGE: by when they were numbered,
 // since a reference that is used again says nothing of that. Zero is before the first.
@@ -63,7 +64,7 @@ func (r *references) refresh() error {
 	var present []mailbox.Item
 	for _, store := range numbered {
 		items, err := r.box.Contents(store)
-		if _, noSIM := errors.AsType[*qmibackend.SIMError](err); err != nil && (!noSIM || store != mailbox.SM) {
+		if _, noSIM := errors.AsType[*qmibackend.SIMError](err); err != nil && (!noSIM || store != sms.SM) {
 			return err
 		}
 		present = append(present, items...)
@@ -101,7 +102,7 @@ func (r *references) valid() []*referred {
 
 var statuses = map[wms.Tag]Status{wms.Unread: NotRead, wms.Read: Read, wms.Unsent: NotSent, wms.Sent: Sent}
 
-func element(reference Reference, m mailbox.Message) Message {
+func element(reference Reference, m sms.Message) Message {
 	if m.Page != nil {
 		return Message{Reference: reference, Page: m.Octets()}
 	}

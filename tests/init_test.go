@@ -66,3 +66,11 @@ func TestBadInitStopsTheStart(t *testing.T) {
 		}
 	}
 }
+
+func TestInitBringsWaitingMessagesToItsStore(t *testing.T) {
+	t.Parallel()
+	modem := startSim(t)
+	modem.ctl("deliver", "overlooked")
+	d := startDaemon(t, "--device", modem.link, "--init", `AT+CMGF=1;+CPMS="SM","SM","SM"`)
+	contains(t, open(t, d.link).ok("AT+CMGL"), "overlooked")
+}

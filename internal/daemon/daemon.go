@@ -16,6 +16,7 @@ import (
 	"qmitty/internal/mailbox"
 	"qmitty/internal/port"
 	"qmitty/internal/simulator"
+	"qmitty/internal/sms"
 	"qmitty/internal/state"
 	"qmitty/internal/terminal"
 	"qmitty/internal/ussd"
@@ -33,7 +34,7 @@ const seedsPerPort = 64
 // Recorder takes down the dialogue of the first port, and the arrivals behind it.
 type Recorder interface {
 	terminal.Observer
-	Arrived(mailbox.Message)
+	Arrived(sms.Message)
 }
 
 // Config is all that 'qmitty serve' can be told.
@@ -124,7 +125,7 @@ func (d *Daemon) start() error {
 
 func (d *Daemon) startMailbox(dir *state.Dir) (err error) {
 	c := d.config
-	settings := mailbox.Config{Shared: c.Shared, Strict: c.Strict, Window: c.Window, Log: c.Log}
+	settings := mailbox.Config{Shared: c.Shared, Strict: c.Strict, Memory: c.Init.Memory(), Window: c.Window, Log: c.Log}
 	if c.Recorder != nil {
 		settings.Arrived = c.Recorder.Arrived
 	}

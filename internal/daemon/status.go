@@ -10,8 +10,10 @@ import (
 	"strings"
 	"time"
 
+	"qmitty/cms"
 	"qmitty/internal/doctor"
 	"qmitty/internal/mailbox"
+	"qmitty/internal/outbox"
 )
 
 // Status is what 'qmitty ctl status' shows.
@@ -24,9 +26,17 @@ type Status struct {
 		Problem   string `json:"problem,omitempty"`
 		Holder    string `json:"holder,omitempty"`
 	} `json:"modem"`
-	Ports      []PortStatus   `json:"ports"`
-	Messages   mailbox.Counts `json:"messages"`
-	Goroutines int            `json:"goroutines"`
+	Ports      []PortStatus `json:"ports"`
+	Messages   Counts       `json:"messages"`
+	Goroutines int          `json:"goroutines"`
+}
+
+// Counts are the messages that have passed since the start.
+type Counts struct {
+	Sent     uint64 `json:"sent"`
+	Received uint64 `json:"received"`
+	// Failed counts failed sends by their +CMS ERROR.
+	Failed map[cms.Code]uint64 `json:"failed"`
 }
 
 // PortStatus says whether a port has a client.
@@ -35,13 +45,15 @@ type PortStatus struct {
 	Client bool   `json:"client"`
 }
 
-// Status takes the short locks of the mailbox, the modem and each port, which is
-// the watchdog's test. Those held across a request may rightly take longer.
+// Status takes the locks of the mailbox, the modem and each port, which is the
+// watchdog's test: none of them is held across a request.
 func (d *Daemon) Status() Status {
 	s := Status{
 		Version: d.config.Version, Uptime: int64(time.Since(d.started).Seconds()),
-		Messages: d.mailbox.Counts(), Goroutines: runtime.NumGoroutine(),
+		Goroutines: runtime.NumGoroutine(),
 	}
+	s.Messages.Sent, s.Messages.Failed = d.mailbox.Outbox.Counts()
+	s.Messages.Received = d.mailbox.Received()
 	modem := d.mailbox.Modem.Status()
 	s.Modem.Connected = modem.Connected
 	s.Modem.Device = modem.Device
@@ -91,9 +103,15 @@ func (d *Daemon) Control(words []string) (string, error) {
 	case slices.Equal(words, []string{"status"}):
 		return d.Status().String(), nil
 	case doctor.IsRequest(words):
-		return d.doctor.Answer(d.mailbox.Modem, d.mailbox, words)
+		return d.doctor.Answer(d.mailbox.Modem, post{Mailbox: d.mailbox, Outbox: d.mailbox.Outbox}, words)
 	case d.config.Simulator == nil:
 		return "", errors.New("this daemon's modem is not the built-in simulated one; for 'qmitty sim', give its socket with --control")
 	}
 	return d.config.Simulator.Steer(words)
+}
+
+// post is the daemon's [doctor.Post].
+type post struct {
+	*mailbox.Mailbox
+	*outbox.Outbox
 }

@@ -1,9 +1,11 @@
 package mailbox
 
 import (
+	"bytes"
 	"slices"
 	"time"
 
+	"qmitty/internal/sms"
 	"qmitty/pdumode"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/wms"
@@ -29,6 +31,7 @@ type arrivals struct {
 	unanswered map[string]time.Time // under Shared: when each transfer that awaits another's ack came last
 	intercepts []*intercept
 	voicemail  bool
+	received   uint64
 }
 
 // listen takes the modem's events. It waits for no request, so that a message
@@ -87,19 +90,21 @@ func (m *Mailbox) handle(event qmibackend.Event) {
 	case qmibackend.Stored:
 		m.takeStored(e)
 	case qmibackend.Broadcast:
-		m.broadcast(e)
+		if e.Warning || m.Reception.Accepts(e.Page) {
+			m.receive(m.newEntry(sms.Message{Tag: wms.Unread, Page: &e.Page}, pending))
+		}
 	case qmibackend.MemoryFull:
 		area := slotOf(qmibackend.Slot{Storage: e.Storage}).area
 		if !m.makeRoom(area, nil) {
 			m.config.Log.Warn().Str("store", string(area)).Msg("the store is full; the network holds new messages until some are deleted")
 		}
-		m.post(StoresChanged)
+		m.post(sms.StoresChanged)
 	case qmibackend.SMSCChanged:
 		m.config.Log.Info().Msg("the service centre's address has changed")
 	case qmibackend.Voicemail:
 		m.setVoicemail(e.Waiting)
 	case qmibackend.NetworkChanged:
-		m.post(NetworkChanged)
+		m.post(sms.NetworkChanged)
 	}
 }
 
@@ -162,7 +167,7 @@ func (m *Mailbox) takeTransfer(t qmibackend.Transferred) {
 	}
 	var parts []*entry
 	for _, pdu := range t.Parts {
-		e := m.newEntry(Message{Tag: wms.Unread, PDU: pdu}, pending)
+		e := m.newEntry(sms.Message{Tag: wms.Unread, PDU: pdu}, pending)
 		e.store = m.overflowsFrom(e.Message)
 		e.news = true
 		parts = append(parts, e)
@@ -221,7 +226,8 @@ func (m *Mailbox) secure(e *entry) bool {
 	if e.stage != pending && !e.news {
 		return true
 	}
-	if e.Page != nil && m.hasPage(e.Message) {
+	samePage := func(other *entry) bool { return bytes.Equal(other.Octets(), e.Octets()) }
+	if e.Page != nil && slices.ContainsFunc(m.inArea(sms.BM), samePage) { // networks repeat them for hours
 		e.stage = gone
 		return true
 	}
@@ -229,7 +235,7 @@ func (m *Mailbox) secure(e *entry) bool {
 	switch {
 	case err == nil:
 	case e.Page != nil:
-		m.holdInMemory(e, BM)
+		m.holdInMemory(e, sms.BM)
 	case e.stage == unsaved:
 		m.holdInMemory(e, overflow)
 	default:
@@ -242,10 +248,10 @@ func (m *Mailbox) secure(e *entry) bool {
 }
 
 // count notes an arrival, and the voice mail that it may speak of (23.038 clause 4).
-func (m *Mailbox) count(message Message) {
+func (m *Mailbox) count(message sms.Message) {
 	const active, kind = 0x08, 0x03
-	m.counts.Received++
-	if dcs := message.scheme(); dcs.Waiting() != pdumode.NotWaiting && dcs&kind == 0 {
+	m.received++
+	if dcs := message.Scheme(); dcs.Waiting() != pdumode.NotWaiting && dcs&kind == 0 {
 		m.setVoicemail(dcs&active != 0)
 	}
 	if m.config.Arrived != nil {
@@ -264,7 +270,13 @@ func (m *Mailbox) remember(identity uint64) {
 
 func (m *Mailbox) setVoicemail(waiting bool) {
 	m.voicemail = waiting
-	m.post(StoresChanged)
+	m.post(sms.StoresChanged)
+}
+
+// Received returns how many messages have come since the start.
+func (m *Mailbox) Received() uint64 {
+	defer m.lock()()
+	return m.received
 }
 
 // VoicemailWaiting reports whether voice messages are waiting.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"qmitty/internal/sms"
 	"qmitty/internal/spool"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/wms"
@@ -15,7 +16,7 @@ type tick uint64
 // catalogue knows which message is in which slot.
 type catalogue struct {
 	now   tick
-	sizes map[Store]int
+	sizes map[sms.Store]int
 	// slots has a message twice while it is being moved. Its entry names the slot that counts.
 	slots map[slot]*entry
 	// touched says when we last changed a slot. An older listing is wrong about it.
@@ -28,7 +29,7 @@ type catalogue struct {
 
 func newCatalogue() catalogue {
 	return catalogue{
-		sizes:   map[Store]int{SR: spool.StoreSlots, BM: spool.StoreSlots, TA: spool.StoreSlots},
+		sizes:   map[sms.Store]int{sms.SR: spool.StoreSlots, sms.BM: spool.StoreSlots, sms.TA: spool.StoreSlots},
 		slots:   map[slot]*entry{},
 		touched: map[slot]tick{},
 	}
@@ -39,7 +40,7 @@ func (m *Mailbox) tick() tick {
 	return m.now
 }
 
-func (m *Mailbox) newEntry(message Message, at stage) *entry {
+func (m *Mailbox) newEntry(message sms.Message, at stage) *entry {
 	return &entry{Message: message, stage: at, age: m.tick()}
 }
 
@@ -54,14 +55,14 @@ func (m *Mailbox) occupy(at slot, e *entry) {
 	if at.area != overflow {
 		e.store = at.area
 	}
-	m.post(StoresChanged)
+	m.post(sms.StoresChanged)
 }
 
 func (m *Mailbox) vacate(at slot, e *entry) {
 	if m.slots[at] == e {
 		delete(m.slots, at)
 		m.touched[at] = m.tick()
-		m.post(StoresChanged)
+		m.post(sms.StoresChanged)
 	}
 }
 
@@ -72,7 +73,7 @@ func (m *Mailbox) forget(e *entry) {
 
 // discover makes an entry for a slot of the modem that we have yet to read.
 func (m *Mailbox) discover(at slot, tag wms.Tag) *entry {
-	e := m.newEntry(Message{Tag: tag}, stored)
+	e := m.newEntry(sms.Message{Tag: tag}, stored)
 	m.occupy(at, e)
 	return e
 }
@@ -87,14 +88,14 @@ func (m *Mailbox) find(matches func(*entry) bool) (entries []*entry) {
 }
 
 // inArea returns an area's messages, the oldest first.
-func (m *Mailbox) inArea(area Store) []*entry {
+func (m *Mailbox) inArea(area sms.Store) []*entry {
 	entries := m.find(func(e *entry) bool { return e.slot.area == area })
 	slices.SortFunc(entries, func(a, b *entry) int { return cmp.Compare(a.age, b.age) })
 	return entries
 }
 
 // list brings the catalogue up to date with one of the modem's stores.
-func (m *Mailbox) list(area Store) error {
+func (m *Mailbox) list(area sms.Store) error {
 	began := m.now
 	listed, err := ask(m, func() ([]qmibackend.Entry, error) { return m.Modem.List(storages[area]) })
 	if err != nil {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"qmitty/cms"
+	"qmitty/internal/sms"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/wms"
 )
@@ -24,7 +25,7 @@ const (
 // Delivery is a message on its way straight to a client. Whoever takes one from
 // a [Listener] ends it with Confirm, Acknowledge, Reject or Retry.
 type Delivery struct {
-	Message
+	sms.Message
 	mailbox *Mailbox
 	entry   *entry
 	to      *Listener
@@ -45,7 +46,7 @@ func (m *Mailbox) dispatch(entries ...*entry) {
 func (m *Mailbox) offer(e *entry) bool {
 	var to *Listener
 	for _, l := range m.listeners {
-		if l.interest.direct(e.Message) && (to == nil || to.interest.Paused && !l.interest.Paused) {
+		if l.interest.TakesDirectly(e.Message) && (to == nil || to.interest.Paused && !l.interest.Paused) {
 			to = l
 		}
 	}
@@ -68,12 +69,12 @@ func (m *Mailbox) announce(e *entry) {
 	}
 	for _, l := range m.listeners {
 		knows := slices.Contains(e.told, l) || e.delivery != nil && e.delivery.to == l
-		if !knows && l.interest.Notices[e.Kind()].covers(e.Class()) && len(l.waiting) < maxWaiting {
+		if !knows && l.interest.Notices[e.Kind()].Covers(e.Class()) && len(l.waiting) < maxWaiting {
 			e.told = append(e.told, l)
 			l.add(waiting{entry: e})
 		}
 	}
-	m.post(StoresChanged)
+	m.post(sms.StoresChanged)
 }
 
 // overdue keeps neither the network nor the other ports waiting for a slow client.
@@ -124,7 +125,7 @@ func (d *Delivery) Acknowledge() error {
 	}
 	m.takeTurn(&e.busy)()
 	// A stored copy that a client has read is that client's to delete.
-	if e.Tag == wms.Unread && (!m.config.Shared || !e.slot.area.inModem()) {
+	if e.Tag == wms.Unread && (!m.config.Shared || !e.slot.area.InModem()) {
 		m.discard(e)
 	}
 	m.remember(e.identity)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 
+	"qmitty/internal/sms"
 	"qmitty/pdumode"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/qmi"
@@ -18,12 +19,12 @@ func (m *Mailbox) examine(at slot, indication *qmibackend.Slot) (*entry, error) 
 	}
 	e := m.slots[at]
 	switch {
-	case e == nil && !at.area.inModem():
+	case e == nil && !at.area.InModem():
 		return nil, qmibackend.ErrEmpty
-	case !at.area.inModem():
+	case !at.area.InModem():
 		return e, nil
 	case e == nil: // it has no slot of its own until something is found there
-		e = m.newEntry(Message{Tag: wms.Unread}, stored)
+		e = m.newEntry(sms.Message{Tag: wms.Unread}, stored)
 		m.slots[at] = e
 	}
 	defer m.takeTurn(&e.busy)()
@@ -107,7 +108,7 @@ func (m *Mailbox) split(first *entry, more []pdumode.PDU) (parts []*entry) {
 	}
 	allSaved := true
 	for _, pdu := range more {
-		part := m.newEntry(Message{Tag: first.Tag, PDU: pdu}, unsaved)
+		part := m.newEntry(sms.Message{Tag: first.Tag, PDU: pdu}, unsaved)
 		part.store = first.store
 		done := m.takeTurn(&part.busy)
 		if m.move(part, overflow) != nil {
@@ -128,7 +129,7 @@ func (m *Mailbox) confirmSlot(e *entry) error {
 	if e.stage == gone {
 		return qmibackend.ErrEmpty
 	}
-	if !e.slot.area.inModem() {
+	if !e.slot.area.InModem() {
 		return nil
 	}
 	found, err := m.reread(e.slot, e, nil)

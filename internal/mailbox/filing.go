@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"qmitty/cms"
+	"qmitty/internal/sms"
 	"qmitty/internal/spool"
 	"qmitty/pdumode"
 	"qmitty/qmibackend"
@@ -16,28 +17,28 @@ import (
 // The functions here need the turn of the entry that they are given.
 
 // destinations lists the stores in which a client will look for an arrival, the best first.
-func (m *Mailbox) destinations(message Message) []Store {
-	if message.Kind() == Broadcast {
-		return []Store{BM}
+func (m *Mailbox) destinations(message sms.Message) []sms.Store {
+	if message.Kind() == sms.Broadcast {
+		return []sms.Store{sms.BM}
 	}
-	stores := cmp.Or(m.mem3, m.defaultStore()).parts()
+	stores := cmp.Or(m.mem3, m.defaultStore()).Parts()
 	// Software that polls reads only its ordinary store, and would never see "SR".
 	readsReports := slices.ContainsFunc(m.listeners, func(l *Listener) bool { return l.interest.ReadsReports })
 	switch {
-	case message.Kind() == Report && (readsReports || m.config.Strict):
-		return append([]Store{SR}, stores...)
+	case message.Kind() == sms.Report && (readsReports || m.config.Strict):
+		return append([]sms.Store{sms.SR}, stores...)
 	case message.Class() == pdumode.Class2:
-		return append([]Store{SM}, stores...)
+		return append([]sms.Store{sms.SM}, stores...)
 	}
 	return stores
 }
 
 // overflowsFrom returns the store at whose end an arrival shows while it is in the overflow.
-func (m *Mailbox) overflowsFrom(message Message) Store {
-	if stores := m.destinations(message); stores[len(stores)-1] == SM {
-		return SM
+func (m *Mailbox) overflowsFrom(message sms.Message) sms.Store {
+	if stores := m.destinations(message); stores[len(stores)-1] == sms.SM {
+		return sms.SM
 	}
-	return ME
+	return sms.ME
 }
 
 // keep stores an arrival. One that the network will not send again goes wherever there is room.
@@ -50,10 +51,10 @@ func (m *Mailbox) keep(e *entry) (err error) {
 		areas = append(areas, overflow)
 	}
 	if e.stage == unsaved {
-		areas = append(areas, ME, SM, TA)
+		areas = append(areas, sms.ME, sms.SM, sms.TA)
 	}
 	for _, area := range areas {
-		if area.inModem() && m.config.Shared { // there the other program would take it for a second message
+		if area.InModem() && m.config.Shared { // there the other program would take it for a second message
 			continue
 		}
 		err = m.move(e, area)
@@ -70,42 +71,42 @@ func (m *Mailbox) keep(e *entry) (err error) {
 
 // makeRoom has the oldest report, or page, of a full area give way. A report
 // goes to "SR", which in turn drops its oldest.
-func (m *Mailbox) makeRoom(area Store, except *entry) bool {
+func (m *Mailbox) makeRoom(area sms.Store, except *entry) bool {
 	entries := m.inArea(area)
-	i := slices.IndexFunc(entries, func(e *entry) bool { return e.Kind() != Short && e != except && !e.busy && !e.news })
-	if i < 0 || area.inModem() && m.config.Shared {
+	i := slices.IndexFunc(entries, func(e *entry) bool { return e.Kind() != sms.Short && e != except && !e.busy && !e.news })
+	if i < 0 || area.InModem() && m.config.Shared {
 		return false
 	}
 	oldest := entries[i]
 	defer m.takeTurn(&oldest.busy)()
-	if area == SR || area == BM {
+	if area == sms.SR || area == sms.BM {
 		m.config.Log.Debug().Str("store", string(area)).Msg("the oldest entry of a full store gives way")
 		return m.remove(oldest) == nil
 	}
-	if len(m.inArea(SR)) >= spool.StoreSlots {
-		m.makeRoom(SR, nil)
+	if len(m.inArea(sms.SR)) >= spool.StoreSlots {
+		m.makeRoom(sms.SR, nil)
 	}
-	return m.verify(oldest) == nil && m.move(oldest, SR) == nil
+	return m.verify(oldest) == nil && m.move(oldest, sms.SR) == nil
 }
 
 // keepSlotFree does not let reports fill the store that an arrival has gone to:
 // the modem would refuse the next message.
 func (m *Mailbox) keepSlotFree(arrived *entry) {
 	area := arrived.slot.area
-	if area.inModem() && len(m.slots) >= m.sizes[area] && len(m.inArea(area)) >= m.sizes[area] && m.sizes[area] > 0 {
+	if area.InModem() && len(m.slots) >= m.sizes[area] && len(m.inArea(area)) >= m.sizes[area] && m.sizes[area] > 0 {
 		m.makeRoom(area, arrived)
 	}
 }
 
 // move puts a message in an area, and then takes it from where it was.
-func (m *Mailbox) move(e *entry, area Store) error {
+func (m *Mailbox) move(e *entry, area sms.Store) error {
 	from := e.slot
 	if from.area == area && e.stage == stored {
 		return nil
 	}
 	before := e.PDU
 	write := m.writeToFolder
-	if area.inModem() {
+	if area.InModem() {
 		write = m.writeToModem
 	}
 	to, err := write(e, area)
@@ -120,7 +121,7 @@ func (m *Mailbox) move(e *entry, area Store) error {
 	return nil
 }
 
-func (m *Mailbox) writeToModem(e *entry, area Store) (slot, error) {
+func (m *Mailbox) writeToModem(e *entry, area sms.Store) (slot, error) {
 	message := e.Message
 	stray := m.expectCopy(e, message.PDU)
 	written, err := ask(m, func() (qmibackend.Slot, error) { return m.Modem.Write(storages[area], message.PDU, message.Tag) })
@@ -136,7 +137,7 @@ func (m *Mailbox) writeToModem(e *entry, area Store) (slot, error) {
 	}
 	// Some firmware files a report where QMI cannot look, and names a slot all the same.
 	missing := isEmpty(err) || qmi.Is(err, qmi.ErrTPDUType, qmi.ErrInvalidIndex)
-	if missing && !e.Tag.Outgoing() || e.Kind() == Report && message.Kind() != Report {
+	if missing && !e.Tag.Outgoing() || e.Kind() == sms.Report && message.Kind() != sms.Report {
 		return slot{}, fmt.Errorf("%w: the modem took the message, but does not give it back", cms.MemoryFailure)
 	}
 	e.PDU = message.PDU
@@ -146,7 +147,7 @@ func (m *Mailbox) writeToModem(e *entry, area Store) (slot, error) {
 // remove deletes a message that has been verified.
 func (m *Mailbox) remove(e *entry) error {
 	at := e.slot
-	if at.area.inModem() {
+	if at.area.InModem() {
 		err := m.await(func() error { return m.Modem.Delete(at.inModem()) })
 		if err != nil && !isEmpty(err) {
 			e.doubtful = true
@@ -166,7 +167,7 @@ func (m *Mailbox) erase(at slot, e *entry, pdu pdumode.PDU) {
 	if m.slots[at] != e {
 		return
 	}
-	if at.area.inModem() {
+	if at.area.InModem() {
 		m.deleteCopy(at, e, pdu)
 	}
 	m.removeRecord(at)
@@ -178,7 +179,7 @@ func (m *Mailbox) erase(at slot, e *entry, pdu pdumode.PDU) {
 // for firmware that ignores its routes.
 func (m *Mailbox) refile(e *entry) {
 	wanted := m.destinations(e.Message)[0]
-	if wanted == ME || wanted == e.store || m.config.Shared || e.reader != nil || m.verify(e) != nil {
+	if wanted == sms.ME || wanted == e.store || m.config.Shared || e.reader != nil || m.verify(e) != nil {
 		return
 	}
 	if cms.Of(m.move(e, wanted)) == cms.MemoryFull && m.makeRoom(wanted, e) {
@@ -190,7 +191,7 @@ func (m *Mailbox) refile(e *entry) {
 // now, for a client that has turned out never to look there.
 func (m *Mailbox) MoveReports() {
 	defer m.lock()()
-	for _, e := range m.inArea(SR) {
+	for _, e := range m.inArea(sms.SR) {
 		done := m.takeTurn(&e.busy)
 		to := m.destinations(e.Message)[0]
 		moves := e.stage == stored && e.Tag == wms.Unread && !m.config.Shared

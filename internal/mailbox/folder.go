@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"qmitty/cms"
+	"qmitty/internal/sms"
 	"qmitty/internal/spool"
 	"qmitty/internal/state"
 	"qmitty/pdumode"
@@ -19,12 +20,12 @@ func (m *Mailbox) load(dir *state.Dir) (err error) {
 		return err
 	}
 	for _, r := range records {
-		e := &entry{Message: Message{Tag: r.Tag, PDU: r.Octets}, stage: stored, age: tick(r.Age), store: Store(r.Store)}
-		if page, err := pdumode.DecodePage(r.Octets); e.store == BM && err == nil {
-			e.Message = Message{Tag: r.Tag, Page: &page}
+		e := &entry{Message: sms.Message{Tag: r.Tag, PDU: r.Octets}, stage: stored, age: tick(r.Age), store: sms.Store(r.Store)}
+		if page, err := pdumode.DecodePage(r.Octets); e.store == sms.BM && err == nil {
+			e.Message = sms.Message{Tag: r.Tag, Page: &page}
 		}
 		m.now = max(m.now, e.age)
-		m.occupy(slot{area: Store(r.Area), index: r.Index}, e)
+		m.occupy(slot{area: sms.Store(r.Area), index: r.Index}, e)
 	}
 	return nil
 }
@@ -38,7 +39,7 @@ func recordOf(at slot, e *entry) spool.Record {
 }
 
 // freeSlot finds the lowest. Half of the overflow is kept for messages that the network will not send again.
-func (m *Mailbox) freeSlot(area Store, e *entry) (slot, bool) {
+func (m *Mailbox) freeSlot(area sms.Store, e *entry) (slot, bool) {
 	limit := spool.StoreSlots
 	switch {
 	case e.slot.area == area:
@@ -56,7 +57,7 @@ func (m *Mailbox) freeSlot(area Store, e *entry) (slot, bool) {
 	return slot{}, false
 }
 
-func (m *Mailbox) writeToFolder(e *entry, area Store) (slot, error) {
+func (m *Mailbox) writeToFolder(e *entry, area sms.Store) (slot, error) {
 	at, found := m.freeSlot(area, e)
 	if !found {
 		return slot{}, cms.MemoryFull
@@ -86,7 +87,7 @@ func (m *Mailbox) logDisk(err error) {
 }
 
 // holdInMemory is the last resort for a message that nothing will store. It gets an index if there is one.
-func (m *Mailbox) holdInMemory(e *entry, area Store) {
+func (m *Mailbox) holdInMemory(e *entry, area sms.Store) {
 	e.stage = unsaved
 	if at, found := m.freeSlot(area, e); found {
 		m.occupy(at, e)

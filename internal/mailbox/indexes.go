@@ -1,10 +1,10 @@
 package mailbox
 
 import (
-	"fmt"
 	"slices"
 
 	"qmitty/cms"
+	"qmitty/internal/sms"
 	"qmitty/pdumode"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/wms"
@@ -18,15 +18,15 @@ type index struct {
 }
 
 // bind gives a message its index on this port.
-func (l *Listener) bind(store Store, e *entry, listed bool) Item {
+func (l *Listener) bind(store sms.Store, e *entry, listed bool) Item {
 	m := l.mailbox
 	item := m.item(store, e)
 	l.indexes[item.Location] = index{entry: e, listed: listed}
-	if !e.store.inModem() {
+	if !e.store.InModem() {
 		return item
 	}
 	// The slot has an index in MT and one in ME or SM. Both mean this message, unless one has been shown to mean another.
-	for _, other := range []Store{MT, e.store} {
+	for _, other := range []sms.Store{sms.MT, e.store} {
 		twin := m.locate(other, e.slot)
 		if known := l.indexes[twin].entry; known == nil || known.stage == gone && known.slot == e.slot {
 			l.indexes[twin] = index{entry: e}
@@ -37,7 +37,7 @@ func (l *Listener) bind(store Store, e *entry, listed bool) Item {
 
 // noticed is bind for a notice. The client's delete of what it has read there
 // may be on its way, and must not hit a message that it has only heard of.
-func (l *Listener) noticed(store Store, e *entry) Item {
+func (l *Listener) noticed(store sms.Store, e *entry) Item {
 	item := l.mailbox.item(store, e)
 	if known := l.indexes[item.Location]; known.listed && (known.entry == e || known.entry.stage == gone) {
 		return item
@@ -46,7 +46,7 @@ func (l *Listener) noticed(store Store, e *entry) Item {
 }
 
 // shown is bind for the message itself, which this port then needs no delivery of.
-func (l *Listener) shown(store Store, e *entry) Item {
+func (l *Listener) shown(store sms.Store, e *entry) Item {
 	e.reader = l
 	if d := e.delivery; d != nil && slices.Contains(l.waiting, waiting{entry: e, delivery: d}) {
 		l.decline(d)
@@ -55,7 +55,7 @@ func (l *Listener) shown(store Store, e *entry) Item {
 }
 
 // List returns a store's messages that have one of the tags, in index order. It marks none of them.
-func (l *Listener) List(store Store, tags []wms.Tag) ([]Item, error) {
+func (l *Listener) List(store sms.Store, tags []wms.Tag) ([]Item, error) {
 	m := l.mailbox
 	defer m.lock()()
 	found, vanished, err := m.readAll(store, tags)
@@ -73,7 +73,7 @@ func (l *Listener) List(store Store, tags []wms.Tag) ([]Item, error) {
 }
 
 // Indexes returns the indexes of a store that hold a message.
-func (l *Listener) Indexes(store Store) (indexes []int, err error) {
+func (l *Listener) Indexes(store sms.Store) (indexes []int, err error) {
 	defer l.mailbox.lock()()
 	entries, err := l.mailbox.contents(store, AnyTag)
 	for _, e := range entries {
@@ -84,7 +84,7 @@ func (l *Listener) Indexes(store Store) (indexes []int, err error) {
 
 // Read returns one message without marking it. If the one that the index meant
 // has gone, it shows what is there now. An empty slot gives [qmibackend.ErrEmpty].
-func (l *Listener) Read(location Location) (Item, error) {
+func (l *Listener) Read(location sms.Location) (Item, error) {
 	m := l.mailbox
 	defer m.lock()()
 	e, err := l.meant(location)
@@ -103,7 +103,7 @@ func (l *Listener) Read(location Location) (Item, error) {
 }
 
 // meant reads the message that an index means: the one shown under it or, if none was, the one that is there.
-func (l *Listener) meant(location Location) (*entry, error) {
+func (l *Listener) meant(location sms.Location) (*entry, error) {
 	m := l.mailbox
 	m.catchUp()
 	e := l.indexes[location].entry
@@ -117,7 +117,7 @@ func (l *Listener) meant(location Location) (*entry, error) {
 }
 
 // Delete removes the message that an index means. If that has gone, the result is [qmibackend.ErrEmpty].
-func (l *Listener) Delete(location Location) error {
+func (l *Listener) Delete(location sms.Location) error {
 	m := l.mailbox
 	defer m.lock()()
 	e, err := l.meant(location)
@@ -131,17 +131,17 @@ func (l *Listener) Delete(location Location) error {
 }
 
 // Write stores a client's message.
-func (l *Listener) Write(store Store, pdu pdumode.PDU, tag wms.Tag) (Item, error) {
+func (l *Listener) Write(store sms.Store, pdu pdumode.PDU, tag wms.Tag) (Item, error) {
 	m := l.mailbox
 	defer m.lock()()
 	err := m.measure(store)
 	if err != nil {
 		return Item{}, err
 	}
-	e := m.newEntry(Message{Tag: tag, PDU: pdu}, pending)
+	e := m.newEntry(sms.Message{Tag: tag, PDU: pdu}, pending)
 	defer m.takeTurn(&e.busy)()
-	for _, part := range store.parts() {
-		if part != store.parts()[0] && (cms.Of(err) != cms.MemoryFull || m.sizes[part] == 0) {
+	for _, part := range store.Parts() {
+		if part != store.Parts()[0] && (cms.Of(err) != cms.MemoryFull || m.sizes[part] == 0) {
 			break
 		}
 		if err = m.move(e, part); err == nil {
@@ -151,21 +151,18 @@ func (l *Listener) Write(store Store, pdu pdumode.PDU, tag wms.Tag) (Item, error
 	return Item{}, err
 }
 
-// Outgoing returns the stored message that an index means, for sending.
-func (l *Listener) Outgoing(location Location) (Item, error) {
+// Stored returns the message that an index means, for sending.
+func (l *Listener) Stored(location sms.Location) (Item, error) {
 	defer l.mailbox.lock()()
 	e, err := l.meant(location)
 	if err != nil {
 		return Item{}, err
 	}
-	if !e.Tag.Outgoing() {
-		return Item{}, fmt.Errorf("%w: that is a received message", cms.NotAllowed)
-	}
 	return Item{Location: location, Message: e.Message, entry: e}, nil
 }
 
 // occupant reads what is at a location now.
-func (m *Mailbox) occupant(location Location) (*entry, error) {
+func (m *Mailbox) occupant(location sms.Location) (*entry, error) {
 	if err := m.measure(location.Store); err != nil {
 		return nil, err
 	}

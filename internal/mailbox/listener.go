@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"qmitty/cms"
+	"qmitty/internal/sms"
 )
 
 // maxWaiting bounds the arrivals that wait for one port: more than the modem's
@@ -14,10 +15,10 @@ const maxWaiting = 1024
 type Listener struct {
 	mailbox  *Mailbox
 	wake     chan struct{}
-	interest Interest
+	interest sms.Interest
 	waiting  []waiting
-	changes  Change
-	indexes  map[Location]index
+	changes  sms.Change
+	indexes  map[sms.Location]index
 }
 
 // waiting is a notice for a port or, with a delivery, the message itself.
@@ -38,7 +39,7 @@ type Ready struct{ Notice, Delivery bool }
 // Listen adds a port that wants nothing yet.
 func (m *Mailbox) Listen() *Listener {
 	defer m.lock()()
-	l := &Listener{mailbox: m, wake: make(chan struct{}, 1), indexes: map[Location]index{}}
+	l := &Listener{mailbox: m, wake: make(chan struct{}, 1), indexes: map[sms.Location]index{}}
 	m.listeners = append(m.listeners, l)
 	return l
 }
@@ -68,7 +69,7 @@ func (l *Listener) others() []*Listener {
 
 // Want changes what the port hears of. It returns with the modem's routes set,
 // and with the waiting deliveries that it no longer wants safe in a store.
-func (l *Listener) Want(interest Interest) {
+func (l *Listener) Want(interest sms.Interest) {
 	m := l.mailbox
 	defer m.lock()()
 	if interest == l.interest {
@@ -77,9 +78,33 @@ func (l *Listener) Want(interest Interest) {
 	l.interest = interest
 	m.reroute()
 	for _, w := range slices.Clone(l.waiting) {
-		if w.delivery != nil && !interest.direct(w.entry.Message) && w.delivery.withdraw() {
+		if w.delivery != nil && !interest.TakesDirectly(w.entry.Message) && w.delivery.withdraw() {
 			m.dispatch(w.entry)
 		}
+	}
+}
+
+// Leave says that the port's client has gone, or is about to.
+func (l *Listener) Leave() {
+	defer l.mailbox.lock()()
+	l.mailbox.Reception.Linger(l.interest)
+}
+
+// SetMemory chooses the store for arrivals, for all ports. Empty means the default.
+func (m *Mailbox) SetMemory(store sms.Store) {
+	defer m.lock()()
+	m.mem3 = store
+	m.reroute()
+}
+
+func (m *Mailbox) reroute() {
+	interests := make([]sms.Interest, len(m.listeners))
+	for i, l := range m.listeners {
+		interests[i] = l.interest
+	}
+	m.Reception.Want(m.mem3, interests)
+	if m.await(m.Reception.Route) != nil {
+		m.rescanSoon()
 	}
 }
 
@@ -105,7 +130,7 @@ func (l *Listener) decline(d *Delivery) {
 
 // Next returns the oldest arrival that the port is ready for. A notice gives
 // its location in the preferred store, if that one shows the message.
-func (l *Listener) Next(ready Ready, preferred Store) (Arrival, bool) {
+func (l *Listener) Next(ready Ready, preferred sms.Store) (Arrival, bool) {
 	m := l.mailbox
 	defer m.lock()()
 	for {
@@ -121,7 +146,7 @@ func (l *Listener) Next(ready Ready, preferred Store) (Arrival, bool) {
 			return Arrival{Item: Item{Message: w.delivery.Message}, Delivery: w.delivery}, true
 		}
 		store := w.entry.store
-		if slices.Contains(preferred.parts(), store) {
+		if slices.Contains(preferred.Parts(), store) {
 			store = preferred
 		}
 		err := m.measure(store)
@@ -137,7 +162,7 @@ func (l *Listener) Next(ready Ready, preferred Store) (Arrival, bool) {
 
 // Close removes the port. A delivery that it has taken is still its own to end.
 func (l *Listener) Close() {
-	l.Want(Interest{})
+	l.Want(sms.Interest{})
 	defer l.mailbox.lock()()
 	l.mailbox.listeners = l.others()
 	l.waiting = nil
@@ -145,14 +170,14 @@ func (l *Listener) Close() {
 }
 
 // Changes returns what has changed since it was last called.
-func (l *Listener) Changes() Change {
+func (l *Listener) Changes() sms.Change {
 	defer l.mailbox.lock()()
 	changes := l.changes
 	l.changes = 0
 	return changes
 }
 
-func (m *Mailbox) post(change Change) {
+func (m *Mailbox) post(change sms.Change) {
 	for _, l := range m.listeners {
 		l.changes |= change & l.interest.Changes
 		if l.changes != 0 || len(l.waiting) > 0 {

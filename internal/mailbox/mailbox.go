@@ -1,5 +1,5 @@
-// Package mailbox holds the operations that text, PDU and block mode share:
-// the stores, sending, and the routing of arrivals to ports.
+// Package mailbox holds the messages that text, PDU and block mode share: those
+// in the stores, and arrivals on their way to a store or a port.
 //
 // It keeps one promise: a message that the network was told we have is in a
 // store, or was taken by a client. docs/delivery.md explains how.
@@ -11,10 +11,11 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"qmitty/cms"
+	"qmitty/internal/outbox"
+	"qmitty/internal/reception"
+	"qmitty/internal/sms"
 	"qmitty/internal/spool"
 	"qmitty/internal/state"
-	"qmitty/pdumode"
 	"qmitty/qmibackend"
 )
 
@@ -24,10 +25,12 @@ type Config struct {
 	Shared bool
 	// Strict keeps status reports in "SR" even when no client looks there.
 	Strict bool
+	// Memory is the store for arrivals until a port chooses one. Empty means the default.
+	Memory sms.Store
 	// Window is how many requests of one listing may be in flight.
 	Window int
 	// Arrived, if set, sees every new message before any port does.
-	Arrived func(Message)
+	Arrived func(sms.Message)
 	Log     zerolog.Logger
 }
 
@@ -36,7 +39,11 @@ type Config struct {
 // It has one lock. Exported methods and its own goroutines take it, all other
 // functions expect it, and [Mailbox.await] lets go of it for the modem and the disk.
 type Mailbox struct {
-	Modem   *qmibackend.Backend
+	// These are set by Start.
+	Modem     *qmibackend.Backend
+	Outbox    *outbox.Outbox
+	Reception *reception.Reception
+
 	config  Config
 	spool   *spool.Spool
 	synced  chan struct{}
@@ -47,19 +54,15 @@ type Mailbox struct {
 
 	catalogue
 	arrivals
-	routes
 	upkeep
 	listeners []*Listener // the one that asked last for direct delivery is first
-	selection *Selection
-	counts    Counts
-	reference pdumode.Reference // the last TP-MR
+	mem3      sms.Store   // the store for arrivals, as last set on any port; empty for the default
 }
 
 // Open loads the messages in the state folder. Nothing happens until [Mailbox.Start].
 func Open(dir *state.Dir, config Config) (*Mailbox, error) {
-	m := &Mailbox{config: config, synced: make(chan struct{}), catalogue: newCatalogue()}
+	m := &Mailbox{config: config, mem3: config.Memory, synced: make(chan struct{}), catalogue: newCatalogue()}
 	m.changed.L = &m.mu
-	m.counts.Failed = map[cms.Code]uint64{}
 	m.chores = make(chan struct{}, 1)
 	return m, m.load(dir)
 }
@@ -67,10 +70,9 @@ func Open(dir *state.Dir, config Config) (*Mailbox, error) {
 // Start begins to handle a modem's events. The mailbox then owns the modem.
 func (m *Mailbox) Start(modem *qmibackend.Backend) {
 	m.Modem = modem
-	m.lingerTimer = time.AfterFunc(lingerTime, m.endLinger)
-	m.lingerTimer.Stop()
+	m.Outbox = outbox.New(modem)
+	m.Reception = reception.New(modem, m.config.Shared, m.config.Log)
 	m.rescan = time.AfterFunc(rescanInterval, m.rescanDue)
-	modem.WatchNetwork(false)
 	m.running.Go(m.listen)
 	m.running.Go(m.handleArrivals)
 	m.running.Go(m.keepUp)
@@ -82,7 +84,7 @@ func (m *Mailbox) Synced() <-chan struct{} { return m.synced }
 // Close leaves the modem storing everything, lets go of it, and stores what
 // had already come. Close every listener first.
 func (m *Mailbox) Close() {
-	m.restoreRoutes()
+	m.Reception.Close()
 	m.Modem.Close()
 	m.running.Wait()
 	defer m.lock()()

@@ -1,65 +1,9 @@
 package mailbox
 
 import (
-	"qmitty/pdumode"
+	"qmitty/internal/sms"
 	"qmitty/qmibackend"
-	"qmitty/qmibackend/wms"
 )
-
-// Kind says which of 07.05's three routings a message falls under.
-type Kind uint8
-
-// The kinds.
-const (
-	Short Kind = iota
-	Report
-	Broadcast
-)
-
-// Message is a short message, a status report or a broadcast page.
-type Message struct {
-	Tag wms.Tag
-	// PDU is empty for a broadcast.
-	PDU  pdumode.PDU
-	Page *pdumode.Page
-}
-
-// Direction says which way the message travels.
-func (m Message) Direction() pdumode.Direction { return pdumode.Direction(m.Tag.Outgoing()) }
-
-// Kind returns the message's kind.
-func (m Message) Kind() Kind {
-	switch tpdu := m.PDU.TPDU(); {
-	case m.Page != nil:
-		return Broadcast
-	case !m.Tag.Outgoing() && len(tpdu) > 0 && pdumode.FirstOctet(tpdu[0]).Type() == pdumode.TypeStatusReport:
-		return Report
-	}
-	return Short
-}
-
-// scheme returns the coding scheme of a delivery, and the default for anything else.
-func (m Message) scheme() pdumode.DCS {
-	message, _ := pdumode.Decode(m.PDU.TPDU(), m.Direction())
-	deliver, _ := message.(pdumode.Deliver)
-	return deliver.DCS
-}
-
-// Class returns the message's class.
-func (m Message) Class() pdumode.Class {
-	if m.Page != nil {
-		return m.Page.DCS.Class()
-	}
-	return m.scheme().Class()
-}
-
-// Octets returns what PDU mode shows.
-func (m Message) Octets() []byte {
-	if m.Page != nil {
-		return m.Page.Encode()
-	}
-	return m.PDU
-}
 
 // stage is a step in a message's life. docs/delivery.md has the diagram.
 type stage uint8
@@ -76,11 +20,11 @@ const (
 // may change, and another message may have the same octets.
 type entry struct {
 	// Message has only its Tag while the modem has listed it and we have not read it.
-	Message
+	sms.Message
 	stage stage
-	age   tick  // when we first knew of it
-	slot  slot  // where it is, or last was; zero if it has no index
-	store Store // where clients see it, which for the overflow is ME or SM
+	age   tick      // when we first knew of it
+	slot  slot      // where it is, or last was; zero if it has no index
+	store sms.Store // where clients see it, which for the overflow is ME or SM
 
 	ack      *qmibackend.Ack // while it is pending
 	identity uint64          // of a CDMA message and its repeats
@@ -98,8 +42,8 @@ type entry struct {
 
 // Item is a message in a store, as it was when the item was made.
 type Item struct {
-	Location
-	Message
+	sms.Location
+	sms.Message
 	entry *entry
 }
 

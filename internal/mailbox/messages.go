@@ -3,24 +3,25 @@ package mailbox
 import (
 	"slices"
 
+	"qmitty/internal/sms"
 	"qmitty/qmibackend/wms"
 )
 
 // AnyTag selects every message.
 var AnyTag = []wms.Tag{wms.Unread, wms.Read, wms.Unsent, wms.Sent}
 
-func (m *Mailbox) item(store Store, e *entry) Item {
+func (m *Mailbox) item(store sms.Store, e *entry) Item {
 	return Item{Location: m.locate(store, e.slot), Message: e.Message, entry: e}
 }
 
 // contents lists a store's messages that have one of the tags, without reading them.
-func (m *Mailbox) contents(store Store, tags []wms.Tag) ([]*entry, error) {
+func (m *Mailbox) contents(store sms.Store, tags []wms.Tag) ([]*entry, error) {
 	m.catchUp()
 	if err := m.measure(store); err != nil {
 		return nil, err
 	}
-	for _, part := range store.parts() {
-		if part.inModem() && m.sizes[part] > 0 {
+	for _, part := range store.Parts() {
+		if part.InModem() && m.sizes[part] > 0 {
 			if err := m.list(part); err != nil {
 				return nil, err
 			}
@@ -30,22 +31,22 @@ func (m *Mailbox) contents(store Store, tags []wms.Tag) ([]*entry, error) {
 }
 
 // known is contents as the catalogue has it.
-func (m *Mailbox) known(store Store, tags []wms.Tag) []*entry {
+func (m *Mailbox) known(store sms.Store, tags []wms.Tag) []*entry {
 	return m.byIndex(store, m.find(func(e *entry) bool { return m.shows(store, e) && slices.Contains(tags, e.Tag) }))
 }
 
-func (m *Mailbox) byIndex(store Store, entries []*entry) []*entry {
+func (m *Mailbox) byIndex(store sms.Store, entries []*entry) []*entry {
 	slices.SortStableFunc(entries, func(a, b *entry) int { return m.locate(store, a.slot).Index - m.locate(store, b.slot).Index })
 	return entries
 }
 
 // readAll reads a store's messages that have one of the tags. vanished are those that went before their turn.
-func (m *Mailbox) readAll(store Store, tags []wms.Tag) (found, vanished []*entry, err error) {
+func (m *Mailbox) readAll(store sms.Store, tags []wms.Tag) (found, vanished []*entry, err error) {
 	listed, err := m.contents(store, tags)
 	if err != nil {
 		return nil, nil, err
 	}
-	inFolder := func(e *entry) bool { return !e.slot.area.inModem() }
+	inFolder := func(e *entry) bool { return !e.slot.area.InModem() }
 	err = m.each(slices.DeleteFunc(listed, inFolder), func(e *entry) error {
 		at := e.slot
 		there, err := m.examine(at, nil)
@@ -79,14 +80,14 @@ func (m *Mailbox) refresh(e *entry) error {
 }
 
 // Usage returns how many of a store's messages have one of the tags, and the store's size.
-func (m *Mailbox) Usage(store Store, tags []wms.Tag) (used, total int, err error) {
+func (m *Mailbox) Usage(store sms.Store, tags []wms.Tag) (used, total int, err error) {
 	defer m.lock()()
 	entries, err := m.contents(store, tags)
 	return len(entries), m.total(store), err
 }
 
 // Contents returns a store's readable messages in index order. It reads them only if some are new to us.
-func (m *Mailbox) Contents(store Store) (items []Item, err error) {
+func (m *Mailbox) Contents(store sms.Store) (items []Item, err error) {
 	defer m.lock()()
 	entries, err := m.contents(store, AnyTag)
 	if err == nil && slices.ContainsFunc(entries, func(e *entry) bool { return e.Octets() == nil || e.doubtful }) {
@@ -119,10 +120,10 @@ func (l *Listener) Shown(item Item) {
 }
 
 // UnreadElsewhere names a store in which unread messages wait, if the given one is empty.
-func (m *Mailbox) UnreadElsewhere(empty Store) (Store, bool) {
+func (m *Mailbox) UnreadElsewhere(empty sms.Store) (sms.Store, bool) {
 	defer m.lock()()
-	waits := func(store Store) bool { return len(m.known(store, []wms.Tag{wms.Unread})) > 0 }
-	others := []Store{ME, SM, TA}
+	waits := func(store sms.Store) bool { return len(m.known(store, []wms.Tag{wms.Unread})) > 0 }
+	others := []sms.Store{sms.ME, sms.SM, sms.TA}
 	if i := slices.IndexFunc(others, waits); i >= 0 && len(m.known(empty, AnyTag)) == 0 {
 		return others[i], true
 	}
@@ -160,15 +161,15 @@ func (m *Mailbox) retag(items []Item, from, to wms.Tag) {
 
 func (m *Mailbox) setTag(e *entry, tag wms.Tag) error {
 	at := e.slot
-	if at.area.inModem() {
+	if at.area.InModem() {
 		if err := m.await(func() error { return m.Modem.SetTag(at.inModem(), tag) }); err != nil {
 			return err
 		}
 	}
 	e.Tag = tag
 	m.touched[at] = m.tick()
-	m.post(StoresChanged)
-	if !at.area.inModem() && e.stage == stored {
+	m.post(sms.StoresChanged)
+	if !at.area.InModem() && e.stage == stored {
 		_, err := m.writeToFolder(e, at.area)
 		m.logDisk(err)
 	}
@@ -183,7 +184,7 @@ func (m *Mailbox) DeleteItem(item Item) error {
 }
 
 // DeleteTagged removes a store's messages that have one of the tags. One that arrives meanwhile is spared.
-func (m *Mailbox) DeleteTagged(store Store, tags []wms.Tag) error {
+func (m *Mailbox) DeleteTagged(store sms.Store, tags []wms.Tag) error {
 	defer m.lock()()
 	entries, err := m.contents(store, tags)
 	if err != nil {

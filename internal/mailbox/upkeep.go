@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"qmitty/internal/sms"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/wms"
 )
@@ -41,10 +42,9 @@ func (m *Mailbox) noteOutage(event qmibackend.Event) {
 		return
 	}
 	for _, e := range m.slots {
-		e.doubtful = e.slot.area.inModem()
+		e.doubtful = e.slot.area.InModem()
 	}
-	m.routed = nil
-	m.routeFailed = false
+	m.Reception.Forget()
 	m.retries = 0
 	m.scanDue = true
 	signal(m.chores)
@@ -85,14 +85,14 @@ func (m *Mailbox) doChores(synced func()) bool {
 	m.scanDue = false
 	m.soon = false
 	m.rescan.Reset(rescanInterval)
-	err := errors.Join(m.route(), m.scan())
+	err := errors.Join(m.await(m.Reception.Route), m.scan())
 	if reconnected {
-		err = errors.Join(err, m.reselect())
+		err = errors.Join(err, m.await(m.Reception.Reselect))
 		synced()
 		if waiting, err := ask(m, m.Modem.VoicemailWaiting); err == nil {
 			m.voicemail = waiting
 		}
-		m.post(NetworkChanged | StoresChanged)
+		m.post(sms.NetworkChanged | sms.StoresChanged)
 	}
 	switch {
 	case err == nil:
@@ -109,7 +109,7 @@ func (m *Mailbox) doChores(synced func()) bool {
 func (m *Mailbox) scan() (failures error) {
 	began := m.now
 	m.catchUp()
-	for _, area := range MT.parts() {
+	for _, area := range sms.MT.Parts() {
 		failures = errors.Join(failures, m.scanArea(area))
 	}
 	if failures == nil {
@@ -118,7 +118,7 @@ func (m *Mailbox) scan() (failures error) {
 	return failures
 }
 
-func (m *Mailbox) scanArea(area Store) error {
+func (m *Mailbox) scanArea(area sms.Store) error {
 	if err := errors.Join(m.list(area), m.measure(area)); err != nil {
 		return err
 	}

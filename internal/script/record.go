@@ -6,9 +6,9 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/rs/zerolog"
+	"qmitty/internal/sms"
 
-	"qmitty/internal/mailbox"
+	"github.com/rs/zerolog"
 )
 
 // maxRecording ends a recording while the runner can still read it.
@@ -173,7 +173,7 @@ func (r *Recorder) Block(content []byte, fromClient bool) {
 }
 
 // Arrived records a new message.
-func (r *Recorder) Arrived(message mailbox.Message) {
+func (r *Recorder) Arrived(message sms.Message) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.left && !r.closed {

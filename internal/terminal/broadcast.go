@@ -6,21 +6,21 @@ import (
 	"strings"
 
 	"qmitty/atparser"
-	"qmitty/internal/mailbox"
+	"qmitty/internal/reception"
 	"qmitty/qmibackend/wms"
 )
 
 // setBroadcasts is +CSCB.
 func (t *Terminal) setBroadcasts(a *args) error {
-	selection := mailbox.Selection{Exclude: a.number(0, 1, 0) == 1, Channels: a.ranges(16), Schemes: a.ranges(8)}
+	selection := reception.Selection{Exclude: a.number(0, 1, 0) == 1, Channels: a.ranges(16), Schemes: a.ranges(8)}
 	if err := a.end(); err != nil {
 		return err
 	}
-	return t.Mailbox.Select(selection)
+	return t.Mailbox.Reception.Select(selection)
 }
 
 func (t *Terminal) readBroadcasts(*args) error {
-	selection, _, err := t.Mailbox.Selected()
+	selection, _, err := t.Mailbox.Reception.Selected()
 	if err != nil {
 		return err
 	}
@@ -52,7 +52,7 @@ func (a *args) ranges(bits int) (ranges []wms.Range) {
 	return ranges
 }
 
-func describe(selection mailbox.Selection) string {
+func describe(selection reception.Selection) string {
 	list := func(ranges []wms.Range) string {
 		var items []string
 		for _, r := range ranges {

@@ -8,6 +8,7 @@ import (
 	"qmitty/charset"
 	"qmitty/cms"
 	"qmitty/internal/mailbox"
+	"qmitty/internal/sms"
 )
 
 // setService is +CSMS.
@@ -49,9 +50,9 @@ func (t *Terminal) readStores(*args) error {
 	return t.answer("%s", usage)
 }
 
-func (t *Terminal) usage(stores [3]mailbox.Store, named bool) (string, error) {
+func (t *Terminal) usage(stores [3]sms.Store, named bool) (string, error) {
 	var fields []string
-	counted := map[mailbox.Store]string{}
+	counted := map[sms.Store]string{}
 	for _, store := range stores {
 		store = t.orDefault(store)
 		if counted[store] == "" {
@@ -74,8 +75,8 @@ func (t *Terminal) usage(stores [3]mailbox.Store, named bool) (string, error) {
 
 func (t *Terminal) listStores(*args) error {
 	offered := func(role int) string {
-		return quotedList(slices.DeleteFunc(slices.Clone(storesFor(role)), func(store mailbox.Store) bool {
-			return store == mailbox.ME && t.Mailbox.DefaultStore() != mailbox.ME
+		return quotedList(slices.DeleteFunc(slices.Clone(storesFor(role)), func(store sms.Store) bool {
+			return store == sms.ME && t.Mailbox.DefaultStore() != sms.ME
 		}))
 	}
 	return t.answer("%s,%s,%s", offered(forReading), offered(forWriting), offered(forArrivals))

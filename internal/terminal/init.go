@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"qmitty/atparser"
+	"qmitty/internal/sms"
 )
 
 // Init is the command line of --init, which takes the place of the factory's
@@ -63,6 +64,9 @@ func (i Init) settings() Settings {
 	settings, _ := i.applyTo(factorySettings()) // ParseInit has tried it
 	return settings
 }
+
+// Memory returns the store for arrivals, if the line chooses one.
+func (i Init) Memory() sms.Store { return i.settings().Stores[forArrivals] }
 
 // reset is Z and &F as part of --init.
 func (s *Settings) reset(a *args) error {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"qmitty/internal/mailbox"
+	"qmitty/internal/sms"
 )
 
 // The values of +CNMI's <mode> that need telling apart.
@@ -14,10 +15,10 @@ const (
 )
 
 var (
-	deliveryCodes = [...]string{mailbox.Short: "+CMT", mailbox.Report: "+CDS", mailbox.Broadcast: "+CBM"}
+	deliveryCodes = [...]string{sms.Short: "+CMT", sms.Report: "+CDS", sms.Broadcast: "+CBM"}
 	// directFor reads <mt> and <bm>, and the other reads <ds>.
-	directFor        = map[int]mailbox.Want{2: mailbox.All, 3: mailbox.ForTerminal}
-	directForReports = map[int]mailbox.Want{1: mailbox.All}
+	directFor        = map[int]sms.Want{2: sms.All, 3: sms.ForTerminal}
+	directForReports = map[int]sms.Want{1: sms.All}
 )
 
 // noticeGap parts the notices of stored messages, as a network would. Some clients handle only the first in each read.
@@ -27,7 +28,7 @@ const noticeGap = 100 * time.Millisecond
 type notices struct {
 	pause     <-chan time.Time  // set between two notices of stored messages
 	suggested bool              // the log has named the store that a client overlooks
-	changes   mailbox.Change    // not yet reported
+	changes   sms.Change        // not yet reported
 	reported  map[string]string // the last value of each status notice
 }
 
@@ -58,22 +59,22 @@ func (t *Terminal) attentive() bool {
 }
 
 // interest puts +CNMI in the mailbox's terms. Block mode is what 07.05 calls a reserved link.
-func (t *Terminal) interest() mailbox.Interest {
+func (t *Terminal) interest() sms.Interest {
 	n := t.settings.Notices
-	interest := mailbox.Interest{
+	interest := sms.Interest{
 		Paused:       n.Mode == modeBuffer,
-		ReadsReports: n.Reports == 2 && t.comesForReports() || t.settings.Stores[forReading] == mailbox.SR,
+		ReadsReports: n.Reports == 2 && t.comesForReports() || t.settings.Stores[forReading] == sms.SR,
 	}
 	if t.attentive() && t.block == nil {
-		interest.Direct = [...]mailbox.Want{
-			mailbox.Short: directFor[n.Messages], mailbox.Report: directForReports[n.Reports], mailbox.Broadcast: directFor[n.Broadcasts],
+		interest.Direct = [...]sms.Want{
+			sms.Short: directFor[n.Messages], sms.Report: directForReports[n.Reports], sms.Broadcast: directFor[n.Broadcasts],
 		}
 		interest.Changes = t.watched()
 	}
 	if interest.Paused || t.attentive() && (t.block == nil || n.Mode != modeDiscard) {
-		for kind, value := range [...]int{mailbox.Short: n.Messages, mailbox.Report: n.Reports, mailbox.Broadcast: n.Broadcasts} {
+		for kind, value := range [...]int{sms.Short: n.Messages, sms.Report: n.Reports, sms.Broadcast: n.Broadcasts} {
 			if value != 0 {
-				interest.Notices[kind] = mailbox.All
+				interest.Notices[kind] = sms.All
 			}
 		}
 	}
@@ -103,7 +104,7 @@ func (t *Terminal) notify() {
 }
 
 func (t *Terminal) announce(item mailbox.Item) {
-	t.client.reports.announced = t.client.reports.announced || item.Store == mailbox.SR
+	t.client.reports.announced = t.client.reports.announced || item.Store == sms.SR
 	t.unsolicited(fmt.Sprintf(`%sI: "%s",%d`, deliveryCodes[item.Kind()], item.Store, item.Index))
 	if !t.Strict {
 		t.notices.pause = time.After(noticeGap)

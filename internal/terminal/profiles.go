@@ -6,7 +6,7 @@ import (
 	"sync"
 
 	"qmitty/cms"
-	"qmitty/internal/mailbox"
+	"qmitty/internal/reception"
 	"qmitty/internal/state"
 	"qmitty/pdumode"
 	"qmitty/textmode"
@@ -16,9 +16,9 @@ const lastProfile = 3
 
 // profile is what +CSAS saves.
 type profile struct {
-	SMSC       pdumode.Address    `json:"+CSCA"`
-	Params     textmode.Params    `json:"+CSMP"`
-	Broadcasts *mailbox.Selection `json:"+CSCB"`
+	SMSC       pdumode.Address      `json:"+CSCA"`
+	Params     textmode.Params      `json:"+CSMP"`
+	Broadcasts *reception.Selection `json:"+CSCB"`
 }
 
 type savedProfiles struct {
@@ -86,7 +86,7 @@ func (t *Terminal) saveProfile(a *args) error {
 	if err != nil {
 		return err
 	}
-	selection, _, err := t.Mailbox.Selected()
+	selection, _, err := t.Mailbox.Reception.Selected()
 	if err != nil {
 		return err
 	}
@@ -105,7 +105,7 @@ func (t *Terminal) restoreProfile(a *args) error {
 	if err == nil && p.Broadcasts != nil {
 		// On firmware without broadcasts, the empty selection is in force already.
 		empty := !p.Broadcasts.Exclude && len(p.Broadcasts.Channels)+len(p.Broadcasts.Schemes) == 0
-		if err = t.Mailbox.Select(*p.Broadcasts); empty && cms.Of(err) == cms.NotSupported {
+		if err = t.Mailbox.Reception.Select(*p.Broadcasts); empty && cms.Of(err) == cms.NotSupported {
 			err = nil
 		}
 	}

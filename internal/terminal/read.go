@@ -9,6 +9,7 @@ import (
 
 	"qmitty/atparser"
 	"qmitty/internal/mailbox"
+	"qmitty/internal/sms"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/wms"
 	"qmitty/textmode"
@@ -60,13 +61,13 @@ func (t *Terminal) suggestStore() {
 	}
 	empty := t.store(forReading)
 	other, found := t.Mailbox.UnreadElsewhere(empty)
-	if !found || !slices.Contains(mailbox.Writable, empty) {
+	if !found || !slices.Contains(sms.Writable, empty) {
 		return
 	}
 	t.notices.suggested = true
 	cure := empty
-	if other == mailbox.SM { // class 2 goes there whatever +CPMS says
-		cure = mailbox.MT
+	if other == sms.SM { // class 2 goes there whatever +CPMS says
+		cure = sms.MT
 	}
 	t.Log.Warn().Msgf(`the client finds %s empty, while unread messages wait in %s; `+
 		`if it never looks there, start qmitty with --init 'AT+CPMS="%[3]s","%[3]s","%[3]s"'`, empty, other, cure)
@@ -97,7 +98,7 @@ func (t *Terminal) readMessage(a *args) error {
 	if err := a.end(); err != nil {
 		return err
 	}
-	item, err := t.listener.Read(mailbox.Location{Store: t.store(forReading), Index: index})
+	item, err := t.listener.Read(sms.Location{Store: t.store(forReading), Index: index})
 	if errors.Is(err, qmibackend.ErrEmpty) {
 		t.suggestStore()
 	}
@@ -125,7 +126,7 @@ func (t *Terminal) deleteMessages(a *args) error {
 	if flag > 0 { // each flag adds one tag to the one before
 		return t.Mailbox.DeleteTagged(t.store(forReading), []wms.Tag{wms.Read, wms.Sent, wms.Unsent, wms.Unread}[:flag])
 	}
-	return t.forgiveEmpty(t.listener.Delete(mailbox.Location{Store: t.store(forReading), Index: index}))
+	return t.forgiveEmpty(t.listener.Delete(sms.Location{Store: t.store(forReading), Index: index}))
 }
 
 // The kinds of message that +CMGDA deletes, by name and by tags. Their numbers start at 1.

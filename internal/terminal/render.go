@@ -8,7 +8,7 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"qmitty/internal/mailbox"
+	"qmitty/internal/sms"
 	"qmitty/qmibackend/wms"
 	"qmitty/textmode"
 )
@@ -46,13 +46,13 @@ func (t *Terminal) statOf(tag wms.Tag) string {
 }
 
 // render returns a message's lines in the current mode, the first led by lead.
-func (t *Terminal) render(lead string, m mailbox.Message, use textmode.Use) []string {
+func (t *Terminal) render(lead string, m sms.Message, use textmode.Use) []string {
 	if !t.textMode() {
 		length := len(m.PDU.TPDU())
 		if m.Page != nil {
 			length = len(m.Octets())
 		}
-		if use != textmode.Unsolicited || m.Kind() == mailbox.Short {
+		if use != textmode.Unsolicited || m.Kind() == sms.Short {
 			lead += "," // an empty <alpha>
 		}
 		return []string{lead + fmt.Sprint(length), fmt.Sprintf("%X", m.Octets())}

@@ -1,6 +1,6 @@
 package terminal
 
-import "qmitty/internal/mailbox"
+import "qmitty/internal/sms"
 
 // blindAfter is how many choices of other stores show that a client will not come for a report.
 const blindAfter = 6
@@ -18,13 +18,13 @@ func (h reportHabit) blind() bool { return h.choices >= blindAfter && !h.looked 
 // One that puts everything in the SIM cannot: Asterisk reads and deletes the
 // index there, whichever store the notice names.
 func (t *Terminal) comesForReports() bool {
-	onlySIM := t.settings.Stores == [...]mailbox.Store{mailbox.SM, mailbox.SM, mailbox.SM}
+	onlySIM := t.settings.Stores == [...]sms.Store{sms.SM, sms.SM, sms.SM}
 	return t.Strict || t.client.reports.looked || !onlySIM && !t.client.reports.blind()
 }
 
 // noteChoice follows +CPMS, and brings the reports to a client that keeps looking elsewhere.
-func (t *Terminal) noteChoice(store mailbox.Store) {
-	t.client.reports.looked = t.client.reports.looked || store == mailbox.SR
+func (t *Terminal) noteChoice(store sms.Store) {
+	t.client.reports.looked = t.client.reports.looked || store == sms.SR
 	if t.Strict || !t.client.reports.announced || t.client.reports.blind() {
 		return
 	}

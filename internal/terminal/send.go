@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"qmitty/cms"
-	"qmitty/internal/mailbox"
+	"qmitty/internal/sms"
 	"qmitty/pdumode"
 	"qmitty/qmibackend/wms"
 	"qmitty/textmode"
@@ -59,7 +59,7 @@ func (t *Terminal) askText(a *args, parts int, then func(textmode.Draft) error) 
 func (t *Terminal) sendMessage(a *args) error {
 	if !t.textMode() {
 		return t.askPDU(a, a.pduLength(), func(pdu pdumode.PDU) error {
-			return t.sent(t.Mailbox.SendPDU(t.ctx, t.more() != 0, pdu))
+			return t.sent(t.Mailbox.Outbox.SendPDU(t.ctx, t.more() != 0, pdu))
 		})
 	}
 	to := a.recipient(t.settings.Charset, false)
@@ -109,15 +109,19 @@ func (t *Terminal) sendStored(a *args) error {
 	if err := a.end(); err != nil {
 		return err
 	}
-	item, err := t.listener.Outgoing(mailbox.Location{Store: t.store(forWriting), Index: index})
+	item, err := t.listener.Stored(sms.Location{Store: t.store(forWriting), Index: index})
 	if err != nil {
 		return err
 	}
-	return t.sent(t.Mailbox.SendStored(t.ctx, t.more() != 0, item, to))
+	reference, err := t.Mailbox.Outbox.SendStored(t.ctx, t.more() != 0, item.Message, to)
+	if err == nil {
+		t.Mailbox.MarkSent(item)
+	}
+	return t.sent(reference, err)
 }
 
 func (t *Terminal) send(parts ...pdumode.PDU) error {
-	return t.sent(t.Mailbox.Send(t.ctx, t.more() != 0, parts...))
+	return t.sent(t.Mailbox.Outbox.Send(t.ctx, t.more() != 0, parts...))
 }
 
 func (t *Terminal) sent(reference pdumode.Reference, err error) error {

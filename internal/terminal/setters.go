@@ -7,7 +7,7 @@ import (
 
 	"qmitty/charset"
 	"qmitty/cms"
-	"qmitty/internal/mailbox"
+	"qmitty/internal/sms"
 	"qmitty/pdumode"
 )
 
@@ -75,8 +75,8 @@ func (s *Settings) setStores(a *args) error {
 			a.next()
 			continue
 		}
-		stores[role] = mailbox.Store(strings.ToUpper(a.text()))
-		if !slices.Contains(mailbox.Stores, stores[role]) {
+		stores[role] = sms.Store(strings.ToUpper(a.text()))
+		if !slices.Contains(sms.Stores, stores[role]) {
 			a.fail("names no store")
 		}
 	}

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"qmitty/charset"
-	"qmitty/internal/mailbox"
+	"qmitty/internal/sms"
 	"qmitty/textmode"
 )
 
@@ -42,7 +42,7 @@ type Settings struct {
 	Params  textmode.Params `json:"+CSMP"`
 	Notices Notices         `json:"+CNMI"`
 	// Stores are for reading, writing and arrivals. An empty one is the modem's default.
-	Stores [3]mailbox.Store `json:"+CPMS"`
+	Stores [3]sms.Store `json:"+CPMS"`
 
 	CircuitNotices int    `json:"+CREG"`
 	PacketNotices  int    `json:"+CGREG"`
@@ -93,18 +93,18 @@ func (s Settings) check() error {
 	return nil
 }
 
-func storesFor(role int) []mailbox.Store {
+func storesFor(role int) []sms.Store {
 	if role == forReading {
-		return mailbox.Stores
+		return sms.Stores
 	}
-	return mailbox.Writable
+	return sms.Writable
 }
 
 func (t *Terminal) textMode() bool { return t.settings.Format == 1 }
 
-func (t *Terminal) store(role int) mailbox.Store { return t.orDefault(t.settings.Stores[role]) }
+func (t *Terminal) store(role int) sms.Store { return t.orDefault(t.settings.Stores[role]) }
 
-func (t *Terminal) orDefault(store mailbox.Store) mailbox.Store {
+func (t *Terminal) orDefault(store sms.Store) sms.Store {
 	if store == "" {
 		return t.Mailbox.DefaultStore()
 	}

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"qmitty/internal/mailbox"
+	"qmitty/internal/sms"
 	"qmitty/qmibackend/nas"
 	"qmitty/qmibackend/wms"
 )
@@ -98,7 +99,7 @@ var indicatorNames = []string{"service", "roam", "message", "smsfull", "voicemai
 func (t *Terminal) indicators() ([]int, error) {
 	network, err := t.modem.Network()
 	// A store that cannot be listed, as without a SIM, has nothing to indicate.
-	unread, _, _ := t.Mailbox.Usage(mailbox.MT, []wms.Tag{wms.Unread})
+	unread, _, _ := t.Mailbox.Usage(sms.MT, []wms.Tag{wms.Unread})
 	used, total, _ := t.Mailbox.Usage(t.store(forArrivals), mailbox.AnyTag)
 	service := network.Registration == nas.Registered
 	voicemail := t.Mailbox.VoicemailWaiting()
@@ -139,13 +140,13 @@ func (t *Terminal) wantsIndicators() bool {
 	return t.settings.Events[mode] != 0 && t.settings.Events[indicators] != 0
 }
 
-func (t *Terminal) watched() (changes mailbox.Change) {
+func (t *Terminal) watched() (changes sms.Change) {
 	if t.wantsIndicators() {
-		return mailbox.NetworkChanged | mailbox.StoresChanged
+		return sms.NetworkChanged | sms.StoresChanged
 	}
 	for _, r := range registrations {
 		if *r.level(&t.settings) != 0 {
-			changes = mailbox.NetworkChanged
+			changes = sms.NetworkChanged
 		}
 	}
 	return changes

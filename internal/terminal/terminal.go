@@ -11,6 +11,7 @@ import (
 	"qmitty/blockmode"
 	"qmitty/internal/mailbox"
 	"qmitty/internal/port"
+	"qmitty/internal/sms"
 	"qmitty/internal/ussd"
 	"qmitty/qmibackend"
 )
@@ -54,7 +55,7 @@ type Terminal struct {
 	modem    *qmibackend.Backend
 	listener *mailbox.Listener
 	settings Settings
-	memory   mailbox.Store // the <mem3> that this port last gave the mailbox
+	memory   sms.Store // the <mem3> that this port last gave the mailbox
 
 	current       string // the name of the command that runs
 	radioOffLevel int    // what +CFUN? says of a radio that is off

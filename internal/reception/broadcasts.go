@@ -1,12 +1,10 @@
-package mailbox
+package reception
 
 import (
-	"bytes"
 	"cmp"
 	"slices"
 
 	"qmitty/pdumode"
-	"qmitty/qmibackend"
 	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/wms"
 )
@@ -53,45 +51,36 @@ func (s Selection) ranges() (ranges []wms.Range) {
 }
 
 // Select chooses the broadcasts to receive, for all ports.
-func (m *Mailbox) Select(selection Selection) error {
-	if err := m.Modem.SetChannels(selection.ranges()); err != nil {
+func (r *Reception) Select(selection Selection) error {
+	if err := r.modem.SetChannels(selection.ranges()); err != nil {
 		return err
 	}
-	defer m.lock()()
-	m.selection = &selection
+	r.selection.Store(&selection)
 	return nil
 }
 
 // Selected returns the selection, and whether a client made it. Until one
 // does, it is the modem's own.
-func (m *Mailbox) Selected() (selection Selection, chosen bool, err error) {
-	defer m.lock()()
-	if m.selection != nil {
-		return *m.selection, true, nil
+func (r *Reception) Selected() (selection Selection, chosen bool, err error) {
+	if own := r.selection.Load(); own != nil {
+		return *own, true, nil
 	}
-	selection.Channels, err = ask(m, m.Modem.Channels)
-	if qmi.Refused(err) {
+	if selection.Channels, err = r.modem.Channels(); qmi.Refused(err) {
 		return Selection{}, false, nil
 	}
 	return selection, false, err
 }
 
-func (m *Mailbox) reselect() error {
-	if m.selection == nil {
-		return nil
+// Reselect tells a modem that has come back of a client's selection.
+func (r *Reception) Reselect() error {
+	if own := r.selection.Load(); own != nil {
+		return r.modem.SetChannels(own.ranges())
 	}
-	ranges := m.selection.ranges()
-	return m.await(func() error { return m.Modem.SetChannels(ranges) })
+	return nil
 }
 
-func (m *Mailbox) broadcast(b qmibackend.Broadcast) {
-	if m.selection == nil || b.Warning || m.selection.accepts(b.Page) {
-		m.receive(m.newEntry(Message{Tag: wms.Unread, Page: &b.Page}, pending))
-	}
-}
-
-// hasPage reports whether "BM" holds a page already: networks repeat them for hours.
-func (m *Mailbox) hasPage(page Message) bool {
-	octets := page.Octets()
-	return slices.ContainsFunc(m.inArea(BM), func(e *entry) bool { return bytes.Equal(e.Octets(), octets) })
+// Accepts reports whether a page that the modem has received is selected.
+func (r *Reception) Accepts(page pdumode.Page) bool {
+	own := r.selection.Load()
+	return own == nil || own.accepts(page)
 }

@@ -1,4 +1,4 @@
-package mailbox
+package sms
 
 import "qmitty/pdumode"
 
@@ -13,7 +13,8 @@ const (
 	All
 )
 
-func (w Want) covers(class pdumode.Class) bool {
+// Covers reports whether messages of a class are asked for.
+func (w Want) Covers(class pdumode.Class) bool {
 	return w == All || w == ForTerminal && class == pdumode.Class3
 }
 
@@ -38,15 +39,15 @@ type Interest struct {
 	Changes Change
 }
 
-// direct follows table 1 of 07.05 3.4.1.
-func (i Interest) direct(message Message) bool {
+// TakesDirectly follows table 1 of 07.05 3.4.1.
+func (i Interest) TakesDirectly(message Message) bool {
 	kind := message.Kind()
 	if i.Direct[kind] == None {
 		return false
 	}
 	class := message.Class()
-	if kind == Short && (class == pdumode.Class2 || message.scheme().Waiting() == pdumode.WaitingStore) {
+	if kind == Short && (class == pdumode.Class2 || message.Scheme().Waiting() == pdumode.WaitingStore) {
 		return false
 	}
-	return i.Direct[kind].covers(class)
+	return i.Direct[kind].Covers(class)
 }

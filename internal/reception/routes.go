@@ -1,0 +1,154 @@
+// Package reception keeps what the modem is to do with new messages: its routes
+// and its broadcast channels, which all ports share and a restart clears.
+package reception
+
+import (
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"qmitty/internal/sms"
+	"qmitty/pdumode"
+	"qmitty/qmibackend"
+	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/wms"
+)
+
+// lingerTime is how long transfer routes outlast their client. Setting routes
+// may write to the modem's flash, and many clients open the port for each job.
+const lingerTime = 25 * time.Second
+
+// classes says of each class of message whether it is handed over.
+type classes = [pdumode.NoClass + 1]bool
+
+func transferred(to classes, interests ...sms.Interest) classes {
+	for _, interest := range interests {
+		for class := range pdumode.NoClass + 1 {
+			to[class] = to[class] || !interest.Paused && interest.Direct[sms.Short].Covers(class)
+		}
+	}
+	return to
+}
+
+// Reception is the settings of one modem. Its methods may be called from any goroutine.
+type Reception struct {
+	modem     *qmibackend.Backend
+	shared    bool
+	log       zerolog.Logger
+	selection atomic.Pointer[Selection]
+
+	mu        sync.Mutex
+	mem3      sms.Store
+	interests []sms.Interest
+	lingering classes
+	linger    *time.Timer
+	routed    *qmibackend.Routing // what the modem was last told
+	failed    bool                // that is to be tried again
+	closed    bool
+
+	turn chan struct{} // holds a token while the modem is being told
+}
+
+// New changes nothing on the modem yet. With shared, the routes are another program's.
+func New(modem *qmibackend.Backend, shared bool, log zerolog.Logger) *Reception {
+	r := &Reception{modem: modem, shared: shared, log: log, turn: make(chan struct{}, 1)}
+	r.linger = time.AfterFunc(lingerTime, r.endLinger)
+	r.linger.Stop()
+	modem.WatchNetwork(false)
+	return r
+}
+
+// Want notes the store for arrivals and what each port asks for. It does not wait: [Reception.Route] does.
+func (r *Reception) Want(mem3 sms.Store, interests []sms.Interest) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.mem3 = mem3
+	r.interests = interests
+	var watched sms.Change
+	for _, interest := range interests {
+		watched |= interest.Changes
+	}
+	r.modem.WatchNetwork(watched&sms.NetworkChanged != 0)
+}
+
+// Linger keeps the transfer routes of a client that is leaving for a while.
+func (r *Reception) Linger(interest sms.Interest) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if transferred(classes{}, interest) != (classes{}) {
+		r.lingering = transferred(r.lingering, interest)
+		r.linger.Reset(lingerTime)
+	}
+}
+
+func (r *Reception) endLinger() {
+	r.mu.Lock()
+	r.lingering = classes{}
+	r.mu.Unlock()
+	_ = r.Route() // the mailbox's rescan tries again
+}
+
+// Forget is for a modem that may have lost its routes.
+func (r *Reception) Forget() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.routed = nil
+	r.failed = false
+}
+
+// Close leaves the modem storing everything, for good.
+func (r *Reception) Close() {
+	r.mu.Lock()
+	r.closed = true
+	r.linger.Stop()
+	r.mu.Unlock()
+	if r.modem.Status().Connected {
+		_ = r.Route() // there is no later try
+	}
+}
+
+// Route tells the modem what to transfer and where to store the rest. Firmware
+// may refuse or ignore that: then messages are delivered from its stores.
+// A failure is logged, and returned if another try may help.
+func (r *Reception) Route() error {
+	if r.shared {
+		return nil
+	}
+	r.turn <- struct{}{}
+	defer func() { <-r.turn }()
+	slots, err := r.modem.Capacity(wms.NV)
+	routing, due := r.next(err == nil && slots == 0)
+	if !due {
+		return nil
+	}
+	err = r.modem.SetRouting(routing)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if err != nil && !r.failed && !errors.Is(err, qmibackend.ErrAbsent) {
+		r.log.Warn().Err(err).Msg("the modem keeps its own routes")
+	}
+	if qmi.Unsupported(err) {
+		err = nil
+	}
+	r.failed = err != nil
+	return err
+}
+
+func (r *Reception) next(onlySIM bool) (routing qmibackend.Routing, due bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	routing.Storage = wms.NV
+	if onlySIM || r.mem3 == sms.SM {
+		routing.Storage = wms.SIM
+	}
+	if !r.closed {
+		routing.Transfer = transferred(r.lingering, r.interests...)
+		routing.Reports = true
+	}
+	due = r.routed == nil || *r.routed != routing || r.failed
+	r.routed = &routing
+	return routing, due
+}

@@ -1,0 +1,63 @@
+// Package sms has the words of 07.05 that the mailbox and the three modes share:
+// a message, a store, and what a port asks to hear of. It holds no state.
+package sms
+
+import (
+	"qmitty/pdumode"
+	"qmitty/qmibackend/wms"
+)
+
+// Kind says which of 07.05's three routings a message falls under.
+type Kind uint8
+
+// The kinds.
+const (
+	Short Kind = iota
+	Report
+	Broadcast
+)
+
+// Message is a short message, a status report or a broadcast page.
+type Message struct {
+	Tag wms.Tag
+	// PDU is empty for a broadcast.
+	PDU  pdumode.PDU
+	Page *pdumode.Page
+}
+
+// Direction says which way the message travels.
+func (m Message) Direction() pdumode.Direction { return pdumode.Direction(m.Tag.Outgoing()) }
+
+// Kind returns the message's kind.
+func (m Message) Kind() Kind {
+	switch tpdu := m.PDU.TPDU(); {
+	case m.Page != nil:
+		return Broadcast
+	case !m.Tag.Outgoing() && len(tpdu) > 0 && pdumode.FirstOctet(tpdu[0]).Type() == pdumode.TypeStatusReport:
+		return Report
+	}
+	return Short
+}
+
+// Scheme returns the coding scheme of a delivery, and the default for anything else.
+func (m Message) Scheme() pdumode.DCS {
+	message, _ := pdumode.Decode(m.PDU.TPDU(), m.Direction())
+	deliver, _ := message.(pdumode.Deliver)
+	return deliver.DCS
+}
+
+// Class returns the message's class.
+func (m Message) Class() pdumode.Class {
+	if m.Page != nil {
+		return m.Page.DCS.Class()
+	}
+	return m.Scheme().Class()
+}
+
+// Octets returns what PDU mode shows.
+func (m Message) Octets() []byte {
+	if m.Page != nil {
+		return m.Page.Encode()
+	}
+	return m.PDU
+}
