@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -209,22 +208,14 @@ func BenchmarkIdle(b *testing.B) {
 		startProxy(b)
 		daemons["behind-proxy"] = startDaemon(b, "--device", startSim(b).link, "--proxy=always")
 	}
-	sleeps := func() map[string]int {
-		counts := map[string]int{}
-		for name, d := range daemons {
-			threads, err := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/status", d.Process.Pid))
-			must(b, err)
-			for _, thread := range threads {
-				counts[name] += procField(b, thread, "voluntary_ctxt_switches")
-			}
-		}
-		return counts
-	}
 	time.Sleep(time.Second)
-	before := sleeps()
+	before := map[string]int{}
+	for name, d := range daemons {
+		before[name] = sleeps(b, d.Process.Pid)
+	}
 	time.Sleep(minute)
-	for name, after := range sleeps() {
-		b.ReportMetric(float64(after-before[name])/minute.Seconds(), "wakeups/s-"+name)
+	for name, d := range daemons {
+		b.ReportMetric(float64(sleeps(b, d.Process.Pid)-before[name])/minute.Seconds(), "wakeups/s-"+name)
 	}
 	b.ReportMetric(0, "ns/op")
 }

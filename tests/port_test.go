@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -360,4 +361,38 @@ func TestBlockModeExample(t *testing.T) {
 		t.Errorf("listed %v, got %v, then %v", listed, got, err)
 	}
 	must(t, modem.Close())
+}
+
+// sleeps counts the times that any thread of a process has gone back to sleep.
+func sleeps(t testing.TB, pid int) (count int) {
+	threads, err := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/status", pid))
+	must(t, err)
+	for _, thread := range threads {
+		count += procField(t, thread, "voluntary_ctxt_switches")
+	}
+	return count
+}
+
+func TestOtherPtysLeaveTheDaemonAsleep(t *testing.T) {
+	t.Parallel()
+	const opens = 500
+	d := startDaemon(t)
+	_, other := newPty(t)
+	bustle := func() {
+		for range opens {
+			must(t, openFile(t, other.Name()).Close())
+			time.Sleep(time.Millisecond) // or one wake-up would do for many
+		}
+	}
+	before := sleeps(t, d.Process.Pid)
+	bustle()
+	if woken := sleeps(t, d.Process.Pid) - before; woken > opens/2 {
+		t.Errorf("%d opens of another pty woke the daemon %d times", opens, woken)
+	}
+	// It still notices a client that writes nothing.
+	listener := openFile(t, d.link)
+	eventually(t, "the client's coming", func() bool { return strings.Contains(d.ctl("status"), "has it open") })
+	bustle()
+	must(t, listener.Close())
+	d.awaitNoClient()
 }

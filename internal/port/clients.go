@@ -3,7 +3,6 @@ package port
 import (
 	"encoding/binary"
 	"fmt"
-	"os"
 	"path/filepath"
 
 	"golang.org/x/sys/unix"
@@ -17,9 +16,9 @@ import (
 // well puts another event between any two, which makes the count right except
 // when two processes act in the same instant.
 type clientCount struct {
-	file  *os.File
+	alarm *alarm
 	fd    int
-	watch int32
+	watch int // the node's
 	// open is the number of clients, and ownOpens that of our own opens still to be reported.
 	open, ownOpens int
 	// changed says that a client has come after another had left. Its reader clears it.
@@ -27,40 +26,59 @@ type clientCount struct {
 	buffer  [1024]byte
 }
 
-func countClients(node string) (*clientCount, error) {
-	fd, err := unix.InotifyInit1(unix.IN_NONBLOCK | unix.IN_CLOEXEC)
+// countClients calls update when that is due although the alarm's file has not become readable.
+func countClients(node string, update func()) (*clientCount, error) {
+	fd, watch, err := watchOpens(filepath.Dir(node), node)
 	if err != nil {
-		return nil, fmt.Errorf("cannot watch the pty (%w); raise fs.inotify.max_user_instances", err)
+		return nil, err
 	}
-	c := &clientCount{file: os.NewFile(uintptr(fd), "inotify"), fd: fd}
-	watch, err := unix.InotifyAddWatch(fd, node, unix.IN_OPEN|unix.IN_CLOSE)
-	c.watch = int32(watch)
-	if err == nil {
-		_, err = unix.InotifyAddWatch(fd, filepath.Dir(node), unix.IN_OPEN|unix.IN_CLOSE)
-	}
+	alarm, err := newAlarm(node, fd, update)
 	if err != nil {
-		c.file.Close()
-		return nil, fmt.Errorf("cannot watch the pty (%w); raise fs.inotify.max_user_watches", err)
+		unix.Close(fd)
+		return nil, err
 	}
-	return c, nil
+	return &clientCount{alarm: alarm, fd: fd, watch: watch}, nil
+}
+
+// watchOpens returns an inotify queue of the opens and closes of some paths, and the number of the last one's watch.
+func watchOpens(paths ...string) (fd, watch int, err error) {
+	fd, err = unix.InotifyInit1(unix.IN_NONBLOCK | unix.IN_CLOEXEC)
+	if err != nil {
+		return 0, 0, fmt.Errorf("cannot watch the pty (%w); raise fs.inotify.max_user_instances", err)
+	}
+	for _, path := range paths {
+		if watch, err = unix.InotifyAddWatch(fd, path, unix.IN_OPEN|unix.IN_CLOSE); err != nil {
+			unix.Close(fd)
+			return 0, 0, fmt.Errorf("cannot watch the pty (%w); raise fs.inotify.max_user_watches", err)
+		}
+	}
+	return fd, watch, nil
+}
+
+func (c *clientCount) close() {
+	c.alarm.close()
+	unix.Close(c.fd)
 }
 
 // update reads the events so far. left says that the count fell to zero, if only
 // for a moment, and doubtful that a close has left it above zero.
 func (c *clientCount) update() (left, doubtful bool) {
+	sawFolder := false
 	for {
 		n, err := tty.Read(c.fd, c.buffer[:])
 		if err != nil {
+			c.alarm.rearm(sawFolder)
 			return left, doubtful
 		}
 		for events := c.buffer[:n]; len(events) >= unix.SizeofInotifyEvent; {
-			watch := int32(binary.NativeEndian.Uint32(events))
+			watch := int(binary.NativeEndian.Uint32(events))
 			mask := binary.NativeEndian.Uint32(events[4:])
 			events = events[unix.SizeofInotifyEvent+binary.NativeEndian.Uint32(events[12:]):]
 			switch {
 			case mask&unix.IN_Q_OVERFLOW != 0:
 				doubtful = true
 			case watch != c.watch:
+				sawFolder = true
 			case mask&unix.IN_OPEN != 0 && c.ownOpens > 0:
 				c.ownOpens--
 			case mask&unix.IN_OPEN != 0:

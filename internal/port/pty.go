@@ -66,7 +66,7 @@ func OpenPty(link *claim.Claim, access claim.Access, log zerolog.Logger) (*Port,
 	// In packet mode the master learns when a client flushes its input unread.
 	err = cmp.Or(err, access.Apply(p.node), unix.SetNonblock(p.slave, true), unix.IoctlSetPointerInt(p.fd, unix.TIOCPKT, 1))
 	if err == nil {
-		p.clients, err = countClients(p.node)
+		p.clients, err = countClients(p.node, p.pumpAll)
 	}
 	if err != nil {
 		stop()
@@ -89,11 +89,11 @@ func OpenPty(link *claim.Claim, access claim.Access, log zerolog.Logger) (*Port,
 		p.pumping.Lock() // no pump runs after this, so the descriptors can go
 		unix.Close(p.slave)
 		p.pumping.Unlock()
-		p.clients.file.Close()
+		p.clients.close()
 		master.Close()
 	}
 	p.pumpOn(master)
-	p.pumpOn(p.clients.file)
+	p.pumpOn(p.clients.alarm.file)
 	if err := link.Link(p.node); err != nil {
 		p.Close()
 		return nil, err
