@@ -16,7 +16,12 @@ func TestMarksOnASerialLine(t *testing.T) {
 	got := ""
 	for _, raw := range []string{"a\xFF", "\xFFb\xFF\x00", "\x00c\x00\xFF\x00X"} {
 		marks.feed([]byte(raw), func(kind Kind, data []byte) {
-			got += map[Kind]string{Input: fmt.Sprintf("%X", data), Break: " break "}[kind]
+			switch kind {
+			case Input:
+				got += fmt.Sprintf("%X", data)
+			case Break:
+				got += " break "
+			}
 		})
 	}
 	if got != "61FF62 break 63003F" {
@@ -36,7 +41,9 @@ func (l *dsrLine) GetModemStatusBits() (*serial.ModemStatusBits, error) {
 
 func TestDSRIsTheTerminalsDTR(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		p, cable, ended := newPort("uart", zerolog.Nop()), &dsrLine{}, make(chan struct{})
+		p := newPort("uart", zerolog.Nop())
+		cable := &dsrLine{}
+		ended := make(chan struct{})
 		defer close(ended)
 		go p.watchLine(line{control: cable}, true, ended)
 		for _, want := range []Kind{DTROff, DTROn, DTROff} {

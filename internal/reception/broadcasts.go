@@ -1,8 +1,8 @@
 package reception
 
 import (
-	"cmp"
 	"slices"
+	"sort"
 
 	"qmitty/pdumode"
 	"qmitty/qmibackend/qmi"
@@ -37,8 +37,9 @@ func (s Selection) ranges() (ranges []wms.Range) {
 		return s.Channels
 	}
 	next := 0
-	byStart := func(a, b wms.Range) int { return cmp.Compare(a.First, b.First) }
-	for _, r := range slices.SortedFunc(slices.Values(s.Channels), byStart) {
+	unwanted := slices.Clone(s.Channels)
+	sort.Slice(unwanted, func(i, j int) bool { return unwanted[i].First < unwanted[j].First })
+	for _, r := range unwanted {
 		if int(r.First) > next {
 			ranges = append(ranges, wms.Range{First: uint16(next), Last: r.First - 1})
 		}

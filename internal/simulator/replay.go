@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sort"
 
 	"qmitty/qmibackend/dms"
 	"qmitty/qmibackend/nas"
@@ -58,7 +59,8 @@ type replay struct {
 
 // requestKey is the same for two requests that ask the same.
 func requestKey(m qmi.Message) string {
-	tlvs := slices.SortedFunc(slices.Values(m.TLVs), func(a, b qmi.TLV) int { return int(a.Type) - int(b.Type) })
+	tlvs := slices.Clone(m.TLVs)
+	sort.Slice(tlvs, func(i, j int) bool { return tlvs[i].Type < tlvs[j].Type })
 	return string(qmi.Message{Service: m.Service, ID: m.ID, TLVs: tlvs}.Encode())
 }
 
