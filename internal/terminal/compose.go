@@ -59,6 +59,17 @@ func (t *Terminal) mayTypeUTF8() bool {
 	return set == charset.UTF8 || !t.Strict && (set == charset.IRA || set == charset.GSM)
 }
 
+// describesDeliver reports whether +CSMP has been set up for storing a received message. The type bits
+// alone do not tell, as many clients leave them 0: the example in 07.05 3.5.7 stores and sends with 32.
+func describesDeliver(params textmode.Params) bool {
+	first := params.First
+	if first.Type() != pdumode.TypeDeliver || first.ValidityFormat() != pdumode.NoValidity {
+		return false
+	}
+	stamped := params.Period.Format == pdumode.AbsoluteValidity // 3.3.2
+	return stamped || first&pdumode.NoMoreMessages != 0 || first&pdumode.ReportRequest == 0
+}
+
 // isIncoming reports whether a TPDU is one that a modem receives. A status
 // report has the type bits of a command, so only its layout tells it from one.
 func isIncoming(tpdu []byte) bool {

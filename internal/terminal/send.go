@@ -167,7 +167,7 @@ func (t *Terminal) writeMessage(a *args) error {
 	}
 	address := a.recipient(t.settings.Charset, true)
 	stat := statUnsent
-	if t.settings.Params.First.Type() == pdumode.TypeDeliver {
+	if describesDeliver(t.settings.Params) {
 		stat = statUnread
 	}
 	tag := statTags[t.stat(a, statAll-1, stat)]
