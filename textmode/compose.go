@@ -99,14 +99,15 @@ func (d *Draft) whole(text string) []byte {
 	return charset.EncodeUCS2(text)
 }
 
-// printable drops the control characters that the GSM alphabet lacks, and makes a
-// space of a tab. A stray NUL is not worth UCS2, which holds less than half as much.
+// printable drops byte-order marks and the control characters that the GSM alphabet lacks,
+// and makes a space of a tab. A stray NUL is not worth UCS2, which holds less than half as much.
 func (d *Draft) printable(text string) string {
+	const byteOrderMark = '\uFEFF'
 	return strings.Map(func(r rune) rune {
 		switch {
 		case r == '\t':
 			return ' '
-		case unicode.IsControl(r) && !strings.ContainsRune("\r\n\f", r):
+		case r == byteOrderMark, unicode.IsControl(r) && !strings.ContainsRune("\r\n\f", r):
 			d.Dropped++
 			return -1
 		}
