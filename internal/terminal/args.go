@@ -120,12 +120,13 @@ func (a *args) decodeNumber(written string, set charset.Set) (string, error) {
 	}
 	_, invalid := pdumode.ParseAddress(text, pdumode.AddressType(a.peek().Value))
 	spellsAddress := err == nil && invalid == nil
-	plain := strings.Trim(written, "0123456789+*#") == ""
-	if a.lenient && plain && !spellsAddress {
+	if a.lenient && isPlainNumber(written) && !spellsAddress {
 		return written, nil
 	}
 	return text, err
 }
+
+func isPlainNumber(written string) bool { return strings.Trim(written, "0123456789+*#") == "" }
 
 // recipient is address for the commands that take a length in PDU mode. A client
 // in the wrong mode must not get its PDU sent as a text to the number 23.
@@ -137,7 +138,11 @@ func (a *args) recipient(set charset.Set, optional bool) pdumode.Address {
 }
 
 func isLength(param atparser.Param) bool {
-	return param.Kind == atparser.Number && len(param.Text) <= 3 && param.Value <= pdumode.MaxTPDU
+	return isShortNumber(param) && param.Value <= pdumode.MaxTPDU
+}
+
+func isShortNumber(param atparser.Param) bool {
+	return param.Kind == atparser.Number && len(param.Text) <= 3
 }
 
 func (a *args) end() error {

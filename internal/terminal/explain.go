@@ -40,12 +40,23 @@ func (t *Terminal) logRefusal(answer result, err error) {
 
 // logFailure logs a +CMS ERROR or a +CME ERROR.
 func (t *Terminal) logFailure(answer string, code cms.Code, err error) {
-	advice := cmp.Or(adviceOf(err), code.Advice())
+	advice := cmp.Or(adviceOf(err), usualAdvice(code, err))
 	if t.failedForNoSMSC(code) {
 		advice = noSMSCAdvice
 	}
-	t.complain(zerolog.WarnLevel, t.current+answer+err.Error()+advice).
-		Str("command", t.current).Str("result", answer).Err(err).Str("advice", advice).Msg("command failed")
+	entry := t.complain(zerolog.WarnLevel, t.current+answer+err.Error()+advice).Str("command", t.current).Str("result", answer).Err(err)
+	if advice != "" {
+		entry = entry.Str("advice", advice)
+	}
+	entry.Msg("command failed")
+}
+
+// usualAdvice returns the code's advice, unless that would blame the SIM or the modem for a refusal of qmitty's own.
+func usualAdvice(code cms.Code, err error) string {
+	if errors.Is(err, cms.NotAllowed) || errors.Is(err, cms.NotSupported) {
+		return ""
+	}
+	return code.Advice()
 }
 
 // explainMode adds to a message command's failure that its parameters are those of the other mode, if they are.
@@ -53,11 +64,16 @@ func (t *Terminal) explainMode(c atparser.Command, err error) error {
 	if err == nil || c.Name == "+CSCA" || !errors.Is(err, errSyntax) && !errors.Is(err, t.invalidParameter()) {
 		return err
 	}
-	forPDUMode := len(c.Params) > 0 && isLength(c.Params[0])
+	var first atparser.Param
+	if len(c.Params) > 0 {
+		first = c.Params[0]
+	}
+	bareWrite := c.Form == atparser.Execute // only text mode has +CMGW without parameters
+	forTextMode := bareWrite || first.Kind != atparser.Omitted && !isShortNumber(first)
 	switch {
-	case t.textMode() && forPDUMode:
+	case t.textMode() && isLength(first):
 		return advised{error: err, advice: "these parameters belong to PDU mode, but the port is in text mode; send AT+CMGF=0 first"}
-	case !t.textMode() && !forPDUMode:
+	case !t.textMode() && forTextMode:
 		const advice = "these parameters belong to text mode, but the port is in PDU mode; send AT+CMGF=1 first, or use --init 'AT+CMGF=1'"
 		return advised{error: err, advice: advice}
 	}

@@ -117,10 +117,16 @@ func (t *Terminal) sendUSSD(written string, coding pdumode.Coding) error {
 	request := ussd.Request{Text: decodeUSSD(written, coding, t.settings.Charset)}
 	if coding == pdumode.Septets && !t.Strict {
 		request.Unpacked = ussd.Unpack(written)
+		if request.Text == "" && isPlainNumber(written) {
+			request.Text = written
+		}
 	}
 	err := t.ussdLine().Send(request)
-	if errors.Is(err, qmibackend.ErrMalformed) {
+	switch {
+	case errors.Is(err, qmibackend.ErrMalformed):
 		return fmt.Errorf("%w: %w", errSyntax, err)
+	case errors.Is(err, cms.NotAllowed):
+		return advised{error: err, advice: "wait for its end, or cancel it with AT+CUSD=2 on the port that began it"}
 	}
 	return err
 }
