@@ -46,17 +46,23 @@ func transcripts(page string) ([]transcript, error) {
 	return found, nil
 }
 
+func manualPages(t *testing.T) []string {
+	var pages []string
+	for _, pattern := range []string{"../*.md", "../docs/*.md"} {
+		paths, err := filepath.Glob(pattern)
+		must(t, err)
+		pages = append(pages, paths...)
+	}
+	return pages
+}
+
 // TestTranscripts runs each transcript in the manual on a fresh simulated modem.
 // One page runs alone by -run TestTranscripts/cdma.md.
 func TestTranscripts(t *testing.T) {
 	t.Parallel()
 	count := 0
-	for _, pattern := range []string{"../*.md", "../docs/*.md"} {
-		paths, err := filepath.Glob(pattern)
-		must(t, err)
-		for _, path := range paths {
-			count += runTranscripts(t, path)
-		}
+	for _, path := range manualPages(t) {
+		count += runTranscripts(t, path)
 	}
 	if count == 0 {
 		t.Error("the manual has no transcripts")
