@@ -14,151 +14,151 @@ import (
 // reconnection is longer than the backend takes to find its modem again.
 const reconnection = 10 * time.Second
 
-func (b *testbed) expectPower(want string) {
-	b.t.Helper()
-	expect(b, "the power state", b.modem.Inspect().Power, want)
+func (r *rig) wantPower(wanted string) {
+	r.Helper()
+	want(r, "the power state", r.modem.Inspect().Power, wanted)
 }
 
-func (b *testbed) expectSIM(want uim.State) {
-	b.t.Helper()
-	state, err := b.SIM()
-	b.must(err)
-	expect(b, "the SIM", state, want)
+func (r *rig) wantSIM(wanted uim.State) {
+	r.Helper()
+	state, err := r.SIM()
+	r.must(err)
+	want(r, "the SIM", state, wanted)
 }
 
 func TestAPhoneIsBroughtUpAtEachBoot(t *testing.T) {
-	onTestbed(t, "phone", func(b *testbed) {
-		b.start(qmibackend.Config{})
-		b.expectPower("online")
-		b.expectSIM(uim.Ready)
-		b.ctl("restart")
-		b.pass(reconnection)
-		b.expectPower("online")
-		b.expectSIM(uim.Ready)
-		expect(b, "activations logged", b.logged("activated the SIM"), 2)
-		expect(b, "starts logged", b.logged("switched the radio on"), 2)
+	withModem(t, "phone", func(r *rig) {
+		r.start(qmibackend.Config{})
+		r.wantPower("online")
+		r.wantSIM(uim.Ready)
+		r.ctl("restart")
+		r.pass(reconnection)
+		r.wantPower("online")
+		r.wantSIM(uim.Ready)
+		want(r, "activations logged", r.timesLogged("activated the SIM"), 2)
+		want(r, "starts logged", r.timesLogged("switched the radio on"), 2)
 	})
 }
 
 func TestAnotherProgramsPhoneIsLeftAlone(t *testing.T) {
 	for _, config := range []qmibackend.Config{{Shared: true}, {Passive: true}} {
-		onTestbed(t, "phone", func(b *testbed) {
-			b.start(config)
-			b.ctl("sim inactive")
-			b.pass(time.Hour)
-			b.expectPower("shutting down")
-			b.expectSIM(uim.Busy)
-			inactive, err := b.SIMInactive()
-			b.must(err)
-			expect(b, "inactive", inactive, true)
-			network, err := b.Network()
-			b.must(err)
-			expect(b, "registration", network.Registration, nas.NotRegistered)
+		withModem(t, "phone", func(r *rig) {
+			r.start(config)
+			r.ctl("sim inactive")
+			r.pass(time.Hour)
+			r.wantPower("shutting down")
+			r.wantSIM(uim.Busy)
+			inactive, err := r.SIMInactive()
+			r.must(err)
+			want(r, "inactive", inactive, true)
+			network, err := r.Network()
+			r.must(err)
+			want(r, "registration", network.Registration, nas.NotRegistered)
 		})
 	}
 }
 
 func TestAWorkingModemIsNotTouched(t *testing.T) {
 	for _, personality := range []string{"standard", "no-uim", "cdma"} {
-		onTestbed(t, personality, func(b *testbed) {
-			b.start(qmibackend.Config{})
-			b.pass(time.Hour)
-			expect(b, "changes of mode", b.asked(qmi.DMS, dms.SetOperatingMode), 0)
-			expect(b, "looks at the mode", b.asked(qmi.DMS, dms.GetOperatingMode), 1)
-			expect(b, "activations", b.asked(qmi.UIM, uim.ChangeProvisioningSession), 0)
-			expect(b, "warnings", b.logged(`"warn"`), 0)
+		withModem(t, personality, func(r *rig) {
+			r.start(qmibackend.Config{})
+			r.pass(time.Hour)
+			want(r, "changes of mode", r.asked(qmi.DMS, dms.SetOperatingMode), 0)
+			want(r, "looks at the mode", r.asked(qmi.DMS, dms.GetOperatingMode), 1)
+			want(r, "activations", r.asked(qmi.UIM, uim.ChangeProvisioningSession), 0)
+			want(r, "warnings", r.timesLogged(`"warn"`), 0)
 		})
 	}
 }
 
 func TestWhichModesAreLeftAtTheStart(t *testing.T) {
-	for mode, want := range map[string]string{"low": "online", "persistent-low": "persistent low power", "offline": "offline"} {
-		onTestbed(t, "standard", func(b *testbed) {
-			b.ctl("power " + mode)
-			b.start(qmibackend.Config{})
-			b.pass(time.Hour)
-			b.expectPower(want)
+	for mode, wanted := range map[string]string{"low": "online", "persistent-low": "persistent low power", "offline": "offline"} {
+		withModem(t, "standard", func(r *rig) {
+			r.ctl("power " + mode)
+			r.start(qmibackend.Config{})
+			r.pass(time.Hour)
+			r.wantPower(wanted)
 		})
 	}
 }
 
 func TestARadioThatAnotherProgramSwitchedOffStaysOff(t *testing.T) {
-	onTestbed(t, "standard", func(b *testbed) {
-		b.start(qmibackend.Config{})
-		b.ctl("power low")
-		b.ctl("revoke")
-		b.pass(reconnection)
-		expect(b, "connected", b.Status().Connected, true)
-		b.expectPower("low power")
+	withModem(t, "standard", func(r *rig) {
+		r.start(qmibackend.Config{})
+		r.ctl("power low")
+		r.ctl("revoke")
+		r.pass(reconnection)
+		want(r, "connected", r.Status().Connected, true)
+		r.wantPower("low power")
 	})
 }
 
 func TestARadioThatACallerSwitchedOffStaysOff(t *testing.T) {
-	onTestbed(t, "phone", func(b *testbed) {
+	withModem(t, "phone", func(r *rig) {
 		var config qmibackend.Config
 		config.SaveRadioOff = func(off bool) { config.RadioOff = off }
-		b.start(config)
-		b.must(b.SetOnline(false))
-		b.start(config)
-		b.expectPower("low power")
-		b.ctl("restart")
-		b.pass(reconnection)
-		b.expectPower("shutting down")
+		r.start(config)
+		r.must(r.SetOnline(false))
+		r.start(config)
+		r.wantPower("low power")
+		r.ctl("restart")
+		r.pass(reconnection)
+		r.wantPower("shutting down")
 
-		b.must(b.SetOnline(true))
-		b.ctl("restart")
-		b.start(config)
-		b.expectPower("online")
+		r.must(r.SetOnline(true))
+		r.ctl("restart")
+		r.start(config)
+		r.wantPower("online")
 	})
 }
 
 func TestARefusedSwitchOffIsNotRemembered(t *testing.T) {
-	onTestbed(t, "phone", func(b *testbed) {
+	withModem(t, "phone", func(r *rig) {
 		var saved bool
-		b.start(qmibackend.Config{SaveRadioOff: func(off bool) { saved = off }})
-		b.intercept(qmi.DMS, dms.SetOperatingMode, func(qmi.TLVs) verdict { return refusal(qmi.ErrInternal) })
-		expect(b, "refused", qmi.Refused(b.SetOnline(false)), true)
-		expect(b, "saved as off", saved, false)
+		r.start(qmibackend.Config{SaveRadioOff: func(off bool) { saved = off }})
+		r.intercept(qmi.DMS, dms.SetOperatingMode, func(qmi.TLVs) verdict { return refusal(qmi.ErrInternal) })
+		want(r, "refused", qmi.Refused(r.SetOnline(false)), true)
+		want(r, "saved as off", saved, false)
 	})
 }
 
 func TestRefusedStepsAreRepeatedEverMoreRarely(t *testing.T) {
 	for service, id := range map[qmi.Service]qmi.MessageID{qmi.DMS: dms.SetOperatingMode, qmi.UIM: uim.ChangeProvisioningSession} {
-		onTestbed(t, "phone", func(b *testbed) {
-			b.intercept(service, id, func(qmi.TLVs) verdict { return refusal(qmi.ErrDeviceNotReady) })
-			b.start(qmibackend.Config{})
-			b.pass(time.Hour)
-			if tries := b.asked(service, id); tries < 10 || tries > 25 {
+		withModem(t, "phone", func(r *rig) {
+			r.intercept(service, id, func(qmi.TLVs) verdict { return refusal(qmi.ErrDeviceNotReady) })
+			r.start(qmibackend.Config{})
+			r.pass(time.Hour)
+			if tries := r.asked(service, id); tries < 10 || tries > 25 {
 				t.Errorf("%d tries in an hour", tries)
 			}
-			expect(b, "warnings", b.logged("cannot bring the modem up"), 1)
-			b.stopIntercepting()
-			b.pass(5 * time.Minute)
-			b.expectPower("online")
-			b.expectSIM(uim.Ready)
+			want(r, "warnings", r.timesLogged("cannot bring the modem up"), 1)
+			r.stopIntercepting()
+			r.pass(5 * time.Minute)
+			r.wantPower("online")
+			r.wantSIM(uim.Ready)
 		})
 	}
 }
 
 func TestASlowRadioDoesNotHoldUpTheConnection(t *testing.T) {
-	onTestbed(t, "phone", func(b *testbed) {
-		b.intercept(qmi.DMS, dms.SetOperatingMode, func(qmi.TLVs) verdict { return verdict{delay: 15 * time.Second} })
-		b.start(qmibackend.Config{})
-		b.expectSIM(uim.Ready)
-		b.expectPower("shutting down")
-		b.pass(15 * time.Second)
-		b.expectPower("online")
+	withModem(t, "phone", func(r *rig) {
+		r.intercept(qmi.DMS, dms.SetOperatingMode, func(qmi.TLVs) verdict { return verdict{delay: 15 * time.Second} })
+		r.start(qmibackend.Config{})
+		r.wantSIM(uim.Ready)
+		r.wantPower("shutting down")
+		r.pass(15 * time.Second)
+		r.wantPower("online")
 	})
 }
 
 func TestASIMThatComesLaterIsActivated(t *testing.T) {
-	onTestbed(t, "phone", func(b *testbed) {
-		b.ctl("sim removed")
-		b.start(qmibackend.Config{})
-		b.expectSIM(uim.Absent)
-		b.pass(time.Minute)
-		b.ctl("sim inactive")
-		b.expectSIM(uim.Ready)
+	withModem(t, "phone", func(r *rig) {
+		r.ctl("sim removed")
+		r.start(qmibackend.Config{})
+		r.wantSIM(uim.Absent)
+		r.pass(time.Minute)
+		r.ctl("sim inactive")
+		r.wantSIM(uim.Ready)
 	})
 }
 
@@ -169,38 +169,38 @@ func TestRestartAlwaysSendsItsReset(t *testing.T) {
 		"unanswered": {lost: true},
 	} {
 		t.Run(name, func(t *testing.T) {
-			onTestbed(t, "phone", func(b *testbed) {
-				b.start(qmibackend.Config{})
-				b.must(b.SetOnline(false))
-				b.intercept(qmi.DMS, dms.SetOperatingMode, func(request qmi.TLVs) verdict {
+			withModem(t, "phone", func(r *rig) {
+				r.start(qmibackend.Config{})
+				r.must(r.SetOnline(false))
+				r.intercept(qmi.DMS, dms.SetOperatingMode, func(request qmi.TLVs) verdict {
 					if dms.OperatingMode(request.Get(0x01).U8()) == dms.Offline {
 						return offline
 					}
 					return verdict{}
 				})
-				b.must(b.Restart())
-				b.pass(reconnection)
-				b.expectPower("online")
-				expect(b, "boots", b.logged("activated the SIM"), 2)
-				expect(b, "warned", b.logged("has not confirmed") > 0, name != "slow")
+				r.must(r.Restart())
+				r.pass(reconnection)
+				r.wantPower("online")
+				want(r, "boots", r.timesLogged("activated the SIM"), 2)
+				want(r, "warned", r.timesLogged("has not confirmed") > 0, name != "slow")
 			})
 		})
 	}
 }
 
 func TestAResetThatWasLostIsSentAtTheNextConnection(t *testing.T) {
-	onTestbed(t, "standard", func(b *testbed) {
-		b.start(qmibackend.Config{Shared: true})
-		b.intercept(qmi.DMS, dms.SetOperatingMode, func(request qmi.TLVs) verdict {
+	withModem(t, "standard", func(r *rig) {
+		r.start(qmibackend.Config{Shared: true})
+		r.intercept(qmi.DMS, dms.SetOperatingMode, func(request qmi.TLVs) verdict {
 			return verdict{lost: dms.OperatingMode(request.Get(0x01).U8()) == dms.Reset}
 		})
-		if b.Restart() == nil {
+		if r.Restart() == nil {
 			t.Error("a reset without an answer succeeds")
 		}
-		b.expectPower("offline")
-		b.stopIntercepting()
-		b.ctl("revoke")
-		b.pass(reconnection)
-		b.expectPower("online")
+		r.wantPower("offline")
+		r.stopIntercepting()
+		r.ctl("revoke")
+		r.pass(reconnection)
+		r.wantPower("online")
 	})
 }

@@ -58,9 +58,9 @@ func TestAnIdleModemMaySleep(t *testing.T) {
 func TestTheRequestThatFindsARestartSucceeds(t *testing.T) {
 	for _, proxied := range []bool{false, true} {
 		withRig(t, setup{proxied: proxied}, func(r *rig) {
-			r.ctl("restart", "--silent")
+			r.ctl("restart --silent")
 			r.must(r.askModel())
-			r.ctl("restart", "--silent")
+			r.ctl("restart --silent")
 			r.must(r.send())
 			want(r, "messages sent", r.sent(), 1)
 			want(r, "last closes of the device", r.lastCloses, 0)
@@ -71,8 +71,8 @@ func TestTheRequestThatFindsARestartSucceeds(t *testing.T) {
 
 func TestASendThatARestartCutsOffIsNotRepeated(t *testing.T) {
 	withRig(t, setup{proxied: true}, func(r *rig) {
-		r.ctl("fail", "--no-answer")
-		time.AfterFunc(time.Second, func() { _, _ = r.modem.Steer([]string{"restart"}) })
+		r.ctl("fail --no-answer")
+		time.AfterFunc(time.Second, func() { r.steer("restart") })
 		r.failsWith(r.send(), qmibackend.ErrNoResult)
 		r.pass(time.Hour)
 		want(r, "messages sent", r.sent(), 1)
@@ -116,7 +116,7 @@ func TestNoClientIDLeaks(t *testing.T) {
 			r.setQuirk(func(m qmi.Message) []qmi.Message {
 				if m.Service == qmi.CTL && m.ID == qmi.AllocateClient && qmi.Service(m.TLVs.Get(0x01).U8()) == qmi.DMS {
 					r.setQuirk(nil)
-					_, _ = r.modem.Steer([]string{"restart"})
+					r.steer("restart")
 				}
 				return []qmi.Message{m}
 			})
@@ -164,7 +164,7 @@ func TestIDsThatHaveEndedAreNeverReleased(t *testing.T) {
 				}
 				return []qmi.Message{m}
 			})
-			r.ctl("restart", "--silent")
+			r.ctl("restart --silent")
 		},
 	} {
 		for _, s := range []setup{{}, {proxied: true}, {personality: "no-uim"}} {
@@ -221,7 +221,7 @@ func TestLaggingAnswersStopTheAllocating(t *testing.T) {
 
 func TestASlowModemIsNotTakenForALaggingOne(t *testing.T) {
 	withRig(t, setup{}, func(r *rig) {
-		r.ctl("delay", "--latency", "1500ms")
+		r.ctl("delay --latency 1500ms")
 		r.ctl("restart")
 		r.pass(time.Minute)
 		r.must(r.askModel())

@@ -6,8 +6,6 @@ import (
 	"testing"
 	"time"
 
-	"qmitty/internal/testkit"
-	"qmitty/pdumode"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/nas"
 	"qmitty/qmibackend/qmi"
@@ -15,54 +13,54 @@ import (
 )
 
 func TestNetworkIndicationsComeOnlyWhileWatched(t *testing.T) {
-	onTestbed(t, "standard", func(b *testbed) {
+	withModem(t, "standard", func(r *rig) {
 		changesHeard := func() int {
-			announced[qmibackend.Event](b)
-			b.ctl("coverage roaming")
-			return announced[qmibackend.NetworkChanged](b)
+			announced[qmibackend.Event](r)
+			r.ctl("coverage roaming")
+			return announced[qmibackend.NetworkChanged](r)
 		}
-		b.start(qmibackend.Config{})
+		r.start(qmibackend.Config{})
 		whileWatched := changesHeard()
-		expect(b, "watchers at first", b.modem.Inspect().NetworkWatchers, 1)
+		want(r, "watchers at first", r.modem.Inspect().NetworkWatchers, 1)
 
-		expect(b, "requests to stop", b.cost(func() { b.WatchNetwork(false) }), 1)
-		expect(b, "requests to stay so", b.cost(func() { b.WatchNetwork(false) }), 0)
-		expect(b, "changes heard", changesHeard(), whileWatched-1) // IMS's own indication stays on
-		b.ctl("restart")
-		b.pass(reconnection)
-		expect(b, "watchers after a restart", b.modem.Inspect().NetworkWatchers, 0)
+		want(r, "requests to stop", r.cost(func() { r.WatchNetwork(false) }), 1)
+		want(r, "requests to stay so", r.cost(func() { r.WatchNetwork(false) }), 0)
+		want(r, "changes heard", changesHeard(), whileWatched-1) // IMS's own indication stays on
+		r.ctl("restart")
+		r.pass(reconnection)
+		want(r, "watchers after a restart", r.modem.Inspect().NetworkWatchers, 0)
 
-		announced[qmibackend.Event](b)
-		b.WatchNetwork(true)
-		expect(b, "hints to look again", announced[qmibackend.NetworkChanged](b), 1)
-		expect(b, "changes heard", changesHeard(), whileWatched)
+		announced[qmibackend.Event](r)
+		r.WatchNetwork(true)
+		want(r, "hints to look again", announced[qmibackend.NetworkChanged](r), 1)
+		want(r, "changes heard", changesHeard(), whileWatched)
 	})
 }
 
 func TestWatchNetworkWaitsForNoModem(t *testing.T) {
-	onTestbed(t, "standard", func(b *testbed) {
-		b.start(qmibackend.Config{})
-		b.ctl("hang")
+	withModem(t, "standard", func(r *rig) {
+		r.start(qmibackend.Config{})
+		r.ctl("hang")
 		before := time.Now()
 		for i := range 101 {
-			b.WatchNetwork(i%2 != 0)
+			r.WatchNetwork(i%2 != 0)
 		}
-		expect(b, "time taken", time.Since(before), 0)
-		b.ctl("restart")
-		b.pass(reconnection)
-		expect(b, "watchers", b.modem.Inspect().NetworkWatchers, 0)
+		want(r, "time taken", time.Since(before), 0)
+		r.ctl("restart")
+		r.pass(reconnection)
+		want(r, "watchers", r.modem.Inspect().NetworkWatchers, 0)
 	})
 }
 
 func TestAnUnansweredWatchIsAskedForAgain(t *testing.T) {
-	onTestbed(t, "standard", func(b *testbed) {
-		b.start(qmibackend.Config{})
-		b.intercept(qmi.NAS, nas.RegisterIndications, func(qmi.TLVs) verdict { return verdict{lost: true} })
-		b.WatchNetwork(false)
-		b.pass(time.Second)
-		b.stopIntercepting()
-		b.pass(qmi.Timeout)
-		expect(b, "watchers", b.modem.Inspect().NetworkWatchers, 0)
+	withModem(t, "standard", func(r *rig) {
+		r.start(qmibackend.Config{})
+		r.intercept(qmi.NAS, nas.RegisterIndications, func(qmi.TLVs) verdict { return verdict{lost: true} })
+		r.WatchNetwork(false)
+		r.pass(time.Second)
+		r.stopIntercepting()
+		r.pass(qmi.Timeout)
+		want(r, "watchers", r.modem.Inspect().NetworkWatchers, 0)
 	})
 }
 
@@ -80,120 +78,114 @@ func TestType0MessagesAreDropped(t *testing.T) {
 		"another program's":    {flags: "--transferred", shared: true},
 	} {
 		t.Run(name, func(t *testing.T) {
-			onTestbed(t, "standard", func(b *testbed) {
-				b.start(qmibackend.Config{Shared: test.shared})
-				announced[qmibackend.Event](b)
-				b.ctl("pdu " + test.flags + " " + type0)
-				expect(b, "events", announced[qmibackend.Event](b), 0)
-				expect(b, "acks", b.asked(qmi.WMS, wms.SendAck), test.wantAcks)
-				expect(b, "accepted", b.modem.Inspect().Accepted == 1, !test.shared)
+			withModem(t, "standard", func(r *rig) {
+				r.start(qmibackend.Config{Shared: test.shared})
+				announced[qmibackend.Event](r)
+				r.ctl("pdu " + test.flags + " " + type0)
+				want(r, "events", announced[qmibackend.Event](r), 0)
+				want(r, "acks", r.asked(qmi.WMS, wms.SendAck), test.wantAcks)
+				want(r, "accepted", r.modem.Inspect().Accepted == 1, !test.shared)
 			})
 		})
 	}
 }
 
 func TestAStoreThatComesLateIsFoundByTheNextListing(t *testing.T) {
-	onTestbed(t, "standard", func(b *testbed) {
-		b.ctl("deliver early")
-		b.intercept(qmi.WMS, wms.ListMessages, func(qmi.TLVs) verdict { return refusal(qmi.ErrDeviceUnsupported) })
-		b.start(qmibackend.Config{})
-		announced[qmibackend.Event](b)
+	withModem(t, "standard", func(r *rig) {
+		r.ctl("deliver early")
+		r.intercept(qmi.WMS, wms.ListMessages, func(qmi.TLVs) verdict { return refusal(qmi.ErrDeviceUnsupported) })
+		r.start(qmibackend.Config{})
+		announced[qmibackend.Event](r)
 		for range 2 {
-			entries, err := b.List(wms.NV)
-			b.must(err)
-			expect(b, "messages in a missing store", len(entries), 0)
+			entries, err := r.List(wms.NV)
+			r.must(err)
+			want(r, "messages in a missing store", len(entries), 0)
 		}
-		expect(b, "resyncs while it is missing", announced[qmibackend.Resync](b), 0)
+		want(r, "resyncs while it is missing", announced[qmibackend.Resync](r), 0)
 
-		b.stopIntercepting()
-		entries, err := b.List(wms.NV)
-		b.must(err)
-		expect(b, "messages", len(entries), 1)
-		expect(b, "resyncs", announced[qmibackend.Resync](b), 1)
-		size, err := b.Capacity(wms.NV)
-		b.must(err)
-		expect(b, "slots", size, 255)
+		r.stopIntercepting()
+		entries, err := r.List(wms.NV)
+		r.must(err)
+		want(r, "messages", len(entries), 1)
+		want(r, "resyncs", announced[qmibackend.Resync](r), 1)
+		size, err := r.Capacity(wms.NV)
+		r.must(err)
+		want(r, "slots", size, 255)
 	})
 }
 
 func TestOccupancyIsThatOfTheBankInUse(t *testing.T) {
-	onTestbed(t, "dual", func(b *testbed) {
-		b.start(qmibackend.Config{})
-		b.ctl("fill SM --in-use")
-		for radio, want := range map[string]int{"lte": 30, "cdma": 0} {
-			b.ctl("radio " + radio)
-			used, total, err := b.Occupancy(wms.SIM)
-			b.must(err)
-			expect(b, "slots used on "+radio, used, want)
-			expect(b, "slots on "+radio, total, 30)
+	withModem(t, "dual", func(r *rig) {
+		r.start(qmibackend.Config{})
+		r.ctl("fill SM --in-use")
+		for radio, wanted := range map[string]int{"lte": 30, "cdma": 0} {
+			r.ctl("radio " + radio)
+			used, total, err := r.Occupancy(wms.SIM)
+			r.must(err)
+			want(r, "slots used on "+radio, used, wanted)
+			want(r, "slots on "+radio, total, 30)
 		}
 	})
 }
 
-func (b *testbed) send() error {
-	_, err := b.Send(b.t.Context(), pdumode.PDU(testkit.Hex(b.t, "00 01 00 04812143 0000 0141")), false)
-	return err
-}
-
 func TestAWarmSendIsOneRequest(t *testing.T) {
 	for _, personality := range []string{"standard", "cdma", "cdma-refused", "dual"} {
-		onTestbed(t, personality, func(b *testbed) {
-			b.start(qmibackend.Config{})
-			b.must(b.send())
-			expect(b, "requests on "+personality, b.cost(func() { b.must(b.send()) }), 1)
+		withModem(t, personality, func(r *rig) {
+			r.start(qmibackend.Config{})
+			r.must(r.send())
+			want(r, "requests on "+personality, r.cost(func() { r.must(r.send()) }), 1)
 		})
 	}
 }
 
 // refuseIMS makes the firmware one that announces nothing of IMS, and so nothing of a move.
-func (b *testbed) refuseIMS() {
-	b.intercept(qmi.WMS, wms.IndicationRegister, func(qmi.TLVs) verdict { return refusal(qmi.ErrInvalidCommand) })
+func (r *rig) refuseIMS() {
+	r.intercept(qmi.WMS, wms.IndicationRegister, func(qmi.TLVs) verdict { return refusal(qmi.ErrInvalidCommand) })
 }
 
 func TestASendFollowsAModemThatRoamsUnannounced(t *testing.T) {
-	onTestbed(t, "dual", func(b *testbed) {
-		b.refuseIMS()
-		b.start(qmibackend.Config{})
-		b.WatchNetwork(false)
+	withModem(t, "dual", func(r *rig) {
+		r.refuseIMS()
+		r.start(qmibackend.Config{})
+		r.WatchNetwork(false)
 		for _, radio := range []string{"lte", "cdma", "gsm"} {
-			b.ctl("radio " + radio)
-			b.must(b.send())
+			r.ctl("radio " + radio)
+			r.must(r.send())
 		}
-		sent, err := b.modem.Steer([]string{"sent"})
-		b.must(err)
-		expect(b, "formats", strings.Join(regexp.MustCompile(`3gpp2?`).FindAllString(sent, -1), " "), "3gpp 3gpp2 3gpp")
+		sent := r.ctl("sent")
+		want(r, "formats", strings.Join(regexp.MustCompile(`3gpp2?`).FindAllString(sent, -1), " "), "3gpp 3gpp2 3gpp")
 	})
 }
 
 func TestASendThatMayHaveLeftIsNeverRepeated(t *testing.T) {
 	for _, failure := range []verdict{refusal(qmi.ErrDeliveryFailure), refusal(qmi.ErrCauseCode), refusal(qmi.ErrInternal), {lost: true}} {
-		onTestbed(t, "dual", func(b *testbed) {
-			b.refuseIMS()
-			b.start(qmibackend.Config{})
-			b.WatchNetwork(false)
-			b.must(b.send())
-			b.ctl("radio cdma")
-			b.intercept(qmi.WMS, wms.RawSend, func(qmi.TLVs) verdict { return failure })
-			expect(b, "failed", b.send() != nil, true)
-			expect(b, "sends", b.asked(qmi.WMS, wms.RawSend), 2)
+		withModem(t, "dual", func(r *rig) {
+			r.refuseIMS()
+			r.start(qmibackend.Config{})
+			r.WatchNetwork(false)
+			r.must(r.send())
+			r.ctl("radio cdma")
+			r.intercept(qmi.WMS, wms.RawSend, func(qmi.TLVs) verdict { return failure })
+			want(r, "failed", r.send() != nil, true)
+			want(r, "sends", r.asked(qmi.WMS, wms.RawSend), 2)
 
-			b.stopIntercepting()
-			b.must(b.send())
-			expect(b, "sends once it has asked anew", b.asked(qmi.WMS, wms.RawSend), 3)
+			r.stopIntercepting()
+			r.must(r.send())
+			want(r, "sends once it has asked anew", r.asked(qmi.WMS, wms.RawSend), 3)
 		})
 	}
 }
 
 func TestOldFirmwareIsAskedForItsSignalOnce(t *testing.T) {
-	onTestbed(t, "no-uim", func(b *testbed) {
-		b.start(qmibackend.Config{})
-		for coverage, want := range map[string]int{"on": -71, "off": 0, "roaming": -71} {
-			b.ctl("coverage " + coverage)
-			dBm, err := b.Signal()
-			b.must(err)
-			expect(b, "dBm", dBm, want)
+	withModem(t, "no-uim", func(r *rig) {
+		r.start(qmibackend.Config{})
+		for coverage, wanted := range map[string]int{"on": -71, "off": 0, "roaming": -71} {
+			r.ctl("coverage " + coverage)
+			dBm, err := r.Signal()
+			r.must(err)
+			want(r, "dBm", dBm, wanted)
 		}
-		expect(b, "newer requests", b.asked(qmi.NAS, nas.GetSignalInfo), 1)
-		expect(b, "older requests", b.asked(qmi.NAS, nas.GetSignalStrength), 3)
+		want(r, "newer requests", r.asked(qmi.NAS, nas.GetSignalInfo), 1)
+		want(r, "older requests", r.asked(qmi.NAS, nas.GetSignalStrength), 3)
 	})
 }

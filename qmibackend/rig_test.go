@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"strings"
 	"sync"
 	"testing"
@@ -40,39 +39,37 @@ type rig struct {
 	log        strings.Builder
 }
 
-// driver says how the way to the modem behaves.
-type driver struct {
-	node string
-	// proxied passes for qmi-proxy, which keeps CTL indications to itself, and proxyRuns for one that has started since.
-	proxied, proxyRuns bool
-	// stalled makes writes and closes block for 30 s, and writeError makes writes fail.
-	stalled    bool
-	writeError error
-	// quirk, if set, returns what arrives in place of a message from the modem.
-	quirk func(qmi.Message) []qmi.Message
-}
-
 type setup struct {
 	personality     string
 	proxied, shared bool
 }
 
-func withRig(t *testing.T, s setup, test func(*rig)) {
+// withModem leaves it to the test to start the backend.
+func withModem(t *testing.T, personality string, test func(*rig)) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
-		r := &rig{T: t, driver: driver{node: "first", proxied: s.proxied}, others: map[uint16]chan qmi.Message{}}
+		r := &rig{T: t, driver: driver{node: "first"}, others: map[uint16]chan qmi.Message{}}
 		var err error
-		r.modem, err = simulator.New(simulator.Config{Personality: s.personality})
+		r.modem, err = simulator.New(simulator.Config{Personality: personality, Quiet: true, RetryWait: time.Hour})
 		r.must(err)
 		r.wire, err = r.modem.Dial()
 		r.must(err)
 		go r.carry()
-		r.Backend = qmibackend.Start(qmibackend.Config{Dial: r.dial, Shared: s.shared, Log: zerolog.New(r).Level(zerolog.InfoLevel)})
 		defer func() {
-			r.Close()
+			r.stop()
 			r.modem.Close()
 			r.pass(time.Minute)
 		}()
+		test(r)
+	})
+}
+
+// withRig begins with a backend that has been connected for a while.
+func withRig(t *testing.T, s setup, test func(*rig)) {
+	t.Helper()
+	withModem(t, s.personality, func(r *rig) {
+		r.change(func(d *driver) { d.proxied = s.proxied })
+		r.start(qmibackend.Config{Shared: s.shared})
 		r.pass(10 * time.Second)
 		r.events()
 		r.made(0, 0)
@@ -80,105 +77,19 @@ func withRig(t *testing.T, s setup, test func(*rig)) {
 	})
 }
 
-// port is one open of the device.
-type port struct {
-	net.Conn
-	rig    *rig
-	frames chan []byte
+// start replaces the backend, and returns once it has nothing more to do.
+func (r *rig) start(config qmibackend.Config) {
+	r.stop()
+	config.Dial = r.dial
+	config.Log = zerolog.New(r).Level(zerolog.InfoLevel)
+	r.Backend = qmibackend.Start(config)
+	<-r.Tried()
+	synctest.Wait()
 }
 
-// device is a port that other programs can open too.
-type device struct{ *port }
-
-func (d device) Visit() visitors.Visit     { return d.rig.door.Visit() }
-func (device) Holders() []visitors.Process { return []visitors.Process{{ID: 77, Name: "uqmid"}} }
-
-func (r *rig) dial() (qmibackend.Link, error) {
-	near, far := net.Pipe()
-	p := &port{Conn: near, rig: r, frames: make(chan []byte, 1024)}
-	go func() {
-		for frame := range p.frames {
-			_, _ = far.Write(frame)
-		}
-	}()
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.open = p
-	r.dials++
-	if r.driver.proxied || r.driver.proxyRuns {
-		r.driver.proxied = true
-		return qmibackend.Link{ReadWriteCloser: p, Name: "proxy", Node: r.driver.node, Quiet: true}, nil
-	}
-	outdated := func() bool { return r.behaviour().proxyRuns }
-	return qmibackend.Link{ReadWriteCloser: device{port: p}, Name: "device", Node: r.driver.node, Outdated: outdated}, nil
-}
-
-func (p *port) Write(frame []byte) (int, error) {
-	r := p.rig
-	driver := r.behaviour()
-	if driver.stalled {
-		time.Sleep(30 * time.Second)
-		return 0, errors.New("the driver gave up")
-	}
-	if driver.writeError != nil {
-		return 0, driver.writeError
-	}
-	request, _ := qmi.Decode(frame)
-	if !driver.proxied && r.door.Visit().Present {
-		r.Errorf("wrote %+v during a visit", request)
-	}
-	r.mu.Lock()
-	r.requests = append(r.requests, request)
-	r.mu.Unlock()
-	return r.wire.Write(frame)
-}
-
-func (p *port) Close() error {
-	r := p.rig
-	r.mu.Lock()
-	if r.open == p {
-		r.open = nil
-		r.lastCloses++
-	}
-	close(p.frames)
-	r.mu.Unlock()
-	if r.behaviour().stalled {
-		time.Sleep(30 * time.Second)
-	}
-	return p.Conn.Close()
-}
-
-// carry takes the modem's messages to whoever is reading.
-func (r *rig) carry() {
-	messages := qmi.NewReader(r.wire, func(error) {})
-	for {
-		m, err := messages.Next()
-		if err != nil {
-			return
-		}
-		arriving := []qmi.Message{m}
-		if quirk := r.behaviour().quirk; quirk != nil {
-			arriving = quirk(m)
-		}
-		for _, m := range arriving {
-			r.arrive(m)
-		}
-	}
-}
-
-func (r *rig) arrive(m qmi.Message) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	other := r.others[m.Transaction]
-	switch {
-	case other != nil && m.Kind == qmi.Response:
-		delete(r.others, m.Transaction)
-		other <- m
-	case r.open == nil:
-	case r.driver.proxied && m.Service == qmi.CTL && m.Kind == qmi.Indication:
-	case !r.driver.proxied && r.door.Visit().Present: // the visitor drops it
-	default:
-		r.open.frames <- m.Encode()
+func (r *rig) stop() {
+	if r.Backend != nil {
+		r.Close()
 	}
 }
 
@@ -216,44 +127,8 @@ func (r *rig) during(step func()) {
 	r.door.Set(false)
 }
 
-func (r *rig) behaviour() driver {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.driver
-}
-
-func (r *rig) change(edit func(*driver)) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	edit(&r.driver)
-}
-
-func (r *rig) setQuirk(quirk func(qmi.Message) []qmi.Message) {
-	r.change(func(d *driver) { d.quirk = quirk })
-}
-
-// once applies a quirk to the next response of a kind.
-func (r *rig) once(service qmi.Service, id qmi.MessageID, quirk func(qmi.Message) []qmi.Message) {
-	r.setQuirk(func(m qmi.Message) []qmi.Message {
-		if m.Kind != qmi.Response || m.Service != service || m.ID != id {
-			return []qmi.Message{m}
-		}
-		r.setQuirk(nil)
-		return quirk(m)
-	})
-}
-
-// swallow has a visitor come and take the next response of a kind.
-func (r *rig) swallow(service qmi.Service, id qmi.MessageID) {
-	r.once(service, id, func(qmi.Message) []qmi.Message {
-		r.door.Set(true)
-		time.AfterFunc(20*time.Millisecond, func() { r.door.Set(false) })
-		return nil
-	})
-}
-
-// made counts the backend's requests of a kind, or with id 0 all of them, since it was last called.
-func (r *rig) made(service qmi.Service, id qmi.MessageID) (count int) {
+// asked counts the backend's requests of a kind, or with id 0 all of them.
+func (r *rig) asked(service qmi.Service, id qmi.MessageID) (count int) {
 	synctest.Wait()
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -262,7 +137,33 @@ func (r *rig) made(service qmi.Service, id qmi.MessageID) (count int) {
 			count++
 		}
 	}
+	return count
+}
+
+// made is asked, and starts the count anew.
+func (r *rig) made(service qmi.Service, id qmi.MessageID) int {
+	count := r.asked(service, id)
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	r.requests = nil
+	return count
+}
+
+// cost counts the requests that a step makes.
+func (r *rig) cost(step func()) int {
+	before := r.asked(0, 0)
+	step()
+	return r.asked(0, 0) - before
+}
+
+// announced empties the channel of events, and counts those of one type.
+func announced[Kind qmibackend.Event](r *rig) (count int) {
+	synctest.Wait()
+	for len(r.Events()) > 0 {
+		if _, ok := (<-r.Events()).(Kind); ok {
+			count++
+		}
+	}
 	return count
 }
 
@@ -287,12 +188,23 @@ func (r *rig) logged() string {
 	return r.log.String()
 }
 
-func (r *rig) ctl(words ...string) string {
+func (r *rig) timesLogged(text string) int { return strings.Count(r.logged(), text) }
+
+// steer gives the simulator a command, from any goroutine.
+func (r *rig) steer(command string) string {
 	r.Helper()
-	text, err := r.modem.Steer(words)
-	r.must(err)
-	synctest.Wait()
+	text, err := r.modem.Steer(strings.Fields(command))
+	if err != nil {
+		r.Errorf("%s: %v", command, err)
+	}
 	return text
+}
+
+// ctl is steer, and waits for all that follows from it at once.
+func (r *rig) ctl(command string) string {
+	r.Helper()
+	defer synctest.Wait()
+	return r.steer(command)
 }
 
 func (r *rig) pass(d time.Duration) {

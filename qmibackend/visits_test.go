@@ -58,7 +58,7 @@ func TestAnAnswerThatAVisitorSwallows(t *testing.T) {
 	})
 	t.Run("a write and a delete are looked into", func(t *testing.T) {
 		withRig(t, setup{}, func(r *rig) {
-			r.ctl("deliver", "unrelated")
+			r.ctl("deliver unrelated")
 			r.swallow(qmi.WMS, wms.RawWrite)
 			slot, err := r.Backend.Write(wms.NV, r.submit(), wms.Unsent)
 			r.must(err)
@@ -71,7 +71,7 @@ func TestAnAnswerThatAVisitorSwallows(t *testing.T) {
 	})
 	t.Run("a write that failed stays failed", func(t *testing.T) {
 		withRig(t, setup{}, func(r *rig) {
-			r.ctl("fill", "ME")
+			r.ctl("fill ME")
 			r.swallow(qmi.WMS, wms.RawWrite)
 			_, err := r.Backend.Write(wms.NV, r.submit(), wms.Read)
 			r.failsWith(err, qmi.ErrSwallowed)
@@ -79,9 +79,9 @@ func TestAnAnswerThatAVisitorSwallows(t *testing.T) {
 	})
 	t.Run("a delete spares the slot's next message", func(t *testing.T) {
 		withRig(t, setup{}, func(r *rig) {
-			r.ctl("deliver", "first")
+			r.ctl("deliver first")
 			r.swallow(qmi.WMS, wms.Delete)
-			time.AfterFunc(10*time.Millisecond, func() { _, _ = r.modem.Steer([]string{"deliver", "second"}) })
+			time.AfterFunc(10*time.Millisecond, func() { r.steer("deliver second") })
 			r.failsWith(r.Delete(qmibackend.Slot{Storage: wms.NV}), qmi.ErrSwallowed)
 			want(r, "stored", r.modem.Inspect().Stored["ME"], 1)
 		})
@@ -90,7 +90,7 @@ func TestAnAnswerThatAVisitorSwallows(t *testing.T) {
 
 func TestASendOutlastsAVisitThatLeavesItsAnswer(t *testing.T) {
 	withRig(t, setup{}, func(r *rig) {
-		r.ctl("delay", "40s")
+		r.ctl("delay 40s")
 		r.visit(time.Second, time.Second)
 		r.must(r.send())
 	})
@@ -190,7 +190,7 @@ func TestRelayedProgramsKeepTheirIDsAndGetTheirOwnAnswers(t *testing.T) {
 		r.must(err)
 		first.Close()
 
-		r.ctl("delay", "--latency", "1s")
+		r.ctl("delay --latency 1s")
 		failures := make(chan error)
 		for range 3 { // all with the same client, and transaction 1
 			go func() { failures <- r.relayed(func(qmi.Message) {}).Client(qmi.DMS, kept.ID).Do(dms.GetModel) }()
@@ -206,7 +206,7 @@ func TestARelayedProgramGetsItsOwnIndications(t *testing.T) {
 		client, err := r.relayed(func(m qmi.Message) { heard <- m }).Allocate(qmi.WMS)
 		r.must(err)
 		r.must(wms.Client{Client: client}.ReportMessages())
-		r.ctl("deliver", "for both")
+		r.ctl("deliver both")
 		r.contains(r.events(), "Stored")
 		want(r, "indications", len(heard), 1)
 		want(r, "their client", (<-heard).Client, client.ID)
@@ -227,7 +227,7 @@ func TestARelayedSyncCutsOffNobody(t *testing.T) {
 
 func TestAnIDGrantedToARelayedProgramThatHasLeftIsReleased(t *testing.T) {
 	withRig(t, setup{}, func(r *rig) {
-		r.ctl("delay", "--latency", "100ms")
+		r.ctl("delay --latency 100ms")
 		guest := r.relayed(func(qmi.Message) {})
 		time.AfterFunc(10*time.Millisecond, guest.Close)
 		_, err := guest.Allocate(qmi.DMS)
