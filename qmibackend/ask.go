@@ -10,7 +10,8 @@ import (
 
 // ask runs a request on the current session, and explains a failure by the state
 // of the SIM where that is the likely cause. A request that finds the session's
-// ids gone runs again on the next one, if [qmi.MayRepeat] allows.
+// ids gone runs again on the next one, if [qmi.MayRepeat] allows. It runs again
+// whole, so a step that must not be repeated has to be its last.
 func ask[Answer any](b *Backend, request func(*session) (Answer, error)) (answer Answer, err error) {
 	s := b.current()
 	if s == nil {

@@ -102,6 +102,7 @@ type Backend struct {
 	connection atomic.Pointer[connection]
 	lease      Lease // see connection.record
 
+	unread       unreadPlaces
 	radio        radio
 	unwatched    atomic.Bool   // nobody wants to hear of changes of registration
 	watchChanged chan struct{} // holds a signal until the modem has been told

@@ -74,6 +74,7 @@ func (s *session) controlIndication(m qmi.Message) {
 func (s *session) eventReport(tlvs qmi.TLVs) {
 	report, err := wms.DecodeEvent(tlvs)
 	if report.Stored != nil {
+		s.backend.unread.note(*report.Stored, wms.Unread)
 		s.backend.emit(Stored{place: *report.Stored, ims: report.IMS})
 	}
 	if report.Transfer != nil {

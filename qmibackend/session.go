@@ -63,6 +63,7 @@ func newSession(c *connection) *session {
 	s := &session{
 		backend: c.backend, link: c, conn: c.conn, retired: make(chan struct{}),
 		held: map[qmi.Service]qmi.Client{}, layouts: map[wms.Storage]layout{},
+		marking:  marking{turn: make(chan struct{}, 1)},
 		firmware: firmware{cardChanged: make(chan struct{}, 1)},
 	}
 	s.life, s.cancel = context.WithCancelCause(context.Background())

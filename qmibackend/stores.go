@@ -69,9 +69,14 @@ func (b *Backend) List(storage wms.Storage) ([]Entry, error) {
 				if err != nil && !errors.Is(err, ErrNoSlot) { // a listing with a gap would pass for a store that has been emptied
 					return nil, err
 				}
-				if err == nil && entry.Tag <= wms.Unsent {
-					entries = append(entries, Entry{Slot: slot, Tag: entry.Tag})
+				if err != nil || entry.Tag > wms.Unsent {
+					continue
 				}
+				tag, err := s.trueTag(wms.Stored{Bank: bank.Bank, Index: entry.Index}, entry.Tag)
+				if err != nil {
+					return nil, err
+				}
+				entries = append(entries, Entry{Slot: slot, Tag: tag})
 			}
 		}
 		slices.SortFunc(entries, func(a, b Entry) int { return a.Slot.Index - b.Slot.Index })
@@ -81,11 +86,13 @@ func (b *Backend) List(storage wms.Storage) ([]Entry, error) {
 
 // Locate says where a new message is.
 func (b *Backend) Locate(stored Stored) (Slot, error) {
-	return ask(b, func(s *session) (Slot, error) {
-		slot, err := s.slot(stored.place.Bank, stored.place.Index)
-		slot.ims = stored.ims
-		return slot, err
-	})
+	slot, err := b.slotOf(stored.place)
+	slot.ims = stored.ims
+	return slot, err
+}
+
+func (b *Backend) slotOf(place wms.Stored) (Slot, error) {
+	return ask(b, func(s *session) (Slot, error) { return s.slot(place.Bank, place.Index) })
 }
 
 // at runs a request on a slot.
@@ -122,6 +129,7 @@ func (b *Backend) Read(slot Slot) (content Content, tag wms.Tag, err error) {
 func (b *Backend) SetTag(slot Slot, tag wms.Tag) error {
 	return b.at(slot, func(s *session, bank wms.Bank, index wms.Index) error {
 		defer s.holdTags()()
+		b.unread.note(wms.Stored{Bank: bank, Index: index}, tag)
 		return s.wms.SetTag(bank, index, tag)
 	})
 }
@@ -134,24 +142,28 @@ func (b *Backend) Delete(slot Slot) error {
 // Write stores a message: as it is where the store has 3GPP slots, and
 // translated where it has only CDMA ones.
 func (b *Backend) Write(storage wms.Storage, pdu pdumode.PDU, tag wms.Tag) (Slot, error) {
-	return ask(b, func(s *session) (Slot, error) {
-		banks, err := s.layout(storage)
-		if err != nil {
-			return Slot{}, err
+	place, err := ask(b, func(s *session) (wms.Stored, error) { return s.write(storage, pdu, tag) })
+	if err != nil {
+		return Slot{}, err
+	}
+	b.unread.note(place, tag)
+	return b.slotOf(place) // asked apart, so that its failure does not bring a second write
+}
+
+func (s *session) write(storage wms.Storage, pdu pdumode.PDU, tag wms.Tag) (wms.Stored, error) {
+	banks, err := s.layout(storage)
+	if err != nil {
+		return wms.Stored{}, err
+	}
+	if len(banks) == 0 {
+		return wms.Stored{}, fmt.Errorf("%w: it has no such store", ErrUnsupported)
+	}
+	raw := wms.Raw{Format: wms.Format3GPP, Data: pdu}
+	if banks[0].Mode == wms.ModeCDMA {
+		if raw, err = toCDMA(pdu, pdumode.Direction(tag.Outgoing()), forStore); err != nil {
+			return wms.Stored{}, err
 		}
-		if len(banks) == 0 {
-			return Slot{}, fmt.Errorf("%w: it has no such store", ErrUnsupported)
-		}
-		raw := wms.Raw{Format: wms.Format3GPP, Data: pdu}
-		if banks[0].Mode == wms.ModeCDMA {
-			if raw, err = toCDMA(pdu, pdumode.Direction(tag.Outgoing()), forStore); err != nil {
-				return Slot{}, err
-			}
-		}
-		index, err := s.writeOnce(storage, raw, tag)
-		if err != nil {
-			return Slot{}, err
-		}
-		return s.slot(banks[0].Bank, index)
-	})
+	}
+	index, err := s.writeOnce(storage, raw, tag)
+	return wms.Stored{Bank: banks[0].Bank, Index: index}, err
 }
