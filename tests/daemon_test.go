@@ -94,6 +94,22 @@ func TestStoppingLeavesNothingBehind(t *testing.T) {
 	}
 }
 
+// OpenWrt's procd kills a service 5 s after its SIGTERM.
+func TestStoppingDoesNotWaitForAModemThatHangs(t *testing.T) {
+	t.Parallel()
+	sim := startSim(t)
+	d := startDaemon(t, "--device", sim.link)
+	c := open(t, d.link, "AT+CNMI=2,2;E1")
+	sim.ctl("hang")
+	c.write("AT+CSQ\r")
+	c.until("AT+CSQ")
+	began := time.Now()
+	d.stop(syscall.SIGTERM)
+	if took := time.Since(began); took >= 5*time.Second || d.ProcessState.ExitCode() != 0 {
+		t.Errorf("after %v: %v", took, d.ProcessState)
+	}
+}
+
 func TestAKilledDaemonLeaksNothingAndKeepsItsState(t *testing.T) {
 	t.Parallel()
 	sim := startSim(t)

@@ -28,6 +28,13 @@ import (
 // first commands should work, but a silent modem must not hang them.
 const startPatience = 2 * time.Second
 
+// A stop that has taken slowStop asks whether the modem is there, and gives it
+// lastPatience to answer. OpenWrt's procd kills a service after 5 s.
+const (
+	slowStop     = 500 * time.Millisecond
+	lastPatience = 2 * time.Second
+)
+
 // seedsPerPort keeps apart the references that the ports give to long messages.
 const seedsPerPort = 64
 
@@ -83,8 +90,21 @@ func Start(config Config) (*Daemon, error) {
 
 // Stop ends the clients' deliveries, then gives back the modem, then the paths.
 func (d *Daemon) Stop() {
+	if d.mailbox != nil && d.mailbox.Modem != nil {
+		defer time.AfterFunc(slowStop, d.abandonIfSilent).Stop()
+	}
 	for _, undo := range slices.Backward(d.undo) {
 		undo()
+	}
+}
+
+// abandonIfSilent fails at once all that waits for a modem which hangs, or which
+// another program holds. One that is merely busy gets all the time that it needs.
+func (d *Daemon) abandonIfSilent() {
+	modem := d.mailbox.Modem
+	defer time.AfterFunc(lastPatience, modem.Close).Stop()
+	if _, err := modem.Routes(); err != nil {
+		d.config.Log.Debug().Err(err).Msg("no routes from the modem while stopping")
 	}
 }
 
