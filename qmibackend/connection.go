@@ -13,6 +13,9 @@ import (
 // partingPatience bounds the giving back of client ids when a connection is closed.
 const partingPatience = 2 * time.Second
 
+// maxGreetings bounds the requests that indications bring in one wait for a modem.
+const maxGreetings = 64
+
 var (
 	errNoAnswer = errors.New("no answer; the modem may be starting, or this is not its QMI node")
 	errLagging  = errors.New("the modem's answers lag behind our requests; " +
@@ -32,6 +35,8 @@ type connection struct {
 
 	// responses counts all that have come, on time or not.
 	responses atomic.Int32
+	// indicated holds a signal once an indication has come.
+	indicated chan struct{}
 	// answering says that the modem was there when last asked. Only the supervisor uses it.
 	answering bool
 	// idsInDoubt says that the leased ids may have ended without our being told.
@@ -48,7 +53,7 @@ func (b *Backend) dial() (*connection, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &connection{Link: link, backend: b}
+	c := &connection{Link: link, backend: b, indicated: make(chan struct{}, 1)}
 	c.idsInDoubt.Store(true)
 	c.conn = qmi.NewConn(link.ReadWriteCloser, qmi.Hooks{
 		Indication: c.indication,
@@ -70,6 +75,7 @@ func (b *Backend) dial() (*connection, error) {
 }
 
 func (c *connection) indication(m qmi.Message) {
+	wake(c.indicated)
 	c.guests.indicate(m)
 	if s := c.session.Load(); s != nil {
 		s.indication(m)
@@ -111,12 +117,21 @@ func (c *connection) greet(ctx context.Context) (map[qmi.Service]qmi.Version, er
 }
 
 // awaitModem asks once a second, as a booting modem ignores requests, but takes
-// the answer to any of them, as a slow one needs longer than that.
+// the answer to any of them, as a slow one needs longer than that. It also asks
+// at each indication: a driver that lags may have many of those ahead of an answer.
 func (c *connection) awaitModem(ctx context.Context) (versions map[qmi.Service]qmi.Version, asked int, err error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, qmi.Timeout, qmi.ErrTimeout)
 	defer cancel()
 	answers := make(chan map[qmi.Service]qmi.Version)
+	select {
+	case <-c.indicated: // from before we asked
+	default:
+	}
+	indicated := c.indicated
 	for asked = 1; ; asked++ {
+		if asked == maxGreetings {
+			indicated = nil
+		}
 		go func() {
 			if versions, err := c.conn.Versions(ctx, qmi.Timeout); err == nil {
 				select {
@@ -129,6 +144,7 @@ func (c *connection) awaitModem(ctx context.Context) (versions map[qmi.Service]q
 		case versions = <-answers:
 			return versions, asked, nil
 		case <-time.After(redialInterval):
+		case <-indicated:
 		case <-c.conn.Done():
 			return nil, asked, c.conn.Err()
 		case <-ctx.Done():

@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"slices"
 	"testing"
 	"testing/synctest"
 
@@ -101,24 +102,24 @@ func TestConditions(t *testing.T) {
 	}
 }
 
-// cdc-wdm can come to hand out each answer only when a later one is announced.
+// cdc-wdm can come to hand out each message only when a later one is announced.
 func TestLaggingAnswersAreNamed(t *testing.T) {
-	for _, behind := range []int{1, 3} {
-		synctest.Test(t, func(t *testing.T) {
-			r := newRig(t, simulator.Config{})
-			var queue []qmi.Message
-			r.quirk = func(m *qmi.Message) bool {
-				queue = append(queue, *m)
-				if len(queue) <= behind {
-					return false
+	for _, kind := range []qmi.Kind{qmi.Response, qmi.Indication} {
+		for _, behind := range []int{1, 3, 8, 20} {
+			synctest.Test(t, func(t *testing.T) {
+				r := newRig(t, simulator.Config{})
+				leftOver := qmi.Message{Service: qmi.NAS, Client: 1, Kind: kind, TLVs: qmi.TLVs{qmi.Result(0)}}
+				queue := slices.Repeat([]qmi.Message{leftOver}, behind)
+				r.quirk = func(m *qmi.Message) bool {
+					queue = append(queue, *m)
+					*m = queue[0]
+					queue = queue[1:]
+					return true
 				}
-				*m = queue[0]
-				queue = queue[1:]
-				return true
-			}
-			findings := r.examine()
-			expect(t, findings, "modem", Problem, "answers lag behind our requests")
-			expect(t, findings, "modem", Problem, "cure: restart or replug the modem")
-		})
+				findings := r.examine()
+				expect(t, findings, "modem", Problem, "answers lag behind our requests")
+				expect(t, findings, "modem", Problem, "cure: restart or replug the modem")
+			})
+		}
 	}
 }
