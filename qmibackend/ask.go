@@ -33,16 +33,28 @@ func (b *Backend) do(request func(*session) error) error {
 	return err
 }
 
-// current returns the session, if there is one or a renewal soon brings one.
+// current returns the session, if there is one or a renewal soon brings one. That may take several tries.
 func (b *Backend) current() *session {
+	s, renewed := b.standing()
+	if renewed == nil {
+		return s
+	}
+	patience := time.After(qmi.Timeout)
+	for renewed != nil {
+		select {
+		case <-renewed:
+			s, renewed = b.standing()
+		case <-patience:
+			return nil
+		}
+	}
+	return s
+}
+
+func (b *Backend) standing() (s *session, renewed <-chan struct{}) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if renewed := b.renewed; renewed != nil {
-		b.mu.Unlock()
-		awaitBriefly(renewed)
-		b.mu.Lock()
-	}
-	return b.session
+	return b.session, b.renewed
 }
 
 // successor returns the session on which to repeat what has failed on s, if any.
@@ -51,17 +63,13 @@ func (b *Backend) successor(s *session, err error) *session {
 		return nil
 	}
 	sessionLost := errors.Is(err, qmi.ErrClosed) || qmi.Is(err, qmi.ErrInvalidClientID)
-	if !sessionLost || !awaitBriefly(s.retired) {
+	if !sessionLost {
 		return nil
 	}
-	return b.current()
-}
-
-func awaitBriefly(signal <-chan struct{}) (came bool) {
 	select {
-	case <-signal:
-		return true
+	case <-s.retired:
+		return b.current()
 	case <-time.After(qmi.Timeout):
-		return false
+		return nil
 	}
 }

@@ -110,6 +110,8 @@ func (s *session) synced() {
 // renewal is the end of a session on a modem that should take a new one at once.
 type renewal struct{ error }
 
+func (r renewal) Unwrap() error { return r.error }
+
 func isRenewal(why error) bool {
 	_, ok := errors.AsType[renewal](why)
 	return ok

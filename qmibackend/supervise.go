@@ -60,6 +60,8 @@ func (b *Backend) attempt(ctx context.Context, c *connection) *connection {
 		why = renewal{error: errProxyStarted}
 	case errors.Is(why, qmi.ErrHeld):
 		why = c.heldError()
+	case errors.Is(why, qmi.ErrSwallowed):
+		why = renewal{error: why}
 	case errors.Is(why, errSilent):
 		c.answering = false
 		c.idsInDoubt.Store(true)

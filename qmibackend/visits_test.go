@@ -150,6 +150,27 @@ func TestASyncIsNoticedSoonAfterItsVisit(t *testing.T) {
 	}
 }
 
+func TestARequestWaitsForASetUpThatVisitorsDisturb(t *testing.T) {
+	for name, disturb := range map[string]func(*rig){
+		"one takes a grant": func(r *rig) { r.swallow(qmi.CTL, qmi.AllocateClient) },
+		"ids end again": func(r *rig) {
+			r.once(qmi.WMS, wms.GetMessageProtocol, func(m qmi.Message) []qmi.Message {
+				r.steer("restart --silent")
+				return []qmi.Message{m}
+			})
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withRig(t, setup{}, func(r *rig) {
+				r.during(func() { r.other(qmi.CTL, 0, qmi.Sync) })
+				disturb(r)
+				r.must(r.send())
+				want(r, "messages sent", r.sent(), 1)
+			})
+		})
+	}
+}
+
 func TestEndlessVisitsDoNotPutOffTheRecheck(t *testing.T) {
 	withRig(t, setup{}, func(r *rig) {
 		for range 100 {
