@@ -19,6 +19,8 @@ const (
 	maxGuestFrames   = 256
 	// guestTimeout is how long a guest's request may take. It is qmi-proxy's limit too.
 	guestTimeout = 300 * time.Second
+	// guestGrace is how long the requests of a guest that has left go on. Its last one is often a release.
+	guestGrace = time.Second
 )
 
 // Relay lets another QMI program use the modem through a stream of QMUX frames.
@@ -58,7 +60,10 @@ type guest struct {
 	clients map[qmi.Service]qmi.ClientID // the latest that it has used
 }
 
+// read returns when the guest has left.
 func (g *guest) read(ctx context.Context) {
+	lingering, giveUp := context.WithCancel(context.Background())
+	defer time.AfterFunc(guestGrace, giveUp)
 	requests := qmi.NewReader(g.stream, func(error) {})
 	underWay := make(chan struct{}, maxGuestRequests)
 	for {
@@ -74,8 +79,12 @@ func (g *guest) read(ctx context.Context) {
 		g.mu.Unlock()
 		underWay <- struct{}{}
 		go func() {
-			g.forward(ctx, request)
-			<-underWay
+			defer func() { <-underWay }()
+			if request.Service == qmi.CTL && request.ID == qmi.AllocateClient {
+				g.forward(ctx, request) // so that an id which comes too late for it is released
+			} else {
+				g.forward(lingering, request)
+			}
 		}()
 	}
 }
@@ -107,7 +116,7 @@ func (g *guest) write(ctx context.Context) {
 		case <-ctx.Done():
 		case <-g.link.conn.Done():
 		}
-		_ = g.stream.Close()
+		g.stream.Close()
 	}()
 	for {
 		select {

@@ -257,3 +257,18 @@ func TestAnIDGrantedToARelayedProgramThatHasLeftIsReleased(t *testing.T) {
 		r.wantClients(oneOfEach)
 	})
 }
+
+// On the device itself, a program that is killed just after it has written a request has still made it.
+func TestARelayedProgramsLastRequestIsPassedOn(t *testing.T) {
+	withRig(t, setup{}, func(r *rig) {
+		for range 20 {
+			id := r.otherClient(qmi.DMS)
+			near, far := net.Pipe()
+			r.must(r.Relay(far))
+			release := qmi.Message{Transaction: 1, ID: qmi.ReleaseClient, TLVs: qmi.TLVs{qmi.NewTLV(0x01, byte(qmi.DMS), byte(id))}}
+			_, err := near.Write(release.Encode())
+			r.must(errors.Join(err, near.Close()))
+			r.wantClients(oneOfEach)
+		}
+	})
+}
