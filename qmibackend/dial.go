@@ -115,7 +115,7 @@ func (d *dialer) openAlone(path string) (io.ReadWriteCloser, error) {
 	if host, ok := transport.(visitors.Host); ok && host.Visit().Present {
 		if err := checkNoTwin(path); err != nil {
 			d.metTwin = true
-			_ = transport.Close()
+			transport.Close()
 			return nil, err
 		}
 	}
@@ -130,7 +130,7 @@ func proxyServes(path string) bool {
 	}
 	transport, err := qmi.OpenProxy(path)
 	if err == nil {
-		_ = transport.Close()
+		transport.Close()
 	}
 	return err == nil
 }
@@ -148,6 +148,6 @@ func checkNoTwin(path string) error {
 func nodeOf(path string) string {
 	var stat syscall.Stat_t
 	boot, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
-	_ = syscall.Stat(path, &stat)
+	_ = syscall.Stat(path, &stat) // if it has gone, opening it will say so
 	return fmt.Sprintf("%s %d %d", strings.TrimSpace(string(boot)), stat.Rdev, stat.Ino)
 }

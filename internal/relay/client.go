@@ -69,14 +69,16 @@ func ask(socket, device string) (*os.File, error) {
 		_, err = unix.FcntlInt(slave.Fd(), unix.F_SETFD, 0)
 	}
 	if err != nil {
-		_ = slave.Close()
+		slave.Close()
 		return nil, err
 	}
 	return slave, nil
 }
 
 func handOver(conn *net.UnixConn, device string, master *os.File) error {
-	_ = conn.SetDeadline(time.Now().Add(patience))
+	if err := conn.SetDeadline(time.Now().Add(patience)); err != nil {
+		return err
+	}
 	err := tty.Control(master, func(fd int) error {
 		_, _, err := conn.WriteMsgUnix([]byte(device), unix.UnixRights(fd), nil)
 		return err

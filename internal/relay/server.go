@@ -35,13 +35,12 @@ func Serve(stateDir string, admit Admit) (stop func(), err error) {
 
 func answer(conn *net.UnixConn, admit Admit) {
 	defer conn.Close()
-	_ = conn.SetDeadline(time.Now().Add(patience))
 	device, master, err := receive(conn)
 	if err != nil {
 		return
 	}
 	if admit(device, master) != nil {
-		_ = master.Close()
+		master.Close()
 		return
 	}
 	// If the asker has given up, it has closed the slave too, and that ends the stream.
@@ -50,6 +49,9 @@ func answer(conn *net.UnixConn, admit Admit) {
 
 // receive reads the one message of a request: a path, with one descriptor.
 func receive(conn *net.UnixConn) (device string, master *os.File, err error) {
+	if err := conn.SetDeadline(time.Now().Add(patience)); err != nil {
+		return "", nil, err
+	}
 	path := make([]byte, unix.PathMax)
 	control := make([]byte, unix.CmsgSpace(4))
 	n, controlLength, _, _, err := conn.ReadMsgUnix(path, control)
@@ -64,7 +66,7 @@ func receive(conn *net.UnixConn) (device string, master *os.File, err error) {
 		return string(path[:n]), os.NewFile(uintptr(fds[0]), "relayed pty"), nil
 	}
 	for _, fd := range fds {
-		_ = unix.Close(fd)
+		unix.Close(fd)
 	}
 	return "", nil, errors.New("the request does not carry one descriptor")
 }

@@ -44,7 +44,7 @@ func startWatch(node string) (*watch, error) {
 		return nil, fmt.Errorf("inotify: %w", err)
 	}
 	if _, err := unix.InotifyAddWatch(fd, node, unix.IN_OPEN|unix.IN_CLOSE); err != nil {
-		_ = unix.Close(fd)
+		unix.Close(fd)
 		return nil, fmt.Errorf("inotify: %w", err)
 	}
 	w := &watch{node: node, inotify: os.NewFile(uintptr(fd), "inotify"), doubt: blindDoubt}
@@ -70,7 +70,7 @@ func (w *watch) follow() {
 }
 
 func (w *watch) stop() {
-	_ = w.inotify.Close()
+	w.inotify.Close()
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.closing = false

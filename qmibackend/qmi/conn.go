@@ -120,7 +120,7 @@ func (c *Conn) end(cause error) {
 		c.cause = cause
 		close(c.done)
 		go func() {
-			_ = c.transport.Close()
+			c.transport.Close()
 			close(c.closed)
 		}()
 	})

@@ -25,7 +25,7 @@ func dialProxy() (*net.UnixConn, error) {
 		return nil, ErrNoProxy
 	}
 	if peer, err := tty.PeerUser(conn); err != nil || peer != 0 && int(peer) != os.Geteuid() {
-		_ = conn.Close()
+		conn.Close()
 		return nil, fmt.Errorf("%w as root or as this user", ErrNoProxy)
 	}
 	return conn, nil
@@ -35,7 +35,7 @@ func dialProxy() (*net.UnixConn, error) {
 func ProxyRunning() bool {
 	conn, err := dialProxy()
 	if err == nil {
-		_ = conn.Close()
+		conn.Close()
 	}
 	return err == nil
 }
@@ -47,17 +47,28 @@ func OpenProxy(device string) (io.ReadWriteCloser, error) {
 	if err != nil {
 		return nil, err
 	}
-	_ = conn.SetDeadline(time.Now().Add(Timeout))
-	request := Message{Service: CTL, Transaction: 1, ID: proxyOpen, TLVs: TLVs{NewTLV(0x01, []byte(device)...)}}
-	var response Message
-	if _, err = conn.Write(request.Encode()); err == nil {
-		response, err = NewReader(conn, func(error) {}).Next()
-	}
-	if err != nil || response.TLVs.Err() != nil {
-		_ = conn.Close()
+	if askProxyFor(conn, device) != nil {
+		conn.Close()
 		return nil, fmt.Errorf("qmi-proxy would not open %s; "+
 			"it serves only root, so run as root, or use --proxy never if nothing else needs this modem", device)
 	}
-	_ = conn.SetDeadline(time.Time{})
 	return tty.Stream{Polled: conn}, nil
+}
+
+func askProxyFor(conn *net.UnixConn, device string) error {
+	if err := conn.SetDeadline(time.Now().Add(Timeout)); err != nil {
+		return err
+	}
+	request := Message{Service: CTL, Transaction: 1, ID: proxyOpen, TLVs: TLVs{NewTLV(0x01, []byte(device)...)}}
+	if _, err := conn.Write(request.Encode()); err != nil {
+		return err
+	}
+	response, err := NewReader(conn, func(error) {}).Next()
+	if err != nil {
+		return err
+	}
+	if err := response.TLVs.Err(); err != nil {
+		return err
+	}
+	return conn.SetDeadline(time.Time{})
 }

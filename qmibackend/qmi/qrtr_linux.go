@@ -39,7 +39,7 @@ func newQRTRSocket() (qrtrSocket, error) {
 		_, _, errno = unix.Syscall(unix.SYS_BIND, uintptr(fd), uintptr(unsafe.Pointer(&own)), unsafe.Sizeof(own))
 	}
 	if errno != 0 {
-		_ = unix.Close(fd)
+		unix.Close(fd)
 		return qrtrSocket{}, fmt.Errorf("binding a QRTR socket: %w", errno)
 	}
 	return qrtrSocket{File: os.NewFile(uintptr(fd), "qrtr"), localNode: own.node}, nil
