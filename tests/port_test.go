@@ -396,3 +396,19 @@ func TestOtherPtysLeaveTheDaemonAsleep(t *testing.T) {
 	must(t, listener.Close())
 	d.awaitNoClient()
 }
+
+func TestEveryThreadHasTimerSlack(t *testing.T) {
+	if underRace() || os.Geteuid() != 0 {
+		t.Skip("this needs a build without cgo, and root to look")
+	}
+	t.Parallel()
+	threads, err := os.ReadDir(fmt.Sprintf("/proc/%d/task", startDaemon(t).Process.Pid))
+	must(t, err)
+	for _, thread := range threads {
+		slack, err := os.ReadFile("/proc/" + thread.Name() + "/timerslack_ns")
+		must(t, err)
+		if string(slack) != "5000000\n" {
+			t.Errorf("thread %s has a slack of %q", thread.Name(), slack)
+		}
+	}
+}

@@ -7,6 +7,9 @@ import (
 	"runtime"
 	"runtime/debug"
 	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // untilStopped ends at the first signal to stop. A second one kills as usual.
@@ -31,4 +34,15 @@ func economise() {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(40)
 	}
+}
+
+// timerSlack is how late the kernel may end a sleep of the daemon's. Its shortest timers take 50 ms.
+// A simulated modem in the same process answers up to that much later than its latency.
+const timerSlack = 5 * time.Millisecond
+
+// relaxTimers calms the runtime's monitor thread. That looks around every 20 µs while
+// a timer is overdue, and the kernel ends a minute's wait for input 60 ms late.
+func relaxTimers() {
+	// A build with cgo refuses this, and only wakes more often.
+	_, _, _ = syscall.AllThreadsSyscall(unix.SYS_PRCTL, unix.PR_SET_TIMERSLACK, uintptr(timerSlack), 0)
 }

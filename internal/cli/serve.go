@@ -140,6 +140,7 @@ func (c *serveCommand) run() error {
 		return err
 	}
 	economise()
+	relaxTimers()
 	stopped := untilStopped()
 	if c.record != "" {
 		recorder, err := script.Record(c.record, c.Strict, c.init, c.Log)

@@ -91,7 +91,7 @@ func (m *Modem) settle() (string, error) {
 		step     = 2 * time.Millisecond
 		patience = 30 * time.Second
 	)
-	for range patience / step {
+	for began := time.Now(); time.Since(began) < patience; {
 		m.mu.Lock()
 		busy := m.network.unanswered != nil
 		m.mu.Unlock()
