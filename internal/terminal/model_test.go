@@ -77,6 +77,7 @@ var steps = map[string]struct {
 	"read one":        {weight: 3, run: byClient((*modelClient).readOne)},
 	"delete":          {weight: 8, run: byClient((*modelClient).deleteShown)},
 	"delete read":     {weight: 2, run: byClient((*modelClient).deleteRead)},
+	"compete":         {weight: 5, run: (*world).compete},
 	"send":            {weight: 2, run: byClient((*modelClient).send)},
 	"acknowledge":     {weight: 5, run: byClient((*modelClient).acknowledge)},
 	"read all":        {weight: 9, run: byClient(func(c *modelClient) { c.consume(everything, port.Read) })},
@@ -189,6 +190,20 @@ func (w *world) arrive() {
 		w.ctl("deliver", "--from", sender, sender)
 	default:
 		w.ctl("deliver", "--from", sender, kind, sender)
+	}
+}
+
+// compete has all clients list, and then each delete after an arrival. Left to chance, that is rare.
+func (w *world) compete() {
+	w.arrive()
+	for _, c := range w.clients {
+		c.list()
+	}
+	for _, c := range w.clients {
+		w.pass(pick(w, "pause", time.Second, 4*time.Second, 25*time.Millisecond))
+		c.deleteShown()
+		w.pass(pick(w, "pause", time.Second, 0))
+		w.arrive()
 	}
 }
 
