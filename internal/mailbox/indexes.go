@@ -28,7 +28,7 @@ func (l *Listener) bind(store sms.Store, e *entry, listed bool) Item {
 	// The slot has an index in MT and one in ME or SM. Both mean this message, unless one has been shown to mean another.
 	for _, other := range []sms.Store{sms.MT, e.store} {
 		twin := m.locate(other, e.slot)
-		if known := l.indexes[twin].entry; known == nil || known.stage == gone && known.slot == e.slot {
+		if known := l.indexes[twin].entry; known == nil || known != e && known.stage == gone && known.slot == e.slot {
 			l.indexes[twin] = index{entry: e}
 		}
 	}

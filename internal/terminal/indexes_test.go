@@ -133,3 +133,61 @@ func TestOneReferenceCounterServesTheModem(t *testing.T) {
 		r.want(r.ask("AT+CMSS=1\r"), "+CMSS: 43\r")
 	})
 }
+
+func TestAListingThatIsOutOfDateWhenItComes(t *testing.T) {
+	t.Run("it lacks a newcomer, which is no news a second time", func(t *testing.T) {
+		withRig(t, "", func(r *rig) {
+			r.ctl("deliver", "first")
+			other := r.addPort()
+			other.ask("AT+CNMI=2,1\r")
+			release := r.holdAnswer(wms.ListMessages)
+			r.write("AT+CMGD=?\r")
+			r.ctl("deliver", "second")
+			release()
+			r.pass(2 * time.Minute)
+			r.count(other.read(), "+CMTI", 1)
+		})
+	})
+	t.Run("it has a deleted message, whose successor is spared", func(t *testing.T) {
+		withRig(t, "", func(r *rig) {
+			r.ctl("deliver", "first")
+			other := r.addPort()
+			release := r.holdAnswer(wms.ListMessages)
+			r.write("AT+CMGD=1,4\r")
+			other.ask("AT+CMGD=1\r")
+			r.ctl("deliver", "--unannounced", "successor")
+			release()
+			r.want(r.read(), "OK")
+			r.want(r.ask(listUnread), "successor")
+		})
+	})
+}
+
+func TestAMessageThatIsDeletedDuringAListingKeepsItsIndex(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.deliverMany(20)
+		other := r.addPort()
+		r.ctl("delay", "--latency", "10ms")
+		r.write("AT+CNMI=2,1;+CMGL=4\r")
+		r.pass(25 * time.Millisecond)
+		other.write("AT+CMGD=1\r")
+		r.pass(time.Second)
+		r.ctl("delay", "--latency", "0")
+		r.ctl("deliver", "newcomer")
+		r.want(r.read(), `+CMTI: "ME",1`)
+		r.want(r.ask("AT+CMGD=1\r"+listUnread), "newcomer")
+	})
+}
+
+func TestABulkDeleteGoesByTheStatusAtItsTurn(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.deliverMany(40)
+		other := r.addPort()
+		r.ctl("delay", "--latency", "10ms")
+		r.write("AT+CMGDA=\"DEL UNREAD\"\r")
+		r.pass(15 * time.Millisecond)
+		other.write("AT+CMGR=40\rAT\r")
+		r.pass(time.Second)
+		r.network(40, 0, 1)
+	})
+}

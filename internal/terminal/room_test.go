@@ -250,3 +250,18 @@ func TestAListingThatFailsHalfWayEmptiesNoStore(t *testing.T) {
 		r.lacks(r.read(), "+CMTI")
 	})
 }
+
+func TestAWriteThatIsUnderWayIsNoNewMessage(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		other := r.addPort()
+		other.ask("AT+CNMI=2,1\r")
+		r.ask(direct)
+		release := r.holdAnswer(wms.RawWrite)
+		r.ctl("deliver", "just once")
+		r.pass(holdLong)
+		other.ask("AT+CMGR=1,1\r")
+		release()
+		r.count(r.read()+r.read(), "just once", 1)
+		r.count(other.read(), "+CMTI", 1)
+	})
+}

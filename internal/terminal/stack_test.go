@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"sync"
 	"sync/atomic"
+	"testing/synctest"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -29,6 +30,9 @@ type stack struct {
 	log    logBuffer
 	// quirk, if set, alters what the modem says, and reports whether it arrives.
 	quirk atomic.Pointer[func(*qmi.Message) bool]
+
+	// late, if set, is a response that comes ahead of the next message.
+	late atomic.Pointer[qmi.Message]
 
 	box       *mailbox.Mailbox
 	dir       *state.Dir
@@ -144,6 +148,9 @@ func (l *quirkyLink) Read(buffer []byte) (int, error) {
 		if err != nil {
 			return 0, err
 		}
+		if late := l.stack.late.Swap(nil); late != nil {
+			l.unread.Write(late.Encode())
+		}
 		if quirk := l.stack.quirk.Load(); quirk == nil || (*quirk)(&m) {
 			l.unread.Write(m.Encode())
 		}
@@ -163,4 +170,17 @@ func (s *stack) answerOnce(id qmi.MessageID, tlvs ...qmi.TLV) {
 		m.TLVs = tlvs
 		return len(tlvs) > 0
 	})
+}
+
+// holdAnswer lets later responses overtake the next one to a WMS request, until release is called.
+func (s *stack) holdAnswer(id qmi.MessageID) (release func()) {
+	var held atomic.Pointer[qmi.Message]
+	s.setQuirk(func(m *qmi.Message) bool {
+		return m.Service != qmi.WMS || m.ID != id || !held.CompareAndSwap(nil, m)
+	})
+	return func() {
+		s.late.Store(held.Load())
+		_, _ = s.box.Modem.Signal() // any answer brings it along
+		synctest.Wait()
+	}
 }
