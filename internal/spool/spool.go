@@ -19,9 +19,10 @@ import (
 const (
 	// Overflow is the area for what the modem's stores will not take. The others are "SR", "BM" and "TA".
 	Overflow = "overflow"
-	// OverflowSlots is its size, and StoreSlots that of the others.
+	// OverflowSlots is its size.
 	OverflowSlots = 1000
-	StoreSlots    = 255
+	// StoreSlots is the size of each of the others.
+	StoreSlots = 255
 )
 
 // Record is a message in a slot.
