@@ -1,8 +1,27 @@
 version: "2"
 linters:
   default: standard
-  enable: [copyloopvar, errorlint, gocritic, intrange, nilerr, revive, unconvert, unparam, usestdlibvars]
+  # style_test.go holds the rules that no linter knows.
+  enable:
+    - copyloopvar
+    - errorlint
+    - gocritic
+    - intrange
+    - lll
+    - nakedret
+    - nilerr
+    - revive
+    - testableexamples
+    - unconvert
+    - unparam
+    - usestdlibvars
+    - wastedassign
   settings:
+    lll:
+      line-length: 140
+      tab-width: 4
+    nakedret:
+      max-func-lines: 0
     errcheck:
       # A deferred Close of something only read, or a write to memory or to the user's own terminal.
       exclude-functions:
