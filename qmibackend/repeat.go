@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"slices"
+	"sort"
 
 	"qmitty/qmibackend/dms"
 	"qmitty/qmibackend/nas"
@@ -71,7 +72,7 @@ func (s *session) find(bank wms.Bank, raw wms.Raw, tag wms.Tag) (wms.Index, bool
 	if err != nil {
 		return 0, false
 	}
-	slices.SortFunc(entries, func(a, b wms.Entry) int { return int(b.Index) - int(a.Index) })
+	sort.Slice(entries, func(i, j int) bool { return entries[i].Index > entries[j].Index })
 	for _, entry := range entries {
 		if entry.Tag != tag {
 			continue

@@ -3,7 +3,7 @@ package qmibackend
 import (
 	"errors"
 	"fmt"
-	"slices"
+	"sort"
 
 	"qmitty/pdumode"
 	"qmitty/qmibackend/qmi"
@@ -79,7 +79,7 @@ func (b *Backend) List(storage wms.Storage) ([]Entry, error) {
 				entries = append(entries, Entry{Slot: slot, Tag: tag})
 			}
 		}
-		slices.SortFunc(entries, func(a, b Entry) int { return a.Slot.Index - b.Slot.Index })
+		sort.Slice(entries, func(i, j int) bool { return entries[i].Slot.Index < entries[j].Slot.Index })
 		return entries, nil
 	})
 }
