@@ -145,7 +145,7 @@ func (m *Mailbox) receiveStored(e *entry) {
 		return
 	}
 	m.count(e.Message)
-	done := m.takeTurn(&e.busy)
+	done := m.takeTurn(e)
 	m.refile(e)
 	done()
 	m.dispatch(all...)
@@ -180,7 +180,7 @@ func (m *Mailbox) takeTransfer(t qmibackend.Transferred) {
 		return
 	}
 	m.remember(t.Identity)
-	defer m.takeTurn(&parts[0].busy)()
+	defer m.takeTurn(parts[0])()
 	for _, e := range parts {
 		e.stage = unsaved
 		_ = m.move(e, overflow) // receive tries every other place
@@ -200,7 +200,7 @@ func (m *Mailbox) repeatsUnanswered(pdu pdumode.PDU) bool {
 // receive passes on the parts of a message, or a page, that the modem has handed over.
 func (m *Mailbox) receive(parts ...*entry) {
 	first := parts[0]
-	m.takeTurn(&first.busy)() // takeTransfer may still be writing
+	m.awaitIdle(first) // takeTransfer may still be writing
 	if len(parts) == 1 && m.intercepted(first) {
 		return
 	}
@@ -219,10 +219,10 @@ func (m *Mailbox) receive(parts ...*entry) {
 	m.keepSlotFree(first)
 }
 
-// secure stores a message that has none of its own places yet, and acknowledges
+// secure stores a transferred message, unless that has been done, and acknowledges
 // it. It reports false if the network must be asked to keep the message.
 func (m *Mailbox) secure(e *entry) bool {
-	defer m.takeTurn(&e.busy)()
+	defer m.takeTurn(e)()
 	if e.stage != pending && !e.news {
 		return true
 	}

@@ -123,7 +123,7 @@ func (d *Delivery) Acknowledge() error {
 	if !d.end() {
 		return cms.NoAckExpected
 	}
-	m.takeTurn(&e.busy)()
+	m.awaitIdle(e)
 	// A stored copy that a client has read is that client's to delete.
 	if e.Tag == wms.Unread && (!m.config.Shared || !e.slot.area.InModem()) {
 		m.discard(e)
@@ -141,7 +141,7 @@ func (d *Delivery) Reject(cause wms.TPCause) error {
 	if !d.end() {
 		return cms.NoAckExpected
 	}
-	m.takeTurn(&e.busy)()
+	m.awaitIdle(e)
 	if e.stage == pending {
 		e.stage = refused
 	}
@@ -173,7 +173,7 @@ func (d *Delivery) withdraw() bool {
 
 // discard does away with a message that has reached whom it was for.
 func (m *Mailbox) discard(e *entry) {
-	defer m.takeTurn(&e.busy)()
+	defer m.takeTurn(e)()
 	switch err := m.confirmSlot(e); {
 	case err == nil:
 		m.erase(e.slot, e, e.PDU)

@@ -27,7 +27,7 @@ func (m *Mailbox) examine(at slot, indication *qmibackend.Slot) (*entry, error) 
 		e = m.newEntry(sms.Message{Tag: wms.Unread}, stored)
 		m.slots[at] = e
 	}
-	defer m.takeTurn(&e.busy)()
+	defer m.takeTurn(e)()
 	found, err := m.reread(at, e, indication)
 	if m.slots[at] == e && e.slot != at {
 		delete(m.slots, at)
@@ -62,7 +62,7 @@ func (m *Mailbox) reread(at slot, e *entry, indication *qmibackend.Slot) (*entry
 	again := indicated && e.indicated && m.config.Shared
 	if e.PDU != nil && (again || !bytes.Equal(e.PDU, content.Parts[0])) {
 		e = m.discover(at, tag)
-		defer m.takeTurn(&e.busy)()
+		defer m.takeTurn(e)()
 	}
 	e.Tag = tag
 	e.doubtful = false
@@ -110,7 +110,7 @@ func (m *Mailbox) split(first *entry, more []pdumode.PDU) (parts []*entry) {
 	for _, pdu := range more {
 		part := m.newEntry(sms.Message{Tag: first.Tag, PDU: pdu}, unsaved)
 		part.store = first.store
-		done := m.takeTurn(&part.busy)
+		done := m.takeTurn(part)
 		if m.move(part, overflow) != nil {
 			allSaved = false
 			m.holdInMemory(part, overflow)

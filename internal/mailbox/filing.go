@@ -78,7 +78,7 @@ func (m *Mailbox) makeRoom(area sms.Store, except *entry) bool {
 		return false
 	}
 	oldest := entries[i]
-	defer m.takeTurn(&oldest.busy)()
+	defer m.takeTurn(oldest)()
 	if area == sms.SR || area == sms.BM {
 		m.config.Log.Debug().Str("store", string(area)).Msg("the oldest entry of a full store gives way")
 		return m.remove(oldest) == nil
@@ -192,7 +192,7 @@ func (m *Mailbox) refile(e *entry) {
 func (m *Mailbox) MoveReports() {
 	defer m.lock()()
 	for _, e := range m.inArea(sms.SR) {
-		done := m.takeTurn(&e.busy)
+		done := m.takeTurn(e)
 		to := m.destinations(e.Message)[0]
 		moves := e.stage == stored && e.Tag == wms.Unread && !m.config.Shared
 		if moves && m.move(e, to) != nil {

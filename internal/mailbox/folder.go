@@ -105,7 +105,7 @@ func (m *Mailbox) holdInMemory(e *entry, area sms.Store) {
 func (m *Mailbox) saveUnsaved() {
 	for len(m.unsaved) > 0 {
 		e := m.unsaved[0]
-		done := m.takeTurn(&e.busy)
+		done := m.takeTurn(e)
 		hadIndex := e.slot.area != ""
 		// A client may know the index that it has, so that slot is tried first.
 		if e.stage == unsaved && (!hadIndex || m.move(e, e.slot.area) != nil) && m.keep(e) != nil {

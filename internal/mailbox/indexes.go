@@ -139,7 +139,7 @@ func (l *Listener) Write(store sms.Store, pdu pdumode.PDU, tag wms.Tag) (Item, e
 		return Item{}, err
 	}
 	e := m.newEntry(sms.Message{Tag: tag, PDU: pdu}, pending)
-	defer m.takeTurn(&e.busy)()
+	defer m.takeTurn(e)()
 	for _, part := range store.Parts() {
 		if part != store.Parts()[0] && (cms.Of(err) != cms.MemoryFull || m.sizes[part] == 0) {
 			break

@@ -110,14 +110,19 @@ func ask[Answer any](m *Mailbox, request func() (Answer, error)) (Answer, error)
 	return request()
 }
 
-// takeTurn waits until nobody is busy with something, and marks it busy until done is called.
-func (m *Mailbox) takeTurn(busy *bool) (done func()) {
-	for *busy {
+// awaitIdle waits until no request about a message is under way.
+func (m *Mailbox) awaitIdle(e *entry) {
+	for e.busy {
 		m.changed.Wait()
 	}
-	*busy = true
+}
+
+// takeTurn keeps other requests from a message until done is called.
+func (m *Mailbox) takeTurn(e *entry) (done func()) {
+	m.awaitIdle(e)
+	e.busy = true
 	return func() {
-		*busy = false
+		e.busy = false
 		m.changed.Broadcast()
 	}
 }

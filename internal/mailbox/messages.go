@@ -75,7 +75,7 @@ func (m *Mailbox) readAll(store sms.Store, tags []wms.Tag) (found, vanished []*e
 
 // refresh reads a message again, wherever it is by now.
 func (m *Mailbox) refresh(e *entry) error {
-	defer m.takeTurn(&e.busy)()
+	defer m.takeTurn(e)()
 	return m.confirmSlot(e)
 }
 
@@ -144,7 +144,7 @@ func (m *Mailbox) retag(items []Item, from, to wms.Tag) {
 		entries[i] = item.entry
 	}
 	err := m.each(entries, func(e *entry) error {
-		defer m.takeTurn(&e.busy)()
+		defer m.takeTurn(e)()
 		err := m.verify(e)
 		if err == nil && e.Tag == from {
 			err = m.setTag(e, to)
@@ -200,7 +200,7 @@ func (m *Mailbox) DeleteTagged(store sms.Store, tags []wms.Tag) error {
 
 // delete removes a message if it still has one of the tags.
 func (m *Mailbox) delete(e *entry, tags []wms.Tag) error {
-	defer m.takeTurn(&e.busy)()
+	defer m.takeTurn(e)()
 	if err := m.verify(e); err != nil || !slices.Contains(tags, e.Tag) {
 		return err
 	}
