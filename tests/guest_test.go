@@ -131,7 +131,7 @@ func runAsInit(m *testing.M) {
 func setUpGuest() error {
 	return errors.Join(
 		mount("proc", "/proc"), mount("sysfs", "/sys"), mount("devtmpfs", "/dev"), mount("devpts", "/dev/pts"), mount("tmpfs", "/tmp"),
-		os.MkdirAll("/work/tests", 0o755), os.Chdir("/work/tests"),
+		os.MkdirAll("/project/tests", 0o755), os.Chdir("/project/tests"),
 		os.Setenv("PATH", "/usr/bin"), os.Setenv("CI", "true"),
 	)
 }
