@@ -62,7 +62,7 @@ soak:
 
 fuzz:
 	@set -e; for target in $$(grep -rHo --include '*_test.go' '^func Fuzz[A-Za-z]*' . | sed 's|/[^/]*:func |:|'); do \
-		echo "$$target"; $(GO) test $${target%:*} -run '^$$' -fuzz "^$${target#*:}$$" -fuzztime $(FUZZ_TIME); \
+		echo "$$target"; $(GO) test $${target%:*} -run '^$$' -fuzz "^$${target#*:}$$" -fuzztime $(FUZZ_TIME) -fuzzminimizetime 2s; \
 	done
 
 clean:

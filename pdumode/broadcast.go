@@ -47,7 +47,7 @@ func (d BroadcastDCS) short() DCS {
 		return DCS(d)
 	case group == 0xF:
 		return DCS(d & 0x04)
-	case group == 0x9:
+	case d.hasHeader():
 		return DCS(d&0x0F) | dcsHasClass
 	case group == 0xE: // defined by the WAP Forum
 		return NewDCS(Octets, NoClass)
@@ -60,6 +60,9 @@ func (d BroadcastDCS) Coding() Coding { return d.short().Coding() }
 
 // Class returns the message class.
 func (d BroadcastDCS) Class() Class { return d.short().Class() }
+
+// hasHeader reports whether the content starts with a user data header.
+func (d BroadcastDCS) hasHeader() bool { return d>>4 == 0x9 }
 
 // Page is one page of a cell broadcast message.
 type Page struct {
@@ -104,7 +107,9 @@ func (p Page) Encode() []byte {
 	case Septets:
 		return append(b, packPage(p.Payload())...)
 	case UCS2:
-		return append(b, padPage(p.Content[:len(p.Content)&^1], PageContent, 0, '\r')...)
+		header := UserData{HasHeader: p.DCS.hasHeader(), Octets: p.Content}.headerOctets()
+		text := (len(p.Content) - header) &^ 1
+		return append(b, padPage(p.Content[:header+text], PageContent, 0, '\r')...)
 	}
 	return append(b, padPage(p.Content, PageContent, 0)...)
 }
@@ -137,8 +142,10 @@ func (p Page) Payload() []byte {
 // UserData returns the content without its padding, as the user data of a short
 // message. The schemes of one group start it with a header (23.038 clause 5).
 func (p Page) UserData() UserData {
-	const headerGroup = 0x9
-	data := UserData{Coding: p.DCS.Coding(), HasHeader: p.DCS>>4 == headerGroup, Length: len(p.Payload()), Octets: p.Content}
+	if p.DCS.hasHeader() && p.DCS.Coding() != Octets { // the header is measured against the whole page
+		p.Content = p.Encode()[PageHeader:]
+	}
+	data := UserData{Coding: p.DCS.Coding(), HasHeader: p.DCS.hasHeader(), Length: len(p.Payload()), Octets: p.Content}
 	if data.Coding == UCS2 { // the padding is in step with the text, which a header can put on an odd octet
 		p.Content = p.Content[data.headerOctets():]
 		data.Length = data.headerOctets() + len(p.Payload())

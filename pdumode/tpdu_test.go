@@ -115,6 +115,8 @@ func FuzzTPDU(f *testing.F) {
 
 func FuzzBroadcast(f *testing.F) {
 	f.Add(testkit.Hex(f, "0010 0032 0F 11 C834"))
+	f.Add(testkit.Hex(f, "0010 0032 9C 11 3030"))            // cut short inside its header
+	f.Add(testkit.Hex(f, "0010 0032 98 11 027F00 00480069")) // UCS2 behind a header of odd length
 	f.Add(append(testkit.Hex(f, "01 1101 3002 48 01"), make([]byte, 83)...))
 	f.Fuzz(func(t *testing.T, octets []byte) {
 		pages, _ := pdumode.DecodeUMTSPages(octets)
