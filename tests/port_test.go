@@ -412,3 +412,14 @@ func TestEveryThreadHasTimerSlack(t *testing.T) {
 		}
 	}
 }
+
+// The daemon opens the pty itself after each close. Among many short opens, one falls in the same instant.
+func TestAListenerOutlastsManyShortOpens(t *testing.T) {
+	t.Parallel()
+	const commands = 5000
+	d := startDaemon(t)
+	listener := start(t, exec.Command("cat", d.link))
+	eventually(t, "cat", func() bool { return strings.Contains(d.ctl("status"), "has it open") })
+	succeed(t, shell(`for i in $(seq $2); do echo AT+CGMM >$1; done`, d.link, fmt.Sprint(commands)))
+	eventually(t, "every answer", func() bool { return strings.Count(listener.log.String(), "Simulated modem") == commands })
+}

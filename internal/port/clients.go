@@ -21,6 +21,8 @@ type clientCount struct {
 	watch int // the node's
 	// open is the number of clients, and ownOpens that of our own opens still to be reported.
 	open, ownOpens int
+	// spare is the part of open that stands for clients whom our own opens may have hidden.
+	spare int
 	// changed says that a client has come after another had left. Its reader clears it.
 	changed bool
 	buffer  [1024]byte
@@ -98,5 +100,19 @@ func (c *clientCount) correct(nobody bool) {
 	c.open = max(c.open, 1)
 	if nobody {
 		c.open = 0
+		c.spare = 0
 	}
+}
+
+// addSpare allows for a client that opened in the same instant as we did. Its
+// close would otherwise pass for that of the last client.
+func (c *clientCount) addSpare() {
+	c.open++
+	c.spare++
+}
+
+// dropSpares ends that allowance, once clients have stopped coming and going.
+func (c *clientCount) dropSpares() {
+	c.open = max(c.open-c.spare, 0)
+	c.spare = 0
 }

@@ -203,12 +203,17 @@ func (p *ptyPort) recount(sawInput bool) (left bool) {
 	switch due := p.lookDue.Swap(false); {
 	case doubtful, sawInput && !left && p.clients.open == 0:
 		p.secondLook.Reset(secondLookAfter)
-		return p.probe() || left
+		nobody := p.probe()
+		if doubtful && !nobody {
+			p.clients.addSpare()
+		}
+		return nobody || left
 	case left && p.clients.open == 0:
 		p.secondLook.Reset(secondLookAfter)
 	case p.clients.open > 0 && (left || !p.InUse()): // a probe could cross the newcomer's TIOCEXCL
 		p.secondLook.Stop()
 	case due:
+		p.clients.dropSpares()
 		return p.probe() && p.InUse()
 	}
 	return left
