@@ -164,6 +164,13 @@ func (p *Port) noteFlush() {
 	}
 }
 
+// SettleReceipts looks at once how far the client has read. Its next command can outrun the kernel's word of that.
+func (p *Port) SettleReceipts() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.checkReceipts()
+}
+
 // checkReceipts looks how far the client has read. A flush empties its queue too, and so has the last word.
 func (p *Port) checkReceipts() {
 	if len(p.receipts) > 0 {

@@ -100,8 +100,12 @@ func (t *Terminal) regainTouch() {
 	}
 }
 
-// pollDelivery takes a receipt that has come, so that it counts before what the client did next.
+// pollDelivery takes a receipt that is due, so that it counts before what the client did next.
 func (t *Terminal) pollDelivery() {
+	if t.delivery.receipt == nil {
+		return
+	}
+	t.Port.SettleReceipts()
 	select {
 	case fate := <-t.delivery.receipt:
 		t.settleDelivery(fate)

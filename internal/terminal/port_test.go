@@ -65,6 +65,9 @@ func (p *fakePort) accept(out port.Output) bool {
 	return true
 }
 
+// SettleReceipts finds nothing to do, as this port settles them when its client reads.
+func (p *fakePort) SettleReceipts() {}
+
 func (p *fakePort) Deliver(out port.Output) <-chan port.Fate {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -22,6 +22,7 @@ type Port interface {
 	Events() <-chan port.Event
 	Write(port.Output) bool
 	Deliver(port.Output) <-chan port.Fate
+	SettleReceipts()
 	AwaitRoom(port.Client) bool
 	Signal(carrier, binary bool)
 }
