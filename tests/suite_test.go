@@ -2,6 +2,7 @@ package tests
 
 import (
 	"path/filepath"
+	"regexp"
 	"testing"
 )
 
@@ -15,7 +16,10 @@ func TestConformance(t *testing.T) {
 	for _, personality := range []string{"standard", "no-send-id", "routes-ignored", "no-uim", "cdma-refused", "reading-marks", "phone"} {
 		t.Run(personality, func(t *testing.T) {
 			t.Parallel()
-			succeed(t, qmitty(append([]string{"script", "--sim", "--personality", personality}, files...)...))
+			text, status := run(t, qmitty(append([]string{"script", "--sim", "--personality", personality}, files...)...))
+			if status != 0 {
+				t.Errorf("exited with %d:\n%s", status, regexp.MustCompile(`(?m)^ok .*\n`).ReplaceAllString(text, ""))
+			}
 		})
 	}
 }
