@@ -60,7 +60,7 @@ func TestOfonoSendsAndReceives(t *testing.T) {
 		d.ctl("deliver", "--from", "+12025550177", text)
 		appAwaitLog(t, signals, fmt.Sprintf("member=IncomingMessage\n   string %q", text))
 	}
-	contains(t, signals.log.String(), `"+12025550177"`)
+	appAwaitLog(t, signals, `"+12025550177"`)
 	eventually(t, "the acks", func() bool { return d.inspect().Accepted == 4 })
 	appAwaitStored(d, 0)
 }
