@@ -198,6 +198,16 @@ func TestAClientThatListsIsNotGivenTheSameAgain(t *testing.T) {
 	})
 }
 
+func TestAReadCountsBeforeTheCommandThatOutrunsIt(t *testing.T) {
+	withRig(t, "routes-ignored", func(r *rig) {
+		r.ask(direct)
+		r.ctl("deliver", "once")
+		r.want(r.readUnreported(), "\r\nonce\r\n")
+		r.lacks(r.ask(listAll), "+CMGL:")
+		r.network(1, 0, 0)
+	})
+}
+
 func TestReportsGoWhereTheClientLooks(t *testing.T) {
 	for opening, stored := range map[string]int{"": 2, `+CPMS="SR";+CPMS="ME"`: 0} {
 		withRig(t, "", func(r *rig) {

@@ -23,6 +23,8 @@ type fakePort struct {
 	full     bool
 	unread   []byte
 	receipts []fakeReceipt
+	// unreported is how much of unread the client has read, without the kernel's word of it.
+	unreported int
 }
 
 type fakeReceipt struct {
@@ -65,8 +67,14 @@ func (p *fakePort) accept(out port.Output) bool {
 	return true
 }
 
-// SettleReceipts finds nothing to do, as this port settles them when its client reads.
-func (p *fakePort) SettleReceipts() {}
+func (p *fakePort) SettleReceipts() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.unreported > 0 {
+		p.remove(p.unreported, port.Read)
+		p.unreported = 0
+	}
+}
 
 func (p *fakePort) Deliver(out port.Output) <-chan port.Fate {
 	p.mu.Lock()
@@ -110,6 +118,15 @@ const everything = 1 << 30
 
 func (p *fakePort) read() string { return p.take(everything, port.Read) }
 func (p *fakePort) flushInput()  { p.take(everything, port.Flushed) }
+
+// readUnreported is a read that the port learns of only when it is told to look.
+func (p *fakePort) readUnreported() string {
+	synctest.Wait()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.unreported = len(p.unread)
+	return string(p.unread)
+}
 
 func (p *fakePort) emit(kind port.Kind, data []byte) {
 	p.mu.Lock()
