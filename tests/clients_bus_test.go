@@ -27,7 +27,7 @@ func startBus(d *service) bus {
 	d.t.Helper()
 	b := bus{service: d, address: "unix:path=" + d.dir + "/bus"}
 	daemon := start(d.t, b.command("dbus-daemon", "--nofork", "--print-address", "--config-file", appConfig(d, "bus.conf", busConfig)))
-	appAwaitLog(d.t, daemon, b.address)
+	daemon.awaitLog(d.t, b.address)
 	return b
 }
 

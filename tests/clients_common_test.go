@@ -72,11 +72,6 @@ func appAwaitFile(d *service, pattern, text string) (content string) {
 	return content
 }
 
-func appAwaitLog(t testing.TB, p *process, text string) {
-	t.Helper()
-	eventually(t, text, func() bool { return strings.Contains(p.log.String(), text) })
-}
-
 // appAwaitStored waits until the modem's stores hold so many messages.
 func appAwaitStored(d *service, count int) {
 	d.t.Helper()

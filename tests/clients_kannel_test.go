@@ -73,9 +73,9 @@ func kannelStart(t *testing.T, d *service, smsc, modem string) *kannel {
 	config := appConfig(d, "kannel.conf", fmt.Sprintf(kannelConfig, ports[0], ports[1], ports[2], k.application, smsc, modem))
 
 	k.bearerbox = start(t, appCommand(t, d.dir, "bearerbox", config))
-	appAwaitLog(t, k.bearerbox, "AT SMSC successfully opened")
+	k.bearerbox.awaitLog(t, "AT SMSC successfully opened")
 	// A request that comes before this line can crash smsbox.
-	appAwaitLog(t, start(t, appCommand(t, d.dir, "smsbox", config)), "Connected to bearerbox")
+	start(t, appCommand(t, d.dir, "smsbox", config)).awaitLog(t, "Connected to bearerbox")
 	return k
 }
 
@@ -121,8 +121,8 @@ func kannelServices(t *testing.T, deliveries int, test func(*service, *kannel)) 
 				t.Fatalf("want %d accepted and none refused: %+v", deliveries, state)
 			}
 			if modem != "" {
-				appAwaitLog(t, k.bearerbox, "--> AT+CSMS=1")
-				appAwaitLog(t, k.bearerbox, "--> AT+CNMA")
+				k.bearerbox.awaitLog(t, "--> AT+CSMS=1")
+				k.bearerbox.awaitLog(t, "--> AT+CNMA")
 			}
 			if strings.Contains(k.bearerbox.log.String(), "<-- +CMS ERROR") {
 				t.Fatal("one of Kannel's commands was refused")

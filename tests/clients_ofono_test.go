@@ -42,7 +42,7 @@ func TestOfonoSendsAndReceives(t *testing.T) {
 		b.await("method return", "dbus-send", append(words, args...)...)
 	}
 	signals := start(t, b.command("dbus-monitor", "--system", "type=signal"))
-	appAwaitLog(t, signals, "NameLost") // it has become a monitor
+	signals.awaitLog(t, "NameLost") // it has become a monitor
 
 	// Without root it cannot keep a queue in /var/lib/ofono, which the next run would send.
 	ofonod := unprivileged(b.command("ofonod", "--nodetach", "--plugin=phonesim,atmodem"))
@@ -58,9 +58,9 @@ func TestOfonoSendsAndReceives(t *testing.T) {
 	appAwaitSent(d, "Out by oFono", appUnicode)
 	for _, text := range []string{"In by oFono", appLongText} {
 		d.ctl("deliver", "--from", "+12025550177", text)
-		appAwaitLog(t, signals, fmt.Sprintf("member=IncomingMessage\n   string %q", text))
+		signals.awaitLog(t, fmt.Sprintf("member=IncomingMessage\n   string %q", text))
 	}
-	appAwaitLog(t, signals, `"+12025550177"`)
+	signals.awaitLog(t, `"+12025550177"`)
 	eventually(t, "the acks", func() bool { return d.inspect().Accepted == 4 })
 	appAwaitStored(d, 0)
 }

@@ -12,5 +12,5 @@ func TestShellSendsAndReads(t *testing.T) {
 	d.ctl("deliver", "In by the shell")
 	appAwaitStored(d, 1)
 	reader := start(t, appCommand(t, d.dir, "sh", "-c", `echo 'AT+CMGL="ALL"' >$1; exec cat $1`, "sh", d.link))
-	appAwaitLog(t, reader, "In by the shell\r\n")
+	reader.awaitLog(t, "In by the shell\r\n")
 }

@@ -222,7 +222,7 @@ func TestAModemThatComesLaterAndGoes(t *testing.T) {
 	sim := startSim(t)
 	sim.ctl("unplug")
 	d := startDaemon(t, "--device", sim.link)
-	d.awaitLog(sim.link + " does not exist; plug the modem in")
+	d.awaitLog(t, sim.link+" does not exist; plug the modem in")
 	c := open(t, d.link, "AT+CMGF=1;+CNMI=2,1")
 	for index := 1; index <= 2; index++ {
 		contains(t, c.ask("AT+CMGL"), "+CMS ERROR: 300")

@@ -98,7 +98,7 @@ func TestDoctorNamesALongHolder(t *testing.T) {
 	d := startDaemon(t, "--device", modem.link)
 	holder := start(t, exec.Command("sh", "-c", `exec sleep 600 <"$0"`, modem.link))
 	named := fmt.Sprintf(`"sleep" (process %d) has the device open`, holder.Process.Pid)
-	eventually(t, "the daemon to name the holder", func() bool { return strings.Contains(d.log.String(), "sleep") })
+	d.awaitLog(t, "sleep")
 	text, _ := doctorOf(t, "--state-dir", d.dir+"/state")
 	contains(t, text, "qmitty is serving this modem", named, "SMS cannot work")
 	d.stop(syscall.SIGTERM)

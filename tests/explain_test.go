@@ -13,7 +13,7 @@ func logOf(t *testing.T, prepare func(*service), typed ...string) string {
 	for _, input := range append(typed, "AT+LAST") {
 		c.ask(input)
 	}
-	appAwaitLog(t, d.process, "+LAST")
+	d.awaitLog(t, "+LAST")
 	return d.log.String()
 }
 

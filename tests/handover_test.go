@@ -28,7 +28,7 @@ func TestEchoThenCat(t *testing.T) {
 	for _, latency := range []string{"0", "300ms"} { // the answer comes before cat does, or after
 		d.ctl("delay", "--latency", latency)
 		reader := start(t, shell(`echo AT+CSQ >$1; exec cat $1`, d.link))
-		appAwaitLog(t, reader, "\r\nOK\r\n")
+		reader.awaitLog(t, "\r\nOK\r\n")
 		if got := reader.log.String(); strings.Count(got, "+CSQ: ") != 1 {
 			t.Errorf("cat printed %q", got)
 		}
@@ -86,7 +86,7 @@ func TestAnUnreadDeliveryIsNotHandedOver(t *testing.T) {
 	c.close()
 	d.awaitNoClient()
 	reader := start(t, exec.Command("cat", d.link))
-	appAwaitLog(t, reader, "+CSQ: ")
+	reader.awaitLog(t, "+CSQ: ")
 	if got := reader.log.String(); strings.Contains(got, "+CMT") {
 		t.Errorf("cat printed %q", got)
 	}

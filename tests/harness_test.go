@@ -184,6 +184,12 @@ func (p *process) running() bool {
 	}
 }
 
+// awaitLog waits for the process to print text. A pipe carries that, so it can come after what the process did next.
+func (p *process) awaitLog(t testing.TB, text string) {
+	t.Helper()
+	eventually(t, fmt.Sprintf("%q in the log", text), func() bool { return strings.Contains(p.log.String(), text) })
+}
+
 // stop signals the process's group and waits for the process.
 func (p *process) stop(signal syscall.Signal) {
 	if p.running() {

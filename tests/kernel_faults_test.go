@@ -16,7 +16,7 @@ func TestKernelReplug(t *testing.T) {
 		c := open(t, daemon.link, "AT+CMGF=1;+CNMI=2,1")
 
 		ours.unplug()
-		daemon.awaitLog("modem lost")
+		daemon.awaitLog(t, "modem lost")
 		contains(t, c.ask("AT+CMGL"), "+CMS ERROR: 300")
 		ours.ctl("deliver", "while unplugged")
 		ours.plug()
@@ -27,7 +27,7 @@ func TestKernelReplug(t *testing.T) {
 		if other.node() != "/dev/cdc-wdm0" {
 			t.Fatal("the other modem has not taken our number, but", other.node())
 		}
-		daemon.awaitLog("plugged in elsewhere")
+		daemon.awaitLog(t, "plugged in elsewhere")
 		ours.plug()
 		c.awaitModem()
 		contains(t, daemon.ctl("status"), "connected: /dev/cdc-wdm1\n")
@@ -174,7 +174,7 @@ func TestKernelAnswersLagBehind(t *testing.T) {
 		modem.fallBehind()
 		c.ask("AT+CSQ")
 		time.Sleep(time.Minute)
-		d.awaitLog("answers lag behind our requests")
+		d.awaitLog(t, "answers lag behind our requests")
 		for service, count := range modem.inspect().Clients {
 			if count > 2 {
 				t.Errorf("the modem has given out %d %s clients", count, service)

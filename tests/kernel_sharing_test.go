@@ -113,7 +113,7 @@ func TestKernelProxy(t *testing.T) {
 		time.Sleep(2 * time.Second) // a last close with an answer on its way would leave cdc-wdm one behind
 		modem.awaitOwnClients()
 		proxy.stop(syscall.SIGKILL)
-		d.awaitLog("modem lost")
+		d.awaitLog(t, "modem lost")
 		c.awaitModem()
 		c.exchangeMessage("without the proxy")
 		modem.awaitOwnClients()
@@ -129,7 +129,7 @@ func TestKernelProxyThatStartsLater(t *testing.T) {
 		c := open(t, d.link, "AT+CMGF=1;+CNMI=2,2")
 		// qmicli starts the proxy, and is its first client.
 		contains(t, succeed(t, exec.Command("qmicli", "-p", "-d", modem.device, "--dms-get-ids")), "IMEI")
-		within(t, 3*time.Second, "moving to the proxy", func() { d.awaitLog("through qmi-proxy") })
+		within(t, 3*time.Second, "moving to the proxy", func() { d.awaitLog(t, "through qmi-proxy") })
 		c.exchangeMessage("proxied")
 		modem.awaitOwnClients()
 	})

@@ -1,7 +1,6 @@
 package tests
 
 import (
-	"fmt"
 	"os"
 	"os/exec"
 	"strings"
@@ -79,11 +78,6 @@ func (c *client) awaitModem() {
 		time.Sleep(100 * time.Millisecond) // each failure is a line in the log
 		return strings.Contains(c.ask("AT+CSQ"), "+CSQ: ")
 	})
-}
-
-func (s *service) awaitLog(text string) {
-	s.t.Helper()
-	eventually(s.t, fmt.Sprintf("%q in the log", text), func() bool { return strings.Contains(s.log.String(), text) })
 }
 
 // awaitOwnClients waits until the modem holds one client of each service of SMS, and so none that has leaked.
@@ -189,7 +183,7 @@ func TestKernelQRTRServicesComeAndGo(t *testing.T) {
 		}
 
 		modem.router.withdraw(qmi.WMS)
-		d.awaitLog("the WMS service has gone")
+		d.awaitLog(t, "the WMS service has gone")
 		contains(t, c.ask("AT+CMGL"), "+CMS ERROR")
 		modem.router.offer(qmi.WMS)
 		c.awaitModem()

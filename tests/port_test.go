@@ -51,7 +51,7 @@ func TestShellScripts(t *testing.T) {
 	succeed(t, shell(`echo 'ATE0+CNMI=2,2' >$1; for i in $(seq 200); do echo AT+CGMM >$1; done`, d.link))
 	eventually(t, "every answer", func() bool { return strings.Count(listener.log.String(), "Simulated modem") == 200 })
 	d.ctl("deliver", "for cat")
-	appAwaitLog(t, listener, "for cat")
+	listener.awaitLog(t, "for cat")
 	listener.stop(syscall.SIGKILL)
 	d.awaitNoClient()
 }

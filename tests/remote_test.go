@@ -78,7 +78,7 @@ func startRouter(t *testing.T) *service {
 	if os.Geteuid() == 0 { // sshd needs this empty folder, which its service would have made
 		must(t, os.MkdirAll("/run/sshd", 0o755))
 	}
-	appAwaitLog(t, start(t, appCommand(t, d.dir, "sshd", "-D", "-e", "-f", config)), "Server listening")
+	start(t, appCommand(t, d.dir, "sshd", "-D", "-e", "-f", config)).awaitLog(t, "Server listening")
 	return d
 }
 

@@ -155,7 +155,7 @@ func TestAHolderIsNamedAndWhatItDroppedIsFound(t *testing.T) {
 	holder := hold(t, sim.link)
 	name := fmt.Sprintf(`"cat" (process %d)`, holder.Process.Pid)
 	eventually(t, "the holder's name", func() bool { return strings.Contains(d.ctl("status"), name) })
-	d.awaitLog(strings.ReplaceAll(name, `"`, `\"`))
+	d.awaitLog(t, strings.ReplaceAll(name, `"`, `\"`))
 	sim.ctl("deliver", "dropped")
 	holder.stop(syscall.SIGKILL)
 	c.until(`+CMTI: "ME",1`)

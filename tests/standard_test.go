@@ -144,7 +144,7 @@ func TestCapturedTraffic(t *testing.T) {
 	}
 	inject([]byte{0x01, 0xFF, 0x00, 0x80, 0x05, 0x01, 0x04, 0x00, 0x00, 0x01, 0x00, 0x03, 0x00, 0x11, 0xFF, 0xFF})
 	c.ok("AT+CGMI")
-	appAwaitLog(t, d.process, "skipped a malformed QMI frame")
+	d.awaitLog(t, "skipped a malformed QMI frame")
 }
 
 func TestPublicPDUs(t *testing.T) {

@@ -20,7 +20,7 @@ func gammuUSSD(d *service, code, text string) string {
 	d.t.Helper()
 	command := gammuCommand(d, "getussd", code)
 	p := start(d.t, command)
-	appAwaitLog(d.t, p, text)
+	p.awaitLog(d.t, text)
 	p.stop(syscall.SIGINT)
 	return p.log.String()
 }
