@@ -57,7 +57,7 @@ func TestReportThroughADaemon(t *testing.T) {
 		replayed, _ := doctorOf(t, "--state-dir", replay.dir+"/state")
 		for line := range strings.Lines(text) {
 			// Other tests start and stop the neighbours.
-			mayDiffer := []string{"SMSC", "The report", "qmi-proxy", "ModemManager"}
+			mayDiffer := []string{"SMSC", "The report", "qmi-proxy", "ModemManager", "cure: serve with --shared"}
 			if !slices.ContainsFunc(mayDiffer, func(word string) bool { return strings.Contains(line, word) }) {
 				contains(t, replayed, line)
 			}

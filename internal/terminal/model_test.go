@@ -126,7 +126,10 @@ func (w *world) ctl(words ...string) {
 	synctest.Wait()
 }
 
+// pass lets the daemon's timers run. Steps look at the clients without the lock, while the daemon
+// stands still. Taking it here puts those looks before all that the timers do.
 func (w *world) pass(d time.Duration) {
+	w.note(func() {})
 	time.Sleep(d)
 	synctest.Wait()
 }
