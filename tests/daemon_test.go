@@ -260,6 +260,30 @@ func TestModemFlagsReachTheModem(t *testing.T) {
 	}
 }
 
+func TestARestartLeavesTheRoutesToTheSIMAlone(t *testing.T) {
+	t.Parallel()
+	const simOnly = `AT+CPMS="SM","SM","SM"`
+	for name, c := range map[string]struct{ init, typed string }{
+		"by --init": {init: simOnly, typed: "AT"},
+		"by &W":     {typed: simOnly + ";&W"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			modem := hostModem(t, simulator.Config{})
+			flags := []string{"--device", modem.link, "--init", c.init}
+			d := startDaemon(t, flags...)
+			open(t, d.link, c.typed)
+			d.stop(syscall.SIGKILL)
+			requests := modem.requests()
+			d.launch(d.serve(flags...))
+			modem.ctl("deliver", "for the SIM")
+			contains(t, open(t, d.link).ok("AT+CPMS?"), `"SM",1,30`)
+			if writes := requests(qmi.WMS, wms.SetRoutes); len(writes) > 0 {
+				t.Errorf("the routes were written: %v", writes)
+			}
+		})
+	}
+}
+
 func TestLogsKeepSecrets(t *testing.T) {
 	t.Parallel()
 	for level, showsText := range map[string]bool{"debug": false, "trace": true} {

@@ -64,6 +64,8 @@ type Config struct {
 	Log            zerolog.Logger
 }
 
+func (c Config) portPaths() []string { return slices.Concat(c.Links, c.Sockets, c.Serials) }
+
 // Daemon is a running qmitty.
 type Daemon struct {
 	config  Config
@@ -131,7 +133,7 @@ func (d *Daemon) start() error {
 	if err != nil {
 		return err
 	}
-	if err := d.startMailbox(dir); err != nil {
+	if err := d.startMailbox(dir, c.Init.Memory(profiles, c.portPaths())); err != nil {
 		return err
 	}
 	if stop, err := control.Serve(control.SocketIn(c.StateDir), d.Control); err != nil {
@@ -143,9 +145,9 @@ func (d *Daemon) start() error {
 	return d.startPorts(claims, profiles)
 }
 
-func (d *Daemon) startMailbox(dir *state.Dir) (err error) {
+func (d *Daemon) startMailbox(dir *state.Dir, memory sms.Store) (err error) {
 	c := d.config
-	settings := mailbox.Config{Shared: c.Shared, Strict: c.Strict, Memory: c.Init.Memory(), Window: c.Window, Log: c.Log}
+	settings := mailbox.Config{Shared: c.Shared, Strict: c.Strict, Memory: memory, Window: c.Window, Log: c.Log}
 	if c.Recorder != nil {
 		settings.Arrived = c.Recorder.Arrived
 	}
@@ -246,7 +248,7 @@ func (d *Daemon) startPorts(claims map[string]*claim.Claim, profiles *terminal.P
 		cancel()
 		terminals.Wait()
 	})
-	paths := slices.Concat(c.Links, c.Sockets, c.Serials)
+	paths := c.portPaths()
 	for i, path := range paths {
 		var p *port.Port
 		var err error

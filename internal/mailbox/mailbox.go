@@ -72,6 +72,7 @@ func (m *Mailbox) Start(modem *qmibackend.Backend) {
 	m.Modem = modem
 	m.Outbox = outbox.New(modem)
 	m.Reception = reception.New(modem, m.config.Shared, m.config.Log)
+	m.Reception.Want(m.mem3, nil)
 	m.rescan = time.AfterFunc(rescanInterval, m.rescanDue)
 	m.running.Go(m.listen)
 	m.running.Go(m.handleArrivals)

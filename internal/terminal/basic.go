@@ -29,7 +29,9 @@ func (t *Terminal) load(a *args, settings Settings) error {
 	return nil
 }
 
-func (t *Terminal) reset(a *args) error        { return t.load(a, t.powerOnSettings()) }
+func (t *Terminal) reset(a *args) error {
+	return t.load(a, t.Init.powerOnSettings(t.Profiles, t.Port.Name()))
+}
 func (t *Terminal) factoryReset(a *args) error { return t.load(a, t.Init.settings()) }
 
 func (t *Terminal) saveSettings(a *args) error {

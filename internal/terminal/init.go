@@ -1,6 +1,7 @@
 package terminal
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -65,8 +66,13 @@ func (i Init) settings() Settings {
 	return settings
 }
 
-// Memory returns the store for arrivals, if the line chooses one.
-func (i Init) Memory() sms.Store { return i.settings().Stores[forArrivals] }
+// Memory returns the store for arrivals at the start: that of the last port whose power-on settings choose one.
+func (i Init) Memory(profiles *Profiles, ports []string) (memory sms.Store) {
+	for _, name := range ports {
+		memory = cmp.Or(i.powerOnSettings(profiles, name).Stores[forArrivals], memory)
+	}
+	return memory
+}
 
 // reset is Z and &F as part of --init.
 func (s *Settings) reset(a *args) error {
@@ -80,17 +86,17 @@ func (s *Settings) reset(a *args) error {
 
 // powerOnSettings returns what a port starts with, and Z restores. Of &W and
 // --init, the one that came later has the last word.
-func (c *Config) powerOnSettings() Settings {
-	saved, found := c.Profiles.port(c.Port.Name())
+func (i Init) powerOnSettings(profiles *Profiles, portName string) Settings {
+	saved, found := profiles.port(portName)
 	if !found {
-		return c.Init.settings()
+		return i.settings()
 	}
-	if saved.InitLine == c.Init.line {
+	if saved.InitLine == i.line {
 		return saved
 	}
-	settings, err := c.Init.applyTo(saved)
+	settings, err := i.applyTo(saved)
 	if err != nil { // as when +CSMP's <fo> does not fit the saved <vp>
-		return c.Init.settings()
+		return i.settings()
 	}
 	return settings
 }

@@ -177,6 +177,16 @@ func TestQuickOpensLeaveTheRoutesAlone(t *testing.T) {
 	})
 }
 
+func TestTheFirstRoutesLeadToTheSavedStore(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.want(r.ask(`AT+CPMS="SM","SM","SM";&W`+"\r"), "OK")
+		r.stop()
+		r.must(r.start())
+		<-r.settled
+		r.want(fmt.Sprint(r.modem.Inspect().Routes), "[SM SM SM SM SM SM]")
+	})
+}
+
 func TestAnInterceptedMessageReachesNoPort(t *testing.T) {
 	for _, setUp := range []string{direct, "AT+CMGF=1;+CNMI=2,1\r"} {
 		withRig(t, "", func(r *rig) {

@@ -71,7 +71,8 @@ func (s *stack) start() (err error) {
 	}
 	var profilesErr error
 	s.profiles, profilesErr = LoadProfiles(s.dir)
-	s.box, err = mailbox.Open(s.dir, mailbox.Config{Window: 4, Shared: s.shared, Log: s.logger()})
+	memory := Init{}.Memory(s.profiles, []string{"fake"})
+	s.box, err = mailbox.Open(s.dir, mailbox.Config{Window: 4, Memory: memory, Shared: s.shared, Log: s.logger()})
 	if err = cmp.Or(err, profilesErr); err != nil {
 		s.dir.Close()
 		return err

@@ -56,7 +56,7 @@ type Terminal struct {
 	modem    *qmibackend.Backend
 	listener *mailbox.Listener
 	settings Settings
-	memory   sms.Store // the <mem3> that this port last gave the mailbox
+	memory   sms.Store // the <mem3> that this port started with, or last gave the mailbox
 
 	current       string // the name of the command that runs
 	radioOffLevel int    // what +CFUN? says of a radio that is off
@@ -84,9 +84,10 @@ type client struct {
 
 // Run serves a port until ctx ends.
 func Run(ctx context.Context, config Config) {
+	settings := config.Init.powerOnSettings(config.Profiles, config.Port.Name())
 	t := &Terminal{
 		Config: config, ctx: ctx, modem: config.Mailbox.Modem, listener: config.Mailbox.Listen(),
-		settings: config.powerOnSettings(), radioOffLevel: 4,
+		settings: settings, memory: settings.Stores[forArrivals], radioOffLevel: 4,
 		notices: notices{reported: map[string]string{}},
 		sending: sending{concatenation: uint8(config.Seed)},
 	}
