@@ -24,15 +24,22 @@ type strayCopy struct {
 // dropCopy reports whether a slot holds a stray copy, and deletes it once the message
 // is safe without it. The like of a refused message may be the network's repeat.
 func (m *Mailbox) dropCopy(at slot, pdu pdumode.PDU) bool {
-	i := slices.IndexFunc(m.copies, func(c *strayCopy) bool { return bytes.Equal(c.pdu.TPDU(), pdu.TPDU()) })
+	like := func(c *strayCopy) bool { return bytes.Equal(c.pdu.TPDU(), pdu.TPDU()) }
+	i := slices.IndexFunc(m.copies, like)
 	if i < 0 {
 		return false
 	}
-	stray := m.copies[i]
-	safe := stray.of.stage == stored || stray.of.stage == gone
-	if stray.failed == 0 || !safe && stray.of.busy {
+	// While the message is being moved, this slot may be its new home. The next rescan can tell.
+	if slices.ContainsFunc(m.copies, func(c *strayCopy) bool { return like(c) && c.of.busy }) {
+		for _, stray := range m.copies {
+			if like(stray) && stray.failed != 0 {
+				m.settleCopy(stray, true)
+			}
+		}
 		return true
 	}
+	stray := m.copies[i]
+	safe := stray.of.stage == stored || stray.of.stage == gone
 	m.settleCopy(stray, false)
 	if safe {
 		m.deleteCopy(at, stray.of, pdu)
@@ -65,4 +72,6 @@ func (m *Mailbox) settleCopy(stray *strayCopy, inDoubt bool) {
 }
 
 // unanswered reports whether a request that failed may have taken effect.
-func unanswered(err error) bool { return !qmi.Refused(err) && !errors.Is(err, qmibackend.ErrAbsent) }
+func unanswered(err error) bool {
+	return !qmi.Refused(err) && !errors.Is(err, qmibackend.ErrAbsent) && !errors.Is(err, qmibackend.ErrUnsupported)
+}

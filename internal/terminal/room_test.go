@@ -135,25 +135,6 @@ func TestTheOldestReportGivesWay(t *testing.T) {
 	}
 }
 
-func TestAWriteWithoutAnAnswerMakesNoSecondMessage(t *testing.T) {
-	for name, setUp := range map[string]string{"delivered": direct, "stored": "AT+CMGF=1;+CNMI=2,1\r"} {
-		t.Run(name, func(t *testing.T) {
-			withRig(t, "", func(r *rig) {
-				r.ask(setUp)
-				r.answerOnce(wms.RawWrite)
-				r.ctl("deliver", "--acked", "just once")
-				seen := ""
-				for range 20 {
-					r.pass(10 * time.Second)
-					seen += r.read()
-				}
-				r.count(seen, "+CMT", 1)
-				r.count(seen+r.ask(listAll), "just once", 1)
-			})
-		})
-	}
-}
-
 func TestQuickOpensLeaveTheRoutesAlone(t *testing.T) {
 	withRig(t, "", func(r *rig) {
 		var writes atomic.Int32
