@@ -258,11 +258,19 @@ func (c *modelClient) seeMessage(heading string, message *record) {
 	direct := !strings.HasPrefix(heading, "+CMG")
 	if place := indexPattern.FindStringSubmatch(heading); place != nil {
 		index, _ := strconv.Atoi(place[3])
-		c.indexes[location{store: c.store, index: index}] = message
+		c.bind(location{store: c.store, index: index}, message)
 	} else if !direct {
-		c.indexes[c.reading] = message
+		c.bind(c.reading, message)
 	}
 	c.show(message, direct)
+}
+
+// bind gives an index its meaning. The same slot's other index, in or out of MT, may take that on too.
+func (c *modelClient) bind(at location, message *record) {
+	maps.DeleteFunc(c.indexes, func(other location, _ *record) bool {
+		return (other.store == "MT") != (at.store == "MT") && (other.index-at.index)%meSlots == 0
+	})
+	c.indexes[at] = message
 }
 
 func (c *modelClient) show(message *record, direct bool) {

@@ -272,7 +272,11 @@ func (w *world) settle() {
 				quiet = 0
 			}
 		}
+		accepted := w.modem.Inspect().Accepted
 		w.pass(pauses[quiet])
+		if w.modem.Inspect().Accepted > accepted { // only the next rescan may find what came
+			quiet = 0
+		}
 		if time.Since(began) > time.Hour {
 			w.Fatalf("the daemon does not come to rest; the log:\n%s", w.log.String())
 		}
