@@ -15,6 +15,8 @@ type index struct {
 	entry *entry
 	// listed says that the client has been shown the message itself, and may yet delete it.
 	listed bool
+	// overtaken says that a notice has since named another message here, which is the one to read.
+	overtaken bool
 }
 
 // bind gives a message its index on this port.
@@ -42,10 +44,13 @@ func (l *Listener) bind(store sms.Store, e *entry, listed bool) Item {
 // may be on its way, and must not hit a message that it has only heard of.
 func (l *Listener) noticed(store sms.Store, e *entry) Item {
 	item := l.mailbox.item(store, e)
-	if known := l.indexes[item.Location]; known.listed && (known.entry == e || known.entry.stage == gone) {
-		return item
+	known := l.indexes[item.Location]
+	if !known.listed {
+		return l.bind(store, e, false)
 	}
-	return l.bind(store, e, false)
+	known.overtaken = known.entry != e
+	l.indexes[item.Location] = known
+	return item
 }
 
 // shown is bind for the message itself, which this port then needs no delivery of.
@@ -86,12 +91,12 @@ func (l *Listener) Indexes(store sms.Store) (indexes []int, err error) {
 }
 
 // Read returns one message without marking it. If the one that the index meant
-// has gone, it shows what is there now. An empty slot gives [qmibackend.ErrEmpty].
+// has gone or been overtaken, it shows what is there now. An empty slot gives [qmibackend.ErrEmpty].
 func (l *Listener) Read(location sms.Location) (Item, error) {
 	m := l.mailbox
 	defer m.lock()()
 	e, err := l.meant(location)
-	if isEmpty(err) && l.indexes[location].entry != nil {
+	if known := l.indexes[location]; known.overtaken || known.entry != nil && isEmpty(err) {
 		e, err = m.occupant(location)
 	}
 	if e != nil {

@@ -41,6 +41,24 @@ func TestAnIndexMeansTheMessageThatWasShown(t *testing.T) {
 	}
 }
 
+// Without a memory of its own, the modem's MT begins with the SIM, or with the overflow while that is locked.
+func TestANoticeLeavesItsIndexToAMessageThatHasOnlyMoved(t *testing.T) {
+	for name, then := range map[string]string{"deleted": "AT+CMGD=1\r", "read": ""} {
+		t.Run(name, func(t *testing.T) {
+			withRig(t, "no-nv", func(r *rig) {
+				r.ctl("deliver", "first")
+				r.want(r.ask(`AT+CMGF=1;+CNMI=2,1;+CPMS="MT","MT","MT";+CMGL`+"\r"), "+CMGL: 1,")
+				r.addPort().ask(direct) // its client reads no more, so the message is stored after a while
+				r.ctl("deliver", "newcomer")
+				r.ctl("sim", "locked")
+				r.pass(4 * time.Second)
+				r.want(r.read(), `+CMTI: "MT",1`)
+				r.want(r.ask(then+"AT+CMGR=1\r"), "newcomer")
+			})
+		})
+	}
+}
+
 func TestASlotThatIsRefilledDuringAListing(t *testing.T) {
 	for wait := range 8 {
 		withRig(t, "", func(r *rig) {

@@ -128,6 +128,10 @@ func (c *modelClient) connect() {
 		c.run("AT+CESP\r", func(result string) {
 			c.inBlock = result == "OK"
 			c.references = map[byte]*record{}
+			if c.inBlock { // a +CMT under the last client's settings can no longer get its +CNMA
+				c.unacknowledged = nil
+				c.shown = slices.DeleteFunc(c.shown, func(shown shownRecord) bool { return shown.direct && shown.needsAck })
+			}
 		})
 	}
 }
@@ -235,11 +239,7 @@ func (c *modelClient) seeLine(line string) {
 		c.world.broken("%s got the answer to another client's send", c.name)
 	case place != nil && place[1] != "CMGL":
 		index, _ := strconv.Atoi(place[3])
-		at := location{store: place[2], index: index}
-		c.noticed = append(c.noticed, at)
-		if known := c.indexes[at]; known != nil && !known.deleted { // it may have moved, and left its index to another
-			delete(c.indexes, at)
-		}
+		c.noticed = append(c.noticed, location{store: place[2], index: index})
 	case isHeading && strings.Count(line, `"`) > 4 && strings.Contains(line, `6,1,"`): // a report in text mode has no body
 		c.seeMessage(line, c.world.bySender(senderPattern.FindString(line)))
 	case isHeading:

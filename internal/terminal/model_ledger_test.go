@@ -185,6 +185,13 @@ func (l *ledger) checkOnce(r *record, copies []storedCopy) {
 	if r.handovers > 0 && r.trouble != l.trouble && r.kind != "--acked" {
 		allowed++ // the network's repeat may have been stored by the modem
 	}
+	mishaps := l.trouble - r.trouble
+	if r.crashes > 0 && mishaps > r.crashes {
+		allowed++ // a crash forgets the write that was in doubt, besides the one under way
+	}
+	if r.kind == "report" && r.markable && mishaps > 0 {
+		allowed++ // its move to SR may have been cut short
+	}
 	unread := 0
 	for _, stored := range copies {
 		if stored.tag == wms.Unread {
