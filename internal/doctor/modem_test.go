@@ -111,6 +111,8 @@ func TestLaggingAnswersAreNamed(t *testing.T) {
 				leftOver := qmi.Message{Service: qmi.NAS, Client: 1, Kind: kind, TLVs: qmi.TLVs{qmi.Result(0)}}
 				queue := slices.Repeat([]qmi.Message{leftOver}, behind)
 				r.quirk = func(m *qmi.Message) bool {
+					r.mu.Lock() // the last link's reader may not have ended yet
+					defer r.mu.Unlock()
 					queue = append(queue, *m)
 					*m = queue[0]
 					queue = queue[1:]

@@ -22,7 +22,7 @@ func TestAnIndexMeansTheMessageThatWasShown(t *testing.T) {
 		"listed in the twin store": {show: "AT+CMGL=4\r", act: "AT+CPMS=\"MT\";+CMGD=1\r", answer: "OK"},
 		"counted":                  {show: "AT+CMGD=?\r", act: "AT+CMGD=1\r", answer: "OK"},
 		"noticed afterwards":       {show: "AT+CNMI=2,1;+CMGR=1\r", act: "AT+CMGD=1\r", answer: "OK"},
-		"noticed in the twin":      {show: "AT+CNMI=2,1;+CMGR=1;+CPMS=\"MT\",\"MT\",\"MT\"\r", act: "AT+CPMS=\"ME\";+CMGD=1\r", answer: "OK"},
+		"noticed in the twin":      {show: "AT+CNMI=2,1;+CMGR=1;+CPMS=MT,MT,MT\r", act: "AT+CPMS=\"ME\";+CMGD=1\r", answer: "OK"},
 		"marked by going on":       {show: "AT+CMGL=4\r", act: "AT+CMGD=1,1\r", answer: "OK"},
 		"in block mode":            {show: "AT+CESP\r" + frame(0x01, 1), act: frame(0x08, 1) + frame(0x1E), answer: frame(0x28, 1, 0)},
 		"numbered, not shown":      {show: "AT+CESP\r", act: frame(0x01, 1) + frame(0x1E), answer: "\x10\x02\x22"},
