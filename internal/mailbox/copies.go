@@ -24,21 +24,25 @@ type strayCopy struct {
 // dropCopy reports whether a slot holds a stray copy, and deletes it once the message
 // is safe without it. The like of a refused message may be the network's repeat.
 func (m *Mailbox) dropCopy(at slot, pdu pdumode.PDU) bool {
-	like := func(c *strayCopy) bool { return bytes.Equal(c.pdu.TPDU(), pdu.TPDU()) }
-	i := slices.IndexFunc(m.copies, like)
-	if i < 0 {
+	var strays []*strayCopy
+	for _, stray := range m.copies {
+		if bytes.Equal(stray.pdu.TPDU(), pdu.TPDU()) {
+			strays = append(strays, stray)
+		}
+	}
+	if len(strays) == 0 {
 		return false
 	}
 	// While the message is being moved, this slot may be its new home. The next rescan can tell.
-	if slices.ContainsFunc(m.copies, func(c *strayCopy) bool { return like(c) && c.of.busy }) {
-		for _, stray := range m.copies {
-			if like(stray) && stray.failed != 0 {
+	if slices.ContainsFunc(strays, func(c *strayCopy) bool { return c.of.busy }) {
+		for _, stray := range strays {
+			if stray.failed != 0 {
 				m.settleCopy(stray, true)
 			}
 		}
 		return true
 	}
-	stray := m.copies[i]
+	stray := strays[0]
 	safe := stray.of.stage == stored || stray.of.stage == gone
 	m.settleCopy(stray, false)
 	if safe {

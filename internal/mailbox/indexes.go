@@ -28,12 +28,12 @@ func (l *Listener) bind(store sms.Store, e *entry, listed bool) Item {
 		return item
 	}
 	// The slot has an index in MT and one in ME or SM. Both mean this message, unless one has been shown to mean another.
-	// If that other has gone, only the showing of this one ends a client's claim to delete it.
 	for _, other := range []sms.Store{sms.MT, e.store} {
 		twin := m.locate(other, e.slot)
 		known := l.indexes[twin]
 		replaced := known.entry != nil && known.entry != e && known.entry.stage == gone && known.entry.slot == e.slot
-		if known.entry == nil || replaced && (listed || !known.listed) {
+		awaitsDelete := known.listed && !listed // as in noticed
+		if known.entry == nil || replaced && !awaitsDelete {
 			l.indexes[twin] = index{entry: e}
 		}
 	}
