@@ -174,7 +174,7 @@ func TestKernelAnswersLagBehind(t *testing.T) {
 		modem.fallBehind()
 		c.ask("AT+CSQ")
 		time.Sleep(time.Minute)
-		d.awaitLog(t, "answers lag behind our requests")
+		contains(t, d.log.String(), "answers lag behind our requests")
 		for service, count := range modem.inspect().Clients {
 			if count > 2 {
 				t.Errorf("the modem has given out %d %s clients", count, service)
