@@ -112,7 +112,7 @@ func wholeSeconds(target **time.Duration, lowest time.Duration) options.Setter {
 
 // complete fills in what follows from several flags together.
 func (c *serveCommand) complete() (err error) {
-	paths := slices.Sorted(slices.Values(slices.Concat(c.Links, c.Sockets, c.Serials)))
+	paths := slices.Sorted(slices.Values(c.PortPaths()))
 	if len(paths) == 0 {
 		c.Links = []string{defaultLink()}
 	} else if paths[0] == "" || len(slices.Compact(paths)) < len(paths) {

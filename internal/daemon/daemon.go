@@ -64,7 +64,8 @@ type Config struct {
 	Log            zerolog.Logger
 }
 
-func (c Config) portPaths() []string { return slices.Concat(c.Links, c.Sockets, c.Serials) }
+// PortPaths names every port: the links, then the sockets, then the serial lines.
+func (c Config) PortPaths() []string { return slices.Concat(c.Links, c.Sockets, c.Serials) }
 
 // Daemon is a running qmitty.
 type Daemon struct {
@@ -133,7 +134,7 @@ func (d *Daemon) start() error {
 	if err != nil {
 		return err
 	}
-	if err := d.startMailbox(dir, c.Init.Memory(profiles, c.portPaths())); err != nil {
+	if err := d.startMailbox(dir, c.Init.Memory(profiles, c.PortPaths())); err != nil {
 		return err
 	}
 	if stop, err := control.Serve(control.SocketIn(c.StateDir), d.Control); err != nil {
@@ -248,7 +249,7 @@ func (d *Daemon) startPorts(claims map[string]*claim.Claim, profiles *terminal.P
 		cancel()
 		terminals.Wait()
 	})
-	paths := c.portPaths()
+	paths := c.PortPaths()
 	for i, path := range paths {
 		var p *port.Port
 		var err error
