@@ -4,6 +4,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"qmitty/internal/wake"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/voice"
 )
@@ -74,20 +75,20 @@ func (l *Line) Send(request Request) error {
 // Listen says whether the port wants the dialogues that the network starts.
 func (l *Line) Listen(on bool) {
 	if l.listening.Swap(on) != on {
-		signal(l.exchange.changed)
+		wake.Signal(l.exchange.changed)
 	}
 }
 
 // Cancel ends the port's dialogue, if it has one.
 func (l *Line) Cancel() {
 	l.cancelled.Store(true)
-	signal(l.exchange.changed)
+	wake.Signal(l.exchange.changed)
 }
 
 // Leave says that the port's client has gone. What it was not shown is not for the next one.
 func (l *Line) Leave() {
 	l.left.Store(true)
-	signal(l.exchange.changed)
+	wake.Signal(l.exchange.changed)
 }
 
 // Settle waits briefly for [Line.Listen] and [Line.Cancel] to reach the modem.
@@ -118,15 +119,8 @@ func (l *Line) discard() {
 func (l *Line) tell(notice Notice) {
 	select {
 	case l.notices <- notice:
-		signal(l.wake)
+		wake.Signal(l.wake)
 	default:
 		l.exchange.Log.Warn().Msg("a port takes no USSD notices; dropped one")
-	}
-}
-
-func signal(channel chan struct{}) {
-	select {
-	case channel <- struct{}{}:
-	default:
 	}
 }
