@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"qmitty/internal/sms"
+	"qmitty/internal/wake"
 	"qmitty/pdumode"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/wms"
@@ -53,7 +54,7 @@ func (m *Mailbox) listen() {
 	defer m.lock()()
 	m.ended = true
 	m.changed.Broadcast()
-	signal(m.chores)
+	wake.Signal(m.upkeepWake)
 }
 
 func (m *Mailbox) enqueue(step func()) {
@@ -77,8 +78,8 @@ func (m *Mailbox) handleArrivals() {
 	}
 }
 
-// catchUp waits for the events so far, so that a client finds what came before its command.
-func (m *Mailbox) catchUp() {
+// waitForEvents waits for the events so far, so that a client finds what came before its command.
+func (m *Mailbox) waitForEvents() {
 	target := m.queued + len(m.Modem.Events())
 	for m.done < target && !m.ended {
 		m.changed.Wait()
@@ -110,9 +111,9 @@ func (m *Mailbox) handle(event qmibackend.Event) {
 
 func (m *Mailbox) takeStored(event qmibackend.Stored) {
 	var e *entry
-	located, err := ask(m, func() (qmibackend.Slot, error) { return m.Modem.Locate(event) })
+	located, err := unlockedResult(m, func() (qmibackend.Slot, error) { return m.Modem.Locate(event) })
 	if err == nil {
-		e, err = m.examine(slotOf(located), &located)
+		e, err = m.readSlot(slotOf(located), &located)
 	}
 	switch {
 	case err == nil:
@@ -128,10 +129,10 @@ func (m *Mailbox) takeStored(event qmibackend.Stored) {
 
 // receiveStored passes on a message that the modem has stored, if it is news.
 func (m *Mailbox) receiveStored(e *entry) {
-	if !e.news {
+	if !e.isNew {
 		return
 	}
-	e.news = false
+	e.isNew = false
 	all := append([]*entry{e}, e.parts...)
 	// Only an indication proves a second arrival. A listing may show the first again.
 	repeat := e.indicated && !m.config.Shared && slices.Contains(m.recent, e.identity)
@@ -145,8 +146,8 @@ func (m *Mailbox) receiveStored(e *entry) {
 		return
 	}
 	m.count(e.Message)
-	done := m.takeTurn(e)
-	m.refile(e)
+	done := m.lockEntry(e)
+	m.moveToChosenStore(e)
 	done()
 	m.dispatch(all...)
 	m.keepSlotFree(e)
@@ -169,7 +170,7 @@ func (m *Mailbox) takeTransfer(t qmibackend.Transferred) {
 	for _, pdu := range t.Parts {
 		e := m.newEntry(sms.Message{Tag: wms.Unread, PDU: pdu}, pending)
 		e.store = m.overflowsFrom(e.Message)
-		e.news = true
+		e.isNew = true
 		parts = append(parts, e)
 	}
 	m.enqueue(func() { m.receive(parts...) })
@@ -180,7 +181,7 @@ func (m *Mailbox) takeTransfer(t qmibackend.Transferred) {
 		return
 	}
 	m.remember(t.Identity)
-	defer m.takeTurn(parts[0])()
+	defer m.lockEntry(parts[0])()
 	for _, e := range parts {
 		e.stage = unsaved
 		_ = m.move(e, overflow) // receive tries every other place
@@ -200,7 +201,7 @@ func (m *Mailbox) repeatsUnanswered(pdu pdumode.PDU) bool {
 // receive passes on the parts of a message, or a page, that the modem has handed over.
 func (m *Mailbox) receive(parts ...*entry) {
 	first := parts[0]
-	m.awaitIdle(first) // takeTransfer may still be writing
+	m.waitUntilIdle(first) // takeTransfer may still be writing
 	if len(parts) == 1 && m.intercepted(first) {
 		return
 	}
@@ -209,7 +210,7 @@ func (m *Mailbox) receive(parts ...*entry) {
 		return
 	}
 	for i, e := range parts {
-		if !m.secure(e) {
+		if !m.storeAndAck(e) {
 			m.refuse(parts[len(parts)-1])
 			parts = parts[:i]
 			break
@@ -219,11 +220,11 @@ func (m *Mailbox) receive(parts ...*entry) {
 	m.keepSlotFree(first)
 }
 
-// secure stores a transferred message, unless that has been done, and acknowledges
+// storeAndAck stores a transferred message, unless that has been done, and acknowledges
 // it. It reports false if the network must be asked to keep the message.
-func (m *Mailbox) secure(e *entry) bool {
-	defer m.takeTurn(e)()
-	if e.stage != pending && !e.news {
+func (m *Mailbox) storeAndAck(e *entry) bool {
+	defer m.lockEntry(e)()
+	if e.stage != pending && !e.isNew {
 		return true
 	}
 	samePage := func(other *entry) bool { return bytes.Equal(other.Octets(), e.Octets()) }
@@ -231,7 +232,7 @@ func (m *Mailbox) secure(e *entry) bool {
 		e.stage = gone
 		return true
 	}
-	err := m.keep(e)
+	err := m.storeArrival(e)
 	switch {
 	case err == nil:
 	case e.Page != nil:
@@ -242,7 +243,7 @@ func (m *Mailbox) secure(e *entry) bool {
 		m.config.Log.Warn().Err(err).Msg("no room for a new message; the network will send it again")
 		return false
 	}
-	e.news = false
+	e.isNew = false
 	m.accept(e)
 	return true
 }

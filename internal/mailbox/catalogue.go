@@ -10,17 +10,17 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// tick orders what happens in the mailbox.
-type tick uint64
+// sequence orders what happens in the mailbox.
+type sequence uint64
 
 // catalogue knows which message is in which slot.
 type catalogue struct {
-	now   tick
+	now   sequence
 	sizes map[sms.Store]int
 	// slots has a message twice while it is being moved. Its entry names the slot that counts.
 	slots map[slot]*entry
-	// touched says when we last changed a slot. An older listing is wrong about it.
-	touched map[slot]tick
+	// changedAt says when we last changed a slot. An older listing is wrong about it.
+	changedAt map[slot]sequence
 	// copies are messages that the modem may hold although they have no slot there.
 	copies []*strayCopy
 	// unsaved are those that only memory holds.
@@ -29,19 +29,19 @@ type catalogue struct {
 
 func newCatalogue() catalogue {
 	return catalogue{
-		sizes:   map[sms.Store]int{sms.SR: spool.StoreSlots, sms.BM: spool.StoreSlots, sms.TA: spool.StoreSlots},
-		slots:   map[slot]*entry{},
-		touched: map[slot]tick{},
+		sizes:     map[sms.Store]int{sms.SR: spool.StoreSlots, sms.BM: spool.StoreSlots, sms.TA: spool.StoreSlots},
+		slots:     map[slot]*entry{},
+		changedAt: map[slot]sequence{},
 	}
 }
 
-func (m *Mailbox) tick() tick {
+func (m *Mailbox) nextSequence() sequence {
 	m.now++
 	return m.now
 }
 
 func (m *Mailbox) newEntry(message sms.Message, at stage) *entry {
-	return &entry{Message: message, stage: at, age: m.tick()}
+	return &entry{Message: message, stage: at, order: m.nextSequence()}
 }
 
 // occupy puts a message in a slot. Whatever we knew there has gone.
@@ -50,7 +50,7 @@ func (m *Mailbox) occupy(at slot, e *entry) {
 		before.stage = gone
 	}
 	m.slots[at] = e
-	m.touched[at] = m.tick()
+	m.changedAt[at] = m.nextSequence()
 	e.slot = at
 	if at.area != overflow {
 		e.store = at.area
@@ -61,7 +61,7 @@ func (m *Mailbox) occupy(at slot, e *entry) {
 func (m *Mailbox) vacate(at slot, e *entry) {
 	if m.slots[at] == e {
 		delete(m.slots, at)
-		m.touched[at] = m.tick()
+		m.changedAt[at] = m.nextSequence()
 		m.post(sms.StoresChanged)
 	}
 }
@@ -90,14 +90,14 @@ func (m *Mailbox) find(matches func(*entry) bool) (entries []*entry) {
 // inArea returns an area's messages, the oldest first.
 func (m *Mailbox) inArea(area sms.Store) []*entry {
 	entries := m.find(func(e *entry) bool { return e.slot.area == area })
-	slices.SortFunc(entries, func(a, b *entry) int { return cmp.Compare(a.age, b.age) })
+	slices.SortFunc(entries, func(a, b *entry) int { return cmp.Compare(a.order, b.order) })
 	return entries
 }
 
 // list brings the catalogue up to date with one of the modem's stores.
 func (m *Mailbox) list(area sms.Store) error {
 	began := m.now
-	listed, err := ask(m, func() ([]qmibackend.Entry, error) { return m.Modem.List(storages[area]) })
+	listed, err := unlockedResult(m, func() ([]qmibackend.Entry, error) { return m.Modem.List(storages[area]) })
 	if err != nil {
 		return err
 	}
@@ -109,7 +109,7 @@ func (m *Mailbox) list(area sms.Store) error {
 		at := slotOf(line.Slot)
 		delete(unlisted, at)
 		switch e := m.slots[at]; {
-		case m.touched[at] > began:
+		case m.changedAt[at] > began:
 		case e != nil && e.slot.area == "": // it is being read for the first time
 			e.Tag = line.Tag
 			m.occupy(at, e)
@@ -117,12 +117,12 @@ func (m *Mailbox) list(area sms.Store) error {
 		case e == nil, e.Tag != wms.Unread && line.Tag == wms.Unread:
 			m.discover(at, line.Tag)
 		default:
-			e.doubtful = e.doubtful || e.Tag != line.Tag
+			e.stale = e.stale || e.Tag != line.Tag
 			e.Tag = line.Tag
 		}
 	}
 	for at, e := range unlisted {
-		if m.touched[at] <= began && !e.busy {
+		if m.changedAt[at] <= began && !e.busy {
 			m.forget(e)
 		}
 	}

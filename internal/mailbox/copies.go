@@ -18,7 +18,7 @@ const maxCopies = 256
 type strayCopy struct {
 	of     *entry
 	pdu    pdumode.PDU
-	failed tick // zero while the write is under way
+	failed sequence // zero while the write is under way
 }
 
 // dropCopy reports whether a slot holds a stray copy, and deletes it once the message
@@ -53,7 +53,7 @@ func (m *Mailbox) dropCopy(at slot, pdu pdumode.PDU) bool {
 
 // deleteCopy empties a slot of the modem whose message is safe elsewhere, or needed no more.
 func (m *Mailbox) deleteCopy(at slot, of *entry, pdu pdumode.PDU) {
-	if err := m.await(func() error { return m.Modem.Delete(at.inModem()) }); err != nil && !isEmpty(err) {
+	if err := m.unlocked(func() error { return m.Modem.Delete(at.inModem()) }); err != nil && !isEmpty(err) {
 		m.config.Log.Warn().Err(err).Msg("a needless copy of a message stays in the modem for now")
 		m.settleCopy(m.expectCopy(of, pdu), true)
 	}
@@ -68,7 +68,7 @@ func (m *Mailbox) expectCopy(of *entry, pdu pdumode.PDU) *strayCopy {
 // settleCopy keeps looking for a copy only if a failure has left it in doubt.
 func (m *Mailbox) settleCopy(stray *strayCopy, inDoubt bool) {
 	if inDoubt {
-		stray.failed = m.tick()
+		stray.failed = m.nextSequence()
 		m.rescanSoon()
 		return
 	}

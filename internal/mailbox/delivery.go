@@ -17,9 +17,9 @@ const (
 	// AckTime is how long a client that has read a message has for its +CNMA.
 	AckTime = 15 * time.Second
 
-	// tryAgain refuses a message for now. "Memory capacity exceeded" would have
+	// causeTryAgain refuses a message for now. "Memory capacity exceeded" would have
 	// the network wait for word that there is room, which only the firmware can give.
-	tryAgain = qmibackend.Unspecified
+	causeTryAgain = qmibackend.Unspecified
 )
 
 // Delivery is a message on its way straight to a client. Whoever takes one from
@@ -50,13 +50,13 @@ func (m *Mailbox) offer(e *entry) bool {
 			to = l
 		}
 	}
-	if to == nil || to == e.reader || len(to.waiting) >= maxWaiting {
+	if to == nil || to == e.listedOn || len(to.waiting) >= maxWaiting {
 		return false
 	}
 	d := &Delivery{Message: e.Message, mailbox: m, entry: e, to: to, began: time.Now()}
-	d.timer = time.AfterFunc(holdTime, d.overdue)
+	d.timer = time.AfterFunc(holdTime, d.holdTimedOut)
 	e.delivery = d
-	e.news = false
+	e.isNew = false
 	to.add(waiting{entry: e, delivery: d})
 	return true
 }
@@ -68,23 +68,23 @@ func (m *Mailbox) announce(e *entry) {
 		return
 	}
 	for _, l := range m.listeners {
-		knows := slices.Contains(e.told, l) || e.delivery != nil && e.delivery.to == l
+		knows := slices.Contains(e.notified, l) || e.delivery != nil && e.delivery.to == l
 		if !knows && l.interest.Notices[e.Kind()].Covers(e.Class()) && len(l.waiting) < maxWaiting {
-			e.told = append(e.told, l)
+			e.notified = append(e.notified, l)
 			l.add(waiting{entry: e})
 		}
 	}
 	m.post(sms.StoresChanged)
 }
 
-// overdue keeps neither the network nor the other ports waiting for a slow client.
-func (d *Delivery) overdue() {
+// holdTimedOut keeps neither the network nor the other ports waiting for a slow client.
+func (d *Delivery) holdTimedOut() {
 	m := d.mailbox
 	defer m.lock()()
 	if d.entry.delivery != d {
 		return
 	}
-	if m.secure(d.entry) {
+	if m.storeAndAck(d.entry) {
 		m.announce(d.entry)
 		m.keepSlotFree(d.entry)
 	} else if d.end() {
@@ -123,7 +123,7 @@ func (d *Delivery) Acknowledge() error {
 	if !d.end() {
 		return cms.NoAckExpected
 	}
-	m.awaitIdle(e)
+	m.waitUntilIdle(e)
 	// A stored copy that a client has read is that client's to delete.
 	if e.Tag == wms.Unread && (!m.config.Shared || !e.slot.area.InModem()) {
 		m.discard(e)
@@ -141,11 +141,11 @@ func (d *Delivery) Reject(cause wms.TPCause) error {
 	if !d.end() {
 		return cms.NoAckExpected
 	}
-	m.awaitIdle(e)
+	m.waitUntilIdle(e)
 	if e.stage == pending {
 		e.stage = refused
 	}
-	e.told = append(e.told, d.to)
+	e.notified = append(e.notified, d.to)
 	m.announce(e)
 	return m.answer(e, func(ack *qmibackend.Ack) error { return ack.Refuse(cause) })
 }
@@ -164,7 +164,7 @@ func (d *Delivery) withdraw() bool {
 	if !d.end() {
 		return false
 	}
-	if !d.mailbox.secure(d.entry) {
+	if !d.mailbox.storeAndAck(d.entry) {
 		d.mailbox.refuse(d.entry)
 		return false
 	}
@@ -173,10 +173,10 @@ func (d *Delivery) withdraw() bool {
 
 // discard does away with a message that has reached whom it was for.
 func (m *Mailbox) discard(e *entry) {
-	defer m.takeTurn(e)()
+	defer m.lockEntry(e)()
 	switch err := m.confirmSlot(e); {
 	case err == nil:
-		m.erase(e.slot, e, e.PDU)
+		m.clearSlot(e.slot, e, e.PDU)
 	case !isEmpty(err):
 		m.settleCopy(m.expectCopy(e, e.PDU), true)
 	}
@@ -191,7 +191,7 @@ func (m *Mailbox) accept(e *entry) {
 
 func (m *Mailbox) refuse(e *entry) {
 	e.stage = refused
-	_ = m.answer(e, func(ack *qmibackend.Ack) error { return ack.Refuse(tryAgain) })
+	_ = m.answer(e, func(ack *qmibackend.Ack) error { return ack.Refuse(causeTryAgain) })
 }
 
 // answer logs a failure, and returns it for the client that waits for it.
@@ -201,7 +201,7 @@ func (m *Mailbox) answer(e *entry, send func(*qmibackend.Ack) error) error {
 		return nil
 	}
 	e.ack = nil
-	err := m.await(func() error { return send(ack) })
+	err := m.unlocked(func() error { return send(ack) })
 	if err != nil {
 		m.config.Log.Warn().Err(err).Msg("the network did not get our answer, and may send the message again")
 	}

@@ -11,9 +11,9 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// examine returns the message that is in a slot now. indication is the modem's
+// readSlot returns the message that is in a slot now. indication is the modem's
 // own word for the slot, if it has just announced a message there.
-func (m *Mailbox) examine(at slot, indication *qmibackend.Slot) (*entry, error) {
+func (m *Mailbox) readSlot(at slot, indication *qmibackend.Slot) (*entry, error) {
 	for m.slots[at] != nil && m.slots[at].busy {
 		m.changed.Wait()
 	}
@@ -27,7 +27,7 @@ func (m *Mailbox) examine(at slot, indication *qmibackend.Slot) (*entry, error) 
 		e = m.newEntry(sms.Message{Tag: wms.Unread}, stored)
 		m.slots[at] = e
 	}
-	defer m.takeTurn(e)()
+	defer m.lockEntry(e)()
 	found, err := m.reread(at, e, indication)
 	if m.slots[at] == e && e.slot != at {
 		delete(m.slots, at)
@@ -50,22 +50,22 @@ func (m *Mailbox) reread(at slot, e *entry, indication *qmibackend.Slot) (*entry
 	case isEmpty(err) && e.slot == at:
 		m.forget(e)
 	case unreadable(err):
-		e.doubtful = true
+		e.stale = true
 		m.occupy(at, e)
 		return e, err
 	}
 	if err != nil {
-		e.doubtful = e.doubtful || indicated
+		e.stale = e.stale || indicated
 		return nil, err
 	}
 	// Where another program deletes, a second indication means a second message, however like the first.
 	again := indicated && e.indicated && m.config.Shared
 	if e.PDU != nil && (again || !bytes.Equal(e.PDU, content.Parts[0])) {
 		e = m.discover(at, tag)
-		defer m.takeTurn(e)()
+		defer m.lockEntry(e)()
 	}
 	e.Tag = tag
-	e.doubtful = false
+	e.stale = false
 	e.indicated = e.indicated || indicated
 	if e.PDU != nil {
 		return e, nil
@@ -74,7 +74,7 @@ func (m *Mailbox) reread(at slot, e *entry, indication *qmibackend.Slot) (*entry
 		m.forget(e)
 		return nil, qmibackend.ErrEmpty
 	}
-	m.adopt(at, e, content)
+	m.addFound(at, e, content)
 	return e, nil
 }
 
@@ -84,14 +84,14 @@ func (m *Mailbox) read(at qmibackend.Slot) (qmibackend.Content, wms.Tag, error) 
 	return m.Modem.Read(at)
 }
 
-// adopt takes in a message that the modem turns out to hold.
-func (m *Mailbox) adopt(at slot, e *entry, content qmibackend.Content) {
+// addFound takes in a message that the modem turns out to hold.
+func (m *Mailbox) addFound(at slot, e *entry, content qmibackend.Content) {
 	e.PDU = content.Parts[0]
 	e.identity = content.Identity
 	m.occupy(at, e)
 	e.parts = m.split(e, content.Parts[1:])
 	if e.Tag == wms.Unread || e.indicated && !e.Tag.Outgoing() {
-		e.news = true
+		e.isNew = true
 		m.enqueue(func() { m.receiveStored(e) })
 	}
 }
@@ -103,14 +103,14 @@ func (m *Mailbox) split(first *entry, more []pdumode.PDU) (parts []*entry) {
 		return nil
 	}
 	mark := recordOf(first.slot, first)
-	if done, _ := ask(m, func() (bool, error) { return m.spool.IsSplit(mark) }); done {
+	if done, _ := unlockedResult(m, func() (bool, error) { return m.spool.IsSplit(mark) }); done {
 		return nil
 	}
 	allSaved := true
 	for _, pdu := range more {
 		part := m.newEntry(sms.Message{Tag: first.Tag, PDU: pdu}, unsaved)
 		part.store = first.store
-		done := m.takeTurn(part)
+		done := m.lockEntry(part)
 		if m.move(part, overflow) != nil {
 			allSaved = false
 			m.holdInMemory(part, overflow)
@@ -119,7 +119,7 @@ func (m *Mailbox) split(first *entry, more []pdumode.PDU) (parts []*entry) {
 		parts = append(parts, part)
 	}
 	if allSaved {
-		m.logDisk(m.await(func() error { return m.spool.MarkSplit(mark) }))
+		m.logDisk(m.unlocked(func() error { return m.spool.MarkSplit(mark) }))
 	}
 	return parts
 }
@@ -141,7 +141,7 @@ func (m *Mailbox) confirmSlot(e *entry) error {
 
 // verify is confirmSlot before a change. It spares the request where nobody else can have used the slot.
 func (m *Mailbox) verify(e *entry) error {
-	if e.stage != gone && !e.doubtful && !m.config.Shared {
+	if e.stage != gone && !e.stale && !m.config.Shared {
 		return nil
 	}
 	err := m.confirmSlot(e)

@@ -8,6 +8,7 @@ import (
 	"qmitty/cms"
 	"qmitty/internal/sms"
 	"qmitty/internal/spool"
+	"qmitty/internal/wake"
 	"qmitty/pdumode"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/qmi"
@@ -21,7 +22,7 @@ func (m *Mailbox) destinations(message sms.Message) []sms.Store {
 	if message.Kind() == sms.Broadcast {
 		return []sms.Store{sms.BM}
 	}
-	stores := cmp.Or(m.mem3, m.defaultStore()).Parts()
+	stores := cmp.Or(m.arrivalStore, m.defaultStore()).Parts()
 	// Software that polls reads only its ordinary store, and would never see "SR".
 	readsReports := slices.ContainsFunc(m.listeners, func(l *Listener) bool { return l.interest.ReadsReports })
 	switch {
@@ -41,8 +42,8 @@ func (m *Mailbox) overflowsFrom(message sms.Message) sms.Store {
 	return sms.ME
 }
 
-// keep stores an arrival. One that the network will not send again goes wherever there is room.
-func (m *Mailbox) keep(e *entry) (err error) {
+// storeArrival stores an arrival. One that the network will not send again goes wherever there is room.
+func (m *Mailbox) storeArrival(e *entry) (err error) {
 	areas := m.destinations(e.Message)
 	if e.slot.area == "" {
 		e.store = m.overflowsFrom(e.Message)
@@ -73,12 +74,12 @@ func (m *Mailbox) keep(e *entry) (err error) {
 // goes to "SR", which in turn drops its oldest.
 func (m *Mailbox) makeRoom(area sms.Store, except *entry) bool {
 	entries := m.inArea(area)
-	i := slices.IndexFunc(entries, func(e *entry) bool { return e.Kind() != sms.Short && e != except && !e.busy && !e.news })
+	i := slices.IndexFunc(entries, func(e *entry) bool { return e.Kind() != sms.Short && e != except && !e.busy && !e.isNew })
 	if i < 0 || area.InModem() && m.config.Shared {
 		return false
 	}
 	oldest := entries[i]
-	defer m.takeTurn(oldest)()
+	defer m.lockEntry(oldest)()
 	if area == sms.SR || area == sms.BM {
 		m.config.Log.Debug().Str("store", string(area)).Msg("the oldest entry of a full store gives way")
 		return m.remove(oldest) == nil
@@ -116,7 +117,7 @@ func (m *Mailbox) move(e *entry, area sms.Store) error {
 	m.occupy(to, e)
 	e.stage = stored
 	if from != to && from.area != "" {
-		m.erase(from, e, before)
+		m.clearSlot(from, e, before)
 	}
 	return nil
 }
@@ -124,7 +125,7 @@ func (m *Mailbox) move(e *entry, area sms.Store) error {
 func (m *Mailbox) writeToModem(e *entry, area sms.Store) (slot, error) {
 	message := e.Message
 	stray := m.expectCopy(e, message.PDU)
-	written, err := ask(m, func() (qmibackend.Slot, error) { return m.Modem.Write(storages[area], message.PDU, message.Tag) })
+	written, err := unlockedResult(m, func() (qmibackend.Slot, error) { return m.Modem.Write(storages[area], message.PDU, message.Tag) })
 	if err != nil {
 		m.settleCopy(stray, unanswered(err) && message.Tag == wms.Unread)
 		return slot{}, err
@@ -148,22 +149,22 @@ func (m *Mailbox) writeToModem(e *entry, area sms.Store) (slot, error) {
 func (m *Mailbox) remove(e *entry) error {
 	at := e.slot
 	if at.area.InModem() {
-		err := m.await(func() error { return m.Modem.Delete(at.inModem()) })
+		err := m.unlocked(func() error { return m.Modem.Delete(at.inModem()) })
 		if err != nil && !isEmpty(err) {
-			e.doubtful = true
+			e.stale = true
 			return err
 		}
 	}
 	m.removeRecord(at)
 	m.forget(e)
 	if len(m.unsaved) > 0 {
-		signal(m.chores)
+		wake.Signal(m.upkeepWake)
 	}
 	return nil
 }
 
-// erase empties a slot whose message is safe elsewhere, or needed no more.
-func (m *Mailbox) erase(at slot, e *entry, pdu pdumode.PDU) {
+// clearSlot empties a slot whose message is safe elsewhere, or needed no more.
+func (m *Mailbox) clearSlot(at slot, e *entry, pdu pdumode.PDU) {
 	if m.slots[at] != e {
 		return
 	}
@@ -174,12 +175,12 @@ func (m *Mailbox) erase(at slot, e *entry, pdu pdumode.PDU) {
 	m.vacate(at, e)
 }
 
-// refile moves a message that the modem has stored to "TA" or "SR", if that is
+// moveToChosenStore moves a message that the modem has stored to "TA" or "SR", if that is
 // where it is wanted: no route leads there. It moves one from "ME" to "SM" too,
 // for firmware that ignores its routes.
-func (m *Mailbox) refile(e *entry) {
+func (m *Mailbox) moveToChosenStore(e *entry) {
 	wanted := m.destinations(e.Message)[0]
-	if wanted == sms.ME || wanted == e.store || m.config.Shared || e.reader != nil || m.verify(e) != nil {
+	if wanted == sms.ME || wanted == e.store || m.config.Shared || e.listedOn != nil || m.verify(e) != nil {
 		return
 	}
 	if cms.Of(m.move(e, wanted)) == cms.MemoryFull && m.makeRoom(wanted, e) {
@@ -192,7 +193,7 @@ func (m *Mailbox) refile(e *entry) {
 func (m *Mailbox) MoveReports() {
 	defer m.lock()()
 	for _, e := range m.inArea(sms.SR) {
-		done := m.takeTurn(e)
+		done := m.lockEntry(e)
 		to := m.destinations(e.Message)[0]
 		moves := e.stage == stored && e.Tag == wms.Unread && !m.config.Shared
 		if moves && m.move(e, to) != nil {

@@ -20,18 +20,18 @@ func (m *Mailbox) load(dir *state.Dir) (err error) {
 		return err
 	}
 	for _, r := range records {
-		e := &entry{Message: sms.Message{Tag: r.Tag, PDU: r.Octets}, stage: stored, age: tick(r.Age), store: sms.Store(r.Store)}
+		e := &entry{Message: sms.Message{Tag: r.Tag, PDU: r.Octets}, stage: stored, order: sequence(r.Age), store: sms.Store(r.Store)}
 		if page, err := pdumode.DecodePage(r.Octets); e.store == sms.BM && err == nil {
 			e.Message = sms.Message{Tag: r.Tag, Page: &page}
 		}
-		m.now = max(m.now, e.age)
+		m.now = max(m.now, e.order)
 		m.occupy(slot{area: sms.Store(r.Area), index: r.Index}, e)
 	}
 	return nil
 }
 
 func recordOf(at slot, e *entry) spool.Record {
-	r := spool.Record{Area: string(at.area), Index: at.index, Store: string(at.area), Tag: e.Tag, Octets: e.Octets(), Age: uint64(e.age)}
+	r := spool.Record{Area: string(at.area), Index: at.index, Store: string(at.area), Tag: e.Tag, Octets: e.Octets(), Age: uint64(e.order)}
 	if at.area == overflow {
 		r.Store = string(e.store)
 	}
@@ -64,7 +64,7 @@ func (m *Mailbox) writeToFolder(e *entry, area sms.Store) (slot, error) {
 	}
 	m.slots[at] = e
 	record := recordOf(at, e)
-	if err := m.await(func() error { return m.spool.Save(record) }); err != nil {
+	if err := m.unlocked(func() error { return m.spool.Save(record) }); err != nil {
 		if at != e.slot {
 			delete(m.slots, at)
 		}
@@ -76,7 +76,7 @@ func (m *Mailbox) writeToFolder(e *entry, area sms.Store) (slot, error) {
 // removeRecord goes on where the disk fails: a client that cannot delete would read the same message for ever.
 func (m *Mailbox) removeRecord(at slot) {
 	if at.area != "" {
-		m.logDisk(m.await(func() error { return m.spool.Remove(string(at.area), at.index) }))
+		m.logDisk(m.unlocked(func() error { return m.spool.Remove(string(at.area), at.index) }))
 	}
 }
 
@@ -105,10 +105,10 @@ func (m *Mailbox) holdInMemory(e *entry, area sms.Store) {
 func (m *Mailbox) saveUnsaved() {
 	for len(m.unsaved) > 0 {
 		e := m.unsaved[0]
-		done := m.takeTurn(e)
+		done := m.lockEntry(e)
 		hadIndex := e.slot.area != ""
 		// A client may know the index that it has, so that slot is tried first.
-		if e.stage == unsaved && (!hadIndex || m.move(e, e.slot.area) != nil) && m.keep(e) != nil {
+		if e.stage == unsaved && (!hadIndex || m.move(e, e.slot.area) != nil) && m.storeArrival(e) != nil {
 			done()
 			return
 		}

@@ -15,8 +15,8 @@ type index struct {
 	entry *entry
 	// listed says that the client has been shown the message itself, and may yet delete it.
 	listed bool
-	// overtaken says that a notice has since named another message here, which is the one to read.
-	overtaken bool
+	// superseded says that a notice has since named another message here, which is the one to read.
+	superseded bool
 }
 
 // bind gives a message its index on this port.
@@ -32,7 +32,7 @@ func (l *Listener) bind(store sms.Store, e *entry, listed bool) Item {
 		twin := m.locate(other, e.slot)
 		known := l.indexes[twin]
 		replaced := known.entry != nil && known.entry != e && known.entry.stage == gone && known.entry.slot == e.slot
-		awaitsDelete := known.listed && !listed // as in noticed
+		awaitsDelete := known.listed && !listed // as in bindNotice
 		if known.entry == nil || replaced && !awaitsDelete {
 			l.indexes[twin] = index{entry: e}
 		}
@@ -40,22 +40,22 @@ func (l *Listener) bind(store sms.Store, e *entry, listed bool) Item {
 	return item
 }
 
-// noticed is bind for a notice. The client's delete of what it has read there
+// bindNotice is bind for a notice. The client's delete of what it has read there
 // may be on its way, and must not hit a message that it has only heard of.
-func (l *Listener) noticed(store sms.Store, e *entry) Item {
+func (l *Listener) bindNotice(store sms.Store, e *entry) Item {
 	item := l.mailbox.item(store, e)
 	known := l.indexes[item.Location]
 	if !known.listed {
 		return l.bind(store, e, false)
 	}
-	known.overtaken = known.entry != e
+	known.superseded = known.entry != e
 	l.indexes[item.Location] = known
 	return item
 }
 
-// shown is bind for the message itself, which this port then needs no delivery of.
-func (l *Listener) shown(store sms.Store, e *entry) Item {
-	e.reader = l
+// bindShown is bind for the message itself, which this port then needs no delivery of.
+func (l *Listener) bindShown(store sms.Store, e *entry) Item {
+	e.listedOn = l
 	if d := e.delivery; d != nil && slices.Contains(l.waiting, waiting{entry: e, delivery: d}) {
 		l.decline(d)
 	}
@@ -75,7 +75,7 @@ func (l *Listener) List(store sms.Store, tags []wms.Tag) ([]Item, error) {
 	}
 	items := make([]Item, len(found))
 	for i, e := range found {
-		items[i] = l.shown(store, e)
+		items[i] = l.bindShown(store, e)
 	}
 	return items, nil
 }
@@ -95,8 +95,8 @@ func (l *Listener) Indexes(store sms.Store) (indexes []int, err error) {
 func (l *Listener) Read(location sms.Location) (Item, error) {
 	m := l.mailbox
 	defer m.lock()()
-	e, err := l.meant(location)
-	if known := l.indexes[location]; known.overtaken || known.entry != nil && isEmpty(err) {
+	e, err := l.resolve(location)
+	if known := l.indexes[location]; known.superseded || known.entry != nil && isEmpty(err) {
 		e, err = m.occupant(location)
 	}
 	if e != nil {
@@ -105,20 +105,20 @@ func (l *Listener) Read(location sms.Location) (Item, error) {
 	if err != nil {
 		return Item{}, err
 	}
-	item := l.shown(location.Store, e)
+	item := l.bindShown(location.Store, e)
 	item.Location = location
 	return item, nil
 }
 
-// meant reads the message that an index means: the one shown under it or, if none was, the one that is there.
-func (l *Listener) meant(location sms.Location) (*entry, error) {
+// resolve reads the message that an index means: the one shown under it or, if none was, the one that is there.
+func (l *Listener) resolve(location sms.Location) (*entry, error) {
 	m := l.mailbox
-	m.catchUp()
+	m.waitForEvents()
 	e := l.indexes[location].entry
 	if e == nil {
 		return m.occupant(location)
 	}
-	if err := m.measure(location.Store); err != nil {
+	if err := m.loadSizes(location.Store); err != nil {
 		return nil, err
 	}
 	return e, m.refresh(e)
@@ -128,7 +128,7 @@ func (l *Listener) meant(location sms.Location) (*entry, error) {
 func (l *Listener) Delete(location sms.Location) error {
 	m := l.mailbox
 	defer m.lock()()
-	e, err := l.meant(location)
+	e, err := l.resolve(location)
 	if err == nil || e != nil && e.PDU == nil && unreadable(err) {
 		err = m.delete(e, AnyTag)
 	}
@@ -142,12 +142,12 @@ func (l *Listener) Delete(location sms.Location) error {
 func (l *Listener) Write(store sms.Store, pdu pdumode.PDU, tag wms.Tag) (Item, error) {
 	m := l.mailbox
 	defer m.lock()()
-	err := m.measure(store)
+	err := m.loadSizes(store)
 	if err != nil {
 		return Item{}, err
 	}
 	e := m.newEntry(sms.Message{Tag: tag, PDU: pdu}, pending)
-	defer m.takeTurn(e)()
+	defer m.lockEntry(e)()
 	for _, part := range store.Parts() {
 		if part != store.Parts()[0] && (cms.Of(err) != cms.MemoryFull || m.sizes[part] == 0) {
 			break
@@ -162,7 +162,7 @@ func (l *Listener) Write(store sms.Store, pdu pdumode.PDU, tag wms.Tag) (Item, e
 // Stored returns the message that an index means, for sending.
 func (l *Listener) Stored(location sms.Location) (Item, error) {
 	defer l.mailbox.lock()()
-	e, err := l.meant(location)
+	e, err := l.resolve(location)
 	if err != nil {
 		return Item{}, err
 	}
@@ -171,14 +171,14 @@ func (l *Listener) Stored(location sms.Location) (Item, error) {
 
 // occupant reads what is at a location now.
 func (m *Mailbox) occupant(location sms.Location) (*entry, error) {
-	if err := m.measure(location.Store); err != nil {
+	if err := m.loadSizes(location.Store); err != nil {
 		return nil, err
 	}
 	at, err := m.slotAt(location)
 	if err != nil {
 		return nil, err
 	}
-	e, err := m.examine(at, nil)
+	e, err := m.readSlot(at, nil)
 	if err == nil && !m.shows(location.Store, e) {
 		return nil, qmibackend.ErrEmpty
 	}

@@ -5,6 +5,7 @@ import (
 
 	"qmitty/cms"
 	"qmitty/internal/sms"
+	"qmitty/internal/wake"
 )
 
 // maxWaiting bounds the arrivals that wait for one port: more than the modem's
@@ -14,7 +15,7 @@ const maxWaiting = 1024
 // Listener is one port's view of the mailbox: what it hears of, and what its indexes mean.
 type Listener struct {
 	mailbox  *Mailbox
-	wake     chan struct{}
+	wakeup   chan struct{}
 	interest sms.Interest
 	waiting  []waiting
 	changes  sms.Change
@@ -39,22 +40,22 @@ type Ready struct{ Notice, Delivery bool }
 // Listen adds a port that wants nothing yet.
 func (m *Mailbox) Listen() *Listener {
 	defer m.lock()()
-	l := &Listener{mailbox: m, wake: make(chan struct{}, 1), indexes: map[sms.Location]index{}}
+	l := &Listener{mailbox: m, wakeup: make(chan struct{}, 1), indexes: map[sms.Location]index{}}
 	m.listeners = append(m.listeners, l)
 	return l
 }
 
 // Wake receives when Next or Changes may have something.
-func (l *Listener) Wake() <-chan struct{} { return l.wake }
+func (l *Listener) Wake() <-chan struct{} { return l.wakeup }
 
 // add keeps the order of arrival, also for a message that comes back from another port.
 func (l *Listener) add(w waiting) {
 	at := len(l.waiting)
-	for at > 0 && l.waiting[at-1].entry.age > w.entry.age {
+	for at > 0 && l.waiting[at-1].entry.order > w.entry.order {
 		at--
 	}
 	l.waiting = slices.Insert(l.waiting, at, w)
-	signal(l.wake)
+	wake.Signal(l.wakeup)
 }
 
 // Claim puts the port ahead of all others for direct delivery.
@@ -93,7 +94,7 @@ func (l *Listener) Leave() {
 // SetMemory chooses the store for arrivals, for all ports. Empty means the default.
 func (m *Mailbox) SetMemory(store sms.Store) {
 	defer m.lock()()
-	m.mem3 = store
+	m.arrivalStore = store
 	m.reroute()
 }
 
@@ -102,8 +103,8 @@ func (m *Mailbox) reroute() {
 	for i, l := range m.listeners {
 		interests[i] = l.interest
 	}
-	m.Reception.Want(m.mem3, interests)
-	if m.await(m.Reception.Route) != nil {
+	m.Reception.Want(m.arrivalStore, interests)
+	if m.unlocked(m.Reception.Route) != nil {
 		m.rescanSoon()
 	}
 }
@@ -122,7 +123,7 @@ func (l *Listener) Clear() {
 
 // decline leaves a message in its store, for the other ports to hear of.
 func (l *Listener) decline(d *Delivery) {
-	d.entry.told = append(d.entry.told, l)
+	d.entry.notified = append(d.entry.notified, l)
 	if d.withdraw() {
 		l.mailbox.announce(d.entry)
 	}
@@ -149,13 +150,13 @@ func (l *Listener) Next(ready Ready, preferred sms.Store) (Arrival, bool) {
 		if slices.Contains(preferred.Parts(), store) {
 			store = preferred
 		}
-		err := m.measure(store)
+		err := m.loadSizes(store)
 		if cms.Of(err) == cms.MEFailure { // only the modem can tell the index: wait for it
 			l.waiting = slices.Insert(l.waiting, 0, w)
 			return Arrival{}, false
 		}
 		if err == nil && w.entry.stage != gone && m.shows(store, w.entry) {
-			return Arrival{Item: l.noticed(store, w.entry)}, true
+			return Arrival{Item: l.bindNotice(store, w.entry)}, true
 		}
 	}
 }
@@ -181,7 +182,7 @@ func (m *Mailbox) post(change sms.Change) {
 	for _, l := range m.listeners {
 		l.changes |= change & l.interest.Changes
 		if l.changes != 0 || len(l.waiting) > 0 {
-			signal(l.wake)
+			wake.Signal(l.wakeup)
 		}
 	}
 }

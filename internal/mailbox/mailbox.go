@@ -37,7 +37,7 @@ type Config struct {
 // Mailbox owns the messages of one modem. Its methods may be called from any goroutine.
 //
 // It has one lock. Exported methods and its own goroutines take it, all other
-// functions expect it, and [Mailbox.await] lets go of it for the modem and the disk.
+// functions expect it, and [Mailbox.unlocked] lets go of it for the modem and the disk.
 type Mailbox struct {
 	// These are set by Start.
 	Modem     *qmibackend.Backend
@@ -55,15 +55,15 @@ type Mailbox struct {
 	catalogue
 	arrivals
 	upkeep
-	listeners []*Listener // the one that asked last for direct delivery is first
-	mem3      sms.Store   // the store for arrivals, as last set on any port; empty for the default
+	listeners    []*Listener // the one that asked last for direct delivery is first
+	arrivalStore sms.Store   // the store for arrivals, as last set on any port; empty for the default
 }
 
 // Open loads the messages in the state folder. Nothing happens until [Mailbox.Start].
 func Open(dir *state.Dir, config Config) (*Mailbox, error) {
-	m := &Mailbox{config: config, mem3: config.Memory, synced: make(chan struct{}), catalogue: newCatalogue()}
+	m := &Mailbox{config: config, arrivalStore: config.Memory, synced: make(chan struct{}), catalogue: newCatalogue()}
 	m.changed.L = &m.mu
-	m.chores = make(chan struct{}, 1)
+	m.upkeepWake = make(chan struct{}, 1)
 	return m, m.load(dir)
 }
 
@@ -72,11 +72,11 @@ func (m *Mailbox) Start(modem *qmibackend.Backend) {
 	m.Modem = modem
 	m.Outbox = outbox.New(modem)
 	m.Reception = reception.New(modem, m.config.Shared, m.config.Log)
-	m.Reception.Want(m.mem3, nil)
+	m.Reception.Want(m.arrivalStore, nil)
 	m.rescan = time.AfterFunc(rescanInterval, m.rescanDue)
 	m.running.Go(m.listen)
 	m.running.Go(m.handleArrivals)
-	m.running.Go(m.keepUp)
+	m.running.Go(m.runUpkeep)
 }
 
 // Synced is closed once the modem's routes have been set and its stores listed.
@@ -97,30 +97,30 @@ func (m *Mailbox) lock() (unlock func()) {
 	return m.mu.Unlock
 }
 
-// await runs a request to the modem or the disk. Others work on the mailbox meanwhile.
-func (m *Mailbox) await(request func() error) error {
+// unlocked runs a request to the modem or the disk. Others work on the mailbox meanwhile.
+func (m *Mailbox) unlocked(request func() error) error {
 	m.mu.Unlock()
 	defer m.mu.Lock()
 	return request()
 }
 
-// ask is await for a request that has an answer.
-func ask[Answer any](m *Mailbox, request func() (Answer, error)) (Answer, error) {
+// unlockedResult is unlocked for a request that has an answer.
+func unlockedResult[Answer any](m *Mailbox, request func() (Answer, error)) (Answer, error) {
 	m.mu.Unlock()
 	defer m.mu.Lock()
 	return request()
 }
 
-// awaitIdle waits until no request about a message is under way.
-func (m *Mailbox) awaitIdle(e *entry) {
+// waitUntilIdle waits until no request about a message is under way.
+func (m *Mailbox) waitUntilIdle(e *entry) {
 	for e.busy {
 		m.changed.Wait()
 	}
 }
 
-// takeTurn keeps other requests from a message until done is called.
-func (m *Mailbox) takeTurn(e *entry) (done func()) {
-	m.awaitIdle(e)
+// lockEntry keeps other requests from a message until done is called.
+func (m *Mailbox) lockEntry(e *entry) (done func()) {
+	m.waitUntilIdle(e)
 	e.busy = true
 	return func() {
 		e.busy = false
@@ -128,8 +128,8 @@ func (m *Mailbox) takeTurn(e *entry) (done func()) {
 	}
 }
 
-// each runs a step on every entry, a window of them at a time, and stops at the first error.
-func (m *Mailbox) each(entries []*entry, step func(*entry) error) (failure error) {
+// forEach runs a step on every entry, a window of them at a time, and stops at the first error.
+func (m *Mailbox) forEach(entries []*entry, step func(*entry) error) (failure error) {
 	var workers sync.WaitGroup
 	for range min(len(entries), max(m.config.Window, 1)) {
 		workers.Go(func() {
@@ -147,11 +147,4 @@ func (m *Mailbox) each(entries []*entry, step func(*entry) error) (failure error
 	defer m.mu.Lock()
 	workers.Wait()
 	return failure
-}
-
-func signal(wake chan struct{}) {
-	select {
-	case wake <- struct{}{}:
-	default:
-	}
 }

@@ -22,7 +22,7 @@ type entry struct {
 	// Message has only its Tag while the modem has listed it and we have not read it.
 	sms.Message
 	stage stage
-	age   tick      // when we first knew of it
+	order sequence  // when we first knew of it
 	slot  slot      // where it is, or last was; zero if it has no index
 	store sms.Store // where clients see it, which for the overflow is ME or SM
 
@@ -31,13 +31,13 @@ type entry struct {
 	parts    []*entry        // the further parts of a long CDMA message
 
 	busy      bool // a request about it is under way
-	doubtful  bool // its slot may hold another by now
-	news      bool // no port has been told of it yet
+	stale     bool // its slot may hold another by now
+	isNew     bool // no port has been told of it yet
 	indicated bool // the modem has announced it
 
 	delivery *Delivery   // while it is on its way to a client
-	reader   *Listener   // the last port that it was listed on
-	told     []*Listener // the ports that have had a notice of it
+	listedOn *Listener   // the last port that it was listed on
+	notified []*Listener // the ports that have had a notice of it
 }
 
 // Item is a message in a store, as it was when the item was made.

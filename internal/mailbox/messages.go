@@ -16,8 +16,8 @@ func (m *Mailbox) item(store sms.Store, e *entry) Item {
 
 // contents lists a store's messages that have one of the tags, without reading them.
 func (m *Mailbox) contents(store sms.Store, tags []wms.Tag) ([]*entry, error) {
-	m.catchUp()
-	if err := m.measure(store); err != nil {
+	m.waitForEvents()
+	if err := m.loadSizes(store); err != nil {
 		return nil, err
 	}
 	for _, part := range store.Parts() {
@@ -47,9 +47,9 @@ func (m *Mailbox) readAll(store sms.Store, tags []wms.Tag) (found, vanished []*e
 		return nil, nil, err
 	}
 	inFolder := func(e *entry) bool { return !e.slot.area.InModem() }
-	err = m.each(slices.DeleteFunc(listed, inFolder), func(e *entry) error {
+	err = m.forEach(slices.DeleteFunc(listed, inFolder), func(e *entry) error {
 		at := e.slot
-		there, err := m.examine(at, nil)
+		there, err := m.readSlot(at, nil)
 		if there != e && e.stage == gone {
 			vanished = append(vanished, e)
 		}
@@ -75,7 +75,7 @@ func (m *Mailbox) readAll(store sms.Store, tags []wms.Tag) (found, vanished []*e
 
 // refresh reads a message again, wherever it is by now.
 func (m *Mailbox) refresh(e *entry) error {
-	defer m.takeTurn(e)()
+	defer m.lockEntry(e)()
 	return m.confirmSlot(e)
 }
 
@@ -90,7 +90,7 @@ func (m *Mailbox) Usage(store sms.Store, tags []wms.Tag) (used, total int, err e
 func (m *Mailbox) Contents(store sms.Store) (items []Item, err error) {
 	defer m.lock()()
 	entries, err := m.contents(store, AnyTag)
-	if err == nil && slices.ContainsFunc(entries, func(e *entry) bool { return e.Octets() == nil || e.doubtful }) {
+	if err == nil && slices.ContainsFunc(entries, func(e *entry) bool { return e.Octets() == nil || e.stale }) {
 		entries, _, err = m.readAll(store, AnyTag)
 	}
 	for _, e := range entries {
@@ -116,7 +116,7 @@ func (m *Mailbox) HasGone(item Item) bool {
 // Shown says that a port has been given a message other than by its index.
 func (l *Listener) Shown(item Item) {
 	defer l.mailbox.lock()()
-	l.shown(item.Store, item.entry)
+	l.bindShown(item.Store, item.entry)
 }
 
 // UnreadElsewhere names a store in which unread messages wait, if the given one is empty.
@@ -143,8 +143,8 @@ func (m *Mailbox) retag(items []Item, from, to wms.Tag) {
 	for i, item := range items {
 		entries[i] = item.entry
 	}
-	err := m.each(entries, func(e *entry) error {
-		defer m.takeTurn(e)()
+	err := m.forEach(entries, func(e *entry) error {
+		defer m.lockEntry(e)()
 		err := m.verify(e)
 		if err == nil && e.Tag == from {
 			err = m.setTag(e, to)
@@ -162,12 +162,12 @@ func (m *Mailbox) retag(items []Item, from, to wms.Tag) {
 func (m *Mailbox) setTag(e *entry, tag wms.Tag) error {
 	at := e.slot
 	if at.area.InModem() {
-		if err := m.await(func() error { return m.Modem.SetTag(at.inModem(), tag) }); err != nil {
+		if err := m.unlocked(func() error { return m.Modem.SetTag(at.inModem(), tag) }); err != nil {
 			return err
 		}
 	}
 	e.Tag = tag
-	m.touched[at] = m.tick()
+	m.changedAt[at] = m.nextSequence()
 	m.post(sms.StoresChanged)
 	if !at.area.InModem() && e.stage == stored {
 		_, err := m.writeToFolder(e, at.area)
@@ -179,7 +179,7 @@ func (m *Mailbox) setTag(e *entry, tag wms.Tag) error {
 // DeleteItem removes a message. If it has gone, the result is [qmibackend.ErrEmpty].
 func (m *Mailbox) DeleteItem(item Item) error {
 	defer m.lock()()
-	item.entry.doubtful = true // another program may have used the slot without a word
+	item.entry.stale = true // another program may have used the slot without a word
 	return m.delete(item.entry, AnyTag)
 }
 
@@ -190,7 +190,7 @@ func (m *Mailbox) DeleteTagged(store sms.Store, tags []wms.Tag) error {
 	if err != nil {
 		return err
 	}
-	return m.each(entries, func(e *entry) error {
+	return m.forEach(entries, func(e *entry) error {
 		if err := m.delete(e, tags); !isEmpty(err) {
 			return err
 		}
@@ -200,7 +200,7 @@ func (m *Mailbox) DeleteTagged(store sms.Store, tags []wms.Tag) error {
 
 // delete removes a message if it still has one of the tags.
 func (m *Mailbox) delete(e *entry, tags []wms.Tag) error {
-	defer m.takeTurn(e)()
+	defer m.lockEntry(e)()
 	if err := m.verify(e); err != nil || !slices.Contains(tags, e.Tag) {
 		return err
 	}

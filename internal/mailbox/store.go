@@ -33,13 +33,13 @@ func slotOf(s qmibackend.Slot) slot {
 	return slot{area: sms.ME, index: s.Index}
 }
 
-// measure learns the sizes that a store's indexes follow from. Without its SIM, MT is only ME.
-func (m *Mailbox) measure(store sms.Store) error {
+// loadSizes learns the sizes that a store's indexes follow from. Without its SIM, MT is only ME.
+func (m *Mailbox) loadSizes(store sms.Store) error {
 	for _, part := range store.Parts() {
 		if !part.InModem() {
 			continue
 		}
-		size, err := ask(m, func() (int, error) { return m.Modem.Capacity(storages[part]) })
+		size, err := unlockedResult(m, func() (int, error) { return m.Modem.Capacity(storages[part]) })
 		if err != nil && (store != sms.MT || part != sms.SM || !isSIMError(err)) {
 			return err
 		}
@@ -95,7 +95,7 @@ func (m *Mailbox) total(store sms.Store) int {
 // overflow is only passing through, on its way to the modem.
 func (m *Mailbox) shows(store sms.Store, e *entry) bool {
 	if e.slot.area == overflow {
-		return !e.news && slices.Contains(store.Parts(), e.store)
+		return !e.isNew && slices.Contains(store.Parts(), e.store)
 	}
 	return slices.Contains(store.Parts(), e.slot.area) && e.slot.index < m.sizes[e.slot.area]
 }
@@ -103,7 +103,7 @@ func (m *Mailbox) shows(store sms.Store, e *entry) bool {
 // DefaultStore is "ME", or "SM" where the modem has no memory of its own.
 func (m *Mailbox) DefaultStore() sms.Store {
 	defer m.lock()()
-	_ = m.measure(sms.ME) // without a modem, the last answer stands
+	_ = m.loadSizes(sms.ME) // without a modem, the last answer stands
 	return m.defaultStore()
 }
 

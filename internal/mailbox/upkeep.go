@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"qmitty/internal/sms"
+	"qmitty/internal/wake"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/wms"
 )
@@ -23,10 +24,10 @@ const (
 // upkeep is the bulk work that no client has asked for. It has a goroutine of
 // its own, so that no arrival waits for it.
 type upkeep struct {
-	chores  chan struct{}
-	rescan  *time.Timer
-	soon    bool // the rescan has been brought forward
-	scanDue bool
+	upkeepWake    chan struct{}
+	rescan        *time.Timer
+	rescanIsEarly bool // the rescan has been brought forward
+	scanDue       bool
 	// reconnected says that the modem's settings have yet to be made anew.
 	reconnected bool
 	retries     int
@@ -42,17 +43,17 @@ func (m *Mailbox) noteOutage(event qmibackend.Event) {
 		return
 	}
 	for _, e := range m.slots {
-		e.doubtful = e.slot.area.InModem()
+		e.stale = e.slot.area.InModem()
 	}
-	m.Reception.Forget()
+	m.Reception.InvalidateRoutes()
 	m.retries = 0
 	m.scanDue = true
-	signal(m.chores)
+	wake.Signal(m.upkeepWake)
 }
 
 func (m *Mailbox) rescanSoon() {
-	if !m.soon {
-		m.soon = true
+	if !m.rescanIsEarly {
+		m.rescanIsEarly = true
 		m.rescan.Reset(retryInterval)
 	}
 }
@@ -60,21 +61,21 @@ func (m *Mailbox) rescanSoon() {
 func (m *Mailbox) rescanDue() {
 	defer m.lock()()
 	m.scanDue = true
-	signal(m.chores)
+	wake.Signal(m.upkeepWake)
 }
 
-func (m *Mailbox) keepUp() {
+func (m *Mailbox) runUpkeep() {
 	synced := sync.OnceFunc(func() { close(m.synced) })
 	defer m.rescan.Stop()
-	for range m.chores {
-		if !m.doChores(synced) {
+	for range m.upkeepWake {
+		if !m.upkeepOnce(synced) {
 			return
 		}
 	}
 }
 
-// doChores reports whether there will be more.
-func (m *Mailbox) doChores(synced func()) bool {
+// upkeepOnce reports whether there will be more.
+func (m *Mailbox) upkeepOnce(synced func()) bool {
 	defer m.lock()()
 	m.saveUnsaved()
 	if m.ended || !m.scanDue {
@@ -83,13 +84,13 @@ func (m *Mailbox) doChores(synced func()) bool {
 	reconnected := m.reconnected
 	m.reconnected = false
 	m.scanDue = false
-	m.soon = false
+	m.rescanIsEarly = false
 	m.rescan.Reset(rescanInterval)
-	err := errors.Join(m.await(m.Reception.Route), m.scan())
+	err := errors.Join(m.unlocked(m.Reception.Route), m.scan())
 	if reconnected {
-		err = errors.Join(err, m.await(m.Reception.Reselect))
+		err = errors.Join(err, m.unlocked(m.Reception.Reselect))
 		synced()
-		if waiting, err := ask(m, m.Modem.VoicemailWaiting); err == nil {
+		if waiting, err := unlockedResult(m, m.Modem.VoicemailWaiting); err == nil {
 			m.voicemail = waiting
 		}
 		m.post(sms.NetworkChanged | sms.StoresChanged)
@@ -108,7 +109,7 @@ func (m *Mailbox) doChores(synced func()) bool {
 // scan passes on the unread messages that we have not heard of, and deletes stray copies.
 func (m *Mailbox) scan() (failures error) {
 	began := m.now
-	m.catchUp()
+	m.waitForEvents()
 	for _, area := range sms.MT.Parts() {
 		failures = errors.Join(failures, m.scanArea(area))
 	}
@@ -119,14 +120,14 @@ func (m *Mailbox) scan() (failures error) {
 }
 
 func (m *Mailbox) scanArea(area sms.Store) error {
-	if err := errors.Join(m.list(area), m.measure(area)); err != nil {
+	if err := errors.Join(m.list(area), m.loadSizes(area)); err != nil {
 		return err
 	}
 	for _, e := range m.known(area, []wms.Tag{wms.Unread}) {
-		if e.stage == gone || e.slot.area != area || e.PDU != nil && !e.doubtful {
+		if e.stage == gone || e.slot.area != area || e.PDU != nil && !e.stale {
 			continue
 		}
-		found, err := m.examine(e.slot, nil)
+		found, err := m.readSlot(e.slot, nil)
 		if err == nil {
 			m.receiveStored(found)
 		} else if !isEmpty(err) && !unreadable(err) {

@@ -40,14 +40,14 @@ type Reception struct {
 	log       zerolog.Logger
 	selection atomic.Pointer[Selection]
 
-	mu        sync.Mutex
-	mem3      sms.Store
-	interests []sms.Interest
-	lingering classes
-	linger    *time.Timer
-	routed    *qmibackend.Routing // what the modem was last told
-	failed    bool                // that is to be tried again
-	closed    bool
+	mu           sync.Mutex
+	arrivalStore sms.Store
+	interests    []sms.Interest
+	lingering    classes
+	linger       *time.Timer
+	routed       *qmibackend.Routing // what the modem was last told
+	failed       bool                // that is to be tried again
+	closed       bool
 
 	turn chan struct{} // holds a token while the modem is being told
 }
@@ -62,10 +62,10 @@ func New(modem *qmibackend.Backend, shared bool, log zerolog.Logger) *Reception 
 }
 
 // Want notes the store for arrivals and what each port asks for. It does not wait: [Reception.Route] does.
-func (r *Reception) Want(mem3 sms.Store, interests []sms.Interest) {
+func (r *Reception) Want(arrivalStore sms.Store, interests []sms.Interest) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.mem3 = mem3
+	r.arrivalStore = arrivalStore
 	r.interests = interests
 	var watched sms.Change
 	for _, interest := range interests {
@@ -91,8 +91,8 @@ func (r *Reception) endLinger() {
 	_ = r.Route() // the mailbox's rescan tries again
 }
 
-// Forget is for a modem that may have lost its routes.
-func (r *Reception) Forget() {
+// InvalidateRoutes makes the next Route set them again, for a modem that may have lost them.
+func (r *Reception) InvalidateRoutes() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.routed = nil
@@ -141,7 +141,7 @@ func (r *Reception) next(onlySIM bool) (routing qmibackend.Routing, due bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	routing.Storage = wms.NV
-	if onlySIM || r.mem3 == sms.SM {
+	if onlySIM || r.arrivalStore == sms.SM {
 		routing.Storage = wms.SIM
 	}
 	if !r.closed {
