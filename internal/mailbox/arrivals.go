@@ -97,11 +97,13 @@ func (m *Mailbox) handle(event qmibackend.Event) {
 	case qmibackend.MemoryFull:
 		area := slotOf(qmibackend.Slot{Storage: e.Storage}).area
 		if !m.makeRoom(area, nil) {
-			m.config.Log.Warn().Str("store", string(area)).Msg("the store is full; the network holds new messages until some are deleted")
+			m.config.Log.Debug().Str("store", string(area)).Msg("the modem has refused a message, as the store is full")
+			m.reportChange(sms.ArrivalRefused)
 		}
 		m.post(sms.StoresChanged)
 	case qmibackend.SMSCChanged:
 		m.config.Log.Info().Msg("the service centre's address has changed")
+		m.reportChange(sms.NetworkChanged)
 	case qmibackend.Voicemail:
 		m.setVoicemail(e.Waiting)
 	case qmibackend.NetworkChanged:

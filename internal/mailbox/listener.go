@@ -179,6 +179,7 @@ func (l *Listener) Changes() sms.Change {
 }
 
 func (m *Mailbox) post(change sms.Change) {
+	m.reportChange(change)
 	for _, l := range m.listeners {
 		l.changes |= change & l.interest.Changes
 		if l.changes != 0 || len(l.waiting) > 0 {

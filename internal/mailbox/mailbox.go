@@ -31,6 +31,8 @@ type Config struct {
 	Window int
 	// Arrived, if set, sees every new message before any port does.
 	Arrived func(sms.Message)
+	// Changed, if set, hears of every change. It is called with the mailbox's lock held, so it must not block.
+	Changed func(sms.Change)
 	Log     zerolog.Logger
 }
 

@@ -81,6 +81,9 @@ func (m *Mailbox) upkeepOnce(synced func()) bool {
 	if m.ended || !m.scanDue {
 		return !m.ended
 	}
+	if !m.rescanIsEarly {
+		m.reportChange(sms.RescanStarted)
+	}
 	reconnected := m.reconnected
 	m.reconnected = false
 	m.scanDue = false

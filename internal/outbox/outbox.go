@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"time"
 
 	"qmitty/cms"
 	"qmitty/internal/sms"
@@ -22,6 +23,7 @@ type Outbox struct {
 	mu        sync.Mutex
 	reference pdumode.Reference // the last TP-MR
 	sent      uint64
+	lastSent  time.Time
 	failed    map[cms.Code]uint64
 }
 
@@ -35,6 +37,13 @@ func (o *Outbox) Counts() (sent uint64, failed map[cms.Code]uint64) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	return o.sent, maps.Clone(o.failed)
+}
+
+// LastSent returns when a send last succeeded, or the zero time.
+func (o *Outbox) LastSent() time.Time {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.lastSent
 }
 
 // Send gives each part of a message the next TP-MR, sends it, and returns the reference of
@@ -113,6 +122,7 @@ func (o *Outbox) submit(ctx context.Context, keepLink bool, pdu pdumode.PDU) (pd
 	defer o.mu.Unlock()
 	if err == nil {
 		o.sent++
+		o.lastSent = time.Now()
 	} else {
 		o.failed[cms.Of(err)]++
 	}

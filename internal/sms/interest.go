@@ -25,6 +25,10 @@ type Change uint8
 const (
 	NetworkChanged Change = 1 << iota
 	StoresChanged
+	// ArrivalRefused says that a new message found no room, and stays in the network.
+	ArrivalRefused
+	// RescanStarted marks the mailbox's periodic look at the modem. Whoever asks the modem then adds no wake-up of its own.
+	RescanStarted
 )
 
 // Interest says what a port wants to hear of, for each [Kind].
