@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"qmitty/internal/visitors"
+	"qmitty/internal/sharing"
 	"qmitty/qmibackend/qmi"
 )
 
@@ -29,7 +29,7 @@ type connection struct {
 	Link
 	backend *Backend
 	conn    *qmi.Conn
-	host    visitors.Host // nil unless other programs can open the device
+	host    sharing.Watcher // nil unless other programs can open the device
 	session atomic.Pointer[session]
 	guests  guests
 
@@ -63,10 +63,10 @@ func (b *Backend) dial() (*connection, error) {
 	})
 	c.conn.SetRepeatable(repeatable)
 	switch transport := link.ReadWriteCloser.(type) {
-	case visitors.Host:
+	case sharing.Watcher:
 		c.host = transport
-		go c.attend(transport.Visit())
-	case visitors.Unwatched:
+		go c.attend(transport.Others())
+	case sharing.Unwatched:
 		b.config.Log.Warn().Err(transport.Why).
 			Msg("cannot see other programs open the device, and will take their replies; raise fs.inotify.max_user_instances")
 	}

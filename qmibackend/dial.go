@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"qmitty/internal/discover"
-	"qmitty/internal/visitors"
+	"qmitty/internal/sharing"
 	"qmitty/qmibackend/qmi"
 )
 
@@ -112,7 +112,7 @@ func (d *dialer) openAlone(path string) (io.ReadWriteCloser, error) {
 		}
 	}
 	transport, err := qmi.OpenDevice(path)
-	if host, ok := transport.(visitors.Host); ok && host.Visit().Present {
+	if host, ok := transport.(sharing.Watcher); ok && host.Others().Present {
 		if err := checkNoTwin(path); err != nil {
 			d.metTwin = true
 			transport.Close()
@@ -136,8 +136,8 @@ func proxyServes(path string) bool {
 }
 
 func checkNoTwin(path string) error {
-	for _, holder := range visitors.Holders("/", path) {
-		if holder.Name == visitors.OwnName() {
+	for _, holder := range sharing.Processes("/", path) {
+		if holder.Name == sharing.OwnName() {
 			return fmt.Errorf("%s has %s open; stop it, or give it a second --link instead", holder, path)
 		}
 	}

@@ -5,7 +5,7 @@ import (
 	"net"
 	"time"
 
-	"qmitty/internal/visitors"
+	"qmitty/internal/sharing"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/qmi"
 )
@@ -43,8 +43,8 @@ type port struct {
 // device is a port that other programs can open too.
 type device struct{ *port }
 
-func (d device) Visit() visitors.Visit     { return d.rig.door.Visit() }
-func (device) Holders() []visitors.Process { return []visitors.Process{{ID: 77, Name: "uqmid"}} }
+func (d device) Others() sharing.Others          { return d.rig.door.Others() }
+func (device) OtherProcesses() []sharing.Process { return []sharing.Process{{ID: 77, Name: "uqmid"}} }
 
 func (r *rig) dial() (qmibackend.Link, error) {
 	near, far := net.Pipe()
@@ -77,7 +77,7 @@ func (p *port) Write(frame []byte) (int, error) {
 		return 0, driver.writeError
 	}
 	request, _ := qmi.Decode(frame)
-	if !driver.proxied && r.door.Visit().Present {
+	if !driver.proxied && r.door.Others().Present {
 		r.Errorf("wrote %+v during a visit", request)
 	}
 	r.mu.Lock()
@@ -144,7 +144,7 @@ func (r *rig) arrive(m qmi.Message) {
 		other <- m
 	case r.open == nil:
 	case r.driver.proxied && m.Service == qmi.CTL && m.Kind == qmi.Indication:
-	case !r.driver.proxied && r.door.Visit().Present: // the visitor drops it
+	case !r.driver.proxied && r.door.Others().Present: // the visitor drops it
 	default:
 		r.open.frames <- m.Encode()
 	}

@@ -13,9 +13,9 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"qmitty/internal/sharing"
 	"qmitty/internal/simulator"
 	"qmitty/internal/testkit"
-	"qmitty/internal/visitors"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/qmi"
 )
@@ -27,7 +27,7 @@ type rig struct {
 	*qmibackend.Backend
 	modem *simulator.Modem
 	wire  io.ReadWriteCloser // the modem's one link, which outlasts the backend's
-	door  visitors.Door
+	door  sharing.Presence
 
 	mu         sync.Mutex
 	driver     driver

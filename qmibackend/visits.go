@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"qmitty/internal/visitors"
+	"qmitty/internal/sharing"
 	"qmitty/qmibackend/qmi"
 )
 
@@ -32,7 +32,7 @@ func (b *Backend) Holder() string {
 
 // attend follows the visits to the device until the connection ends. The
 // yielding itself is done below us; this is what must happen around it.
-func (c *connection) attend(visit visitors.Visit) {
+func (c *connection) attend(visit sharing.Others) {
 	var behindSince time.Time // zero while we have caught up
 	for c.awaitVisitor(visit) {
 		c.idsInDoubt.Store(true)
@@ -41,7 +41,7 @@ func (c *connection) attend(visit visitors.Visit) {
 		}
 		c.yieldToProxy()
 		long := c.awaitDeparture()
-		visit = c.host.Visit()
+		visit = c.host.Others()
 		if behindSince.IsZero() {
 			behindSince = time.Now()
 		}
@@ -57,7 +57,7 @@ func (c *connection) attend(visit visitors.Visit) {
 }
 
 // awaitVisitor reports false if the connection ends first.
-func (c *connection) awaitVisitor(visit visitors.Visit) bool {
+func (c *connection) awaitVisitor(visit sharing.Others) bool {
 	if c.ended() || visit.Present {
 		return !c.ended()
 	}
@@ -80,7 +80,7 @@ func (c *connection) awaitVisitor(visit visitors.Visit) bool {
 
 // awaitDeparture waits for the end of the visit, if it is still on, or of the connection.
 func (c *connection) awaitDeparture() (long bool) {
-	visit := c.host.Visit()
+	visit := c.host.Others()
 	if !visit.Present || c.changesWithin(visit, longVisit) {
 		return false
 	}
@@ -101,7 +101,7 @@ func (c *connection) awaitDeparture() (long bool) {
 }
 
 // changesWithin takes the end of the connection for a change.
-func (c *connection) changesWithin(visit visitors.Visit, wait time.Duration) bool {
+func (c *connection) changesWithin(visit sharing.Others, wait time.Duration) bool {
 	select {
 	case <-visit.Changed:
 	case <-c.conn.Done():
@@ -115,7 +115,7 @@ func (c *connection) visitedWithin(period time.Duration) bool {
 	if c.host == nil {
 		return false
 	}
-	visit := c.host.Visit()
+	visit := c.host.Others()
 	return visit.Present || time.Since(visit.Since) < period
 }
 
@@ -131,7 +131,7 @@ func (c *connection) catchUp() {
 
 func (c *connection) nameHolders() string {
 	var names []string
-	for _, process := range c.host.Holders() {
+	for _, process := range c.host.OtherProcesses() {
 		names = append(names, process.String())
 	}
 	if len(names) == 0 {

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"qmitty/internal/relay"
-	"qmitty/internal/visitors"
+	"qmitty/internal/sharing"
 )
 
 // startRelay serves 'qmitty relay'. Without it, that runs programs on the device itself.
@@ -25,7 +25,7 @@ func (d *Daemon) startRelay() {
 func (d *Daemon) admit(device string, stream io.ReadWriteCloser) error {
 	modem := d.mailbox.Modem
 	served, _, _ := strings.Cut(modem.Status().Device, " through ")
-	if !visitors.SameNode(device, served) {
+	if !sharing.SameNode(device, served) {
 		return errors.New("another device")
 	}
 	return modem.Relay(stream)

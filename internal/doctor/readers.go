@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"qmitty/internal/visitors"
+	"qmitty/internal/sharing"
 )
 
 const (
@@ -17,12 +17,12 @@ const (
 
 // checkReaders waits out a short visit, such as uqmi's, as the daemon does.
 func (h *host) checkReaders(ctx context.Context, proxied bool) Finding {
-	holders := slices.DeleteFunc(visitors.Holders(h.Root, h.Device), func(p visitors.Process) bool {
+	holders := slices.DeleteFunc(sharing.Processes(h.Root, h.Device), func(p sharing.Process) bool {
 		return proxied && p.Name == "qmi-proxy"
 	})
 	for deadline := time.Now().Add(longVisit); len(holders) > 0; {
 		switch {
-		case holders[0].Name == visitors.OwnName():
+		case holders[0].Name == sharing.OwnName():
 			return problem(holders[0].String()+" has the device open",
 				"give that qmitty's --state-dir, as its user, and the doctor will ask it")
 		case !time.Now().Before(deadline):
@@ -33,8 +33,8 @@ func (h *host) checkReaders(ctx context.Context, proxied bool) Finding {
 			return interrupted()
 		case <-time.After(readersInterval):
 		}
-		still := visitors.Holders(h.Root, h.Device)
-		holders = slices.DeleteFunc(holders, func(p visitors.Process) bool { return !slices.Contains(still, p) })
+		still := sharing.Processes(h.Root, h.Device)
+		holders = slices.DeleteFunc(holders, func(p sharing.Process) bool { return !slices.Contains(still, p) })
 	}
 	return fine("no other process that this user can see keeps the device open")
 }

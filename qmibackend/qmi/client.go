@@ -8,17 +8,17 @@ import (
 // Client is one client of one service. The zero value stands for a service
 // that the modem lacks, and fails every request with [ErrNotSupported].
 type Client struct {
-	conn    *Conn
-	era     <-chan struct{}
-	Service Service
-	ID      ClientID
+	conn       *Conn
+	generation <-chan struct{}
+	Service    Service
+	ID         ClientID
 }
 
 // Client returns a client whose id is already allocated.
 func (c *Conn) Client(service Service, id ClientID) Client {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return Client{conn: c, era: c.era, Service: service, ID: id}
+	return Client{conn: c, generation: c.generation, Service: service, ID: id}
 }
 
 // Call sends a request and waits [Timeout] for its response. A response that
@@ -33,7 +33,7 @@ func (c Client) CallWithin(ctx context.Context, timeout time.Duration, id Messag
 		return nil, ErrNotSupported
 	}
 	request := Message{Service: c.Service, Client: c.ID, ID: id, TLVs: tlvs}
-	response, err := exchange{conn: c.conn, era: c.era, request: request, timeout: timeout}.run(ctx)
+	response, err := exchange{conn: c.conn, generation: c.generation, request: request, timeout: timeout}.run(ctx)
 	if err == nil {
 		err = response.Err()
 	}

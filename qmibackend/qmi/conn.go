@@ -9,12 +9,12 @@ import (
 	"sync/atomic"
 	"time"
 
-	"qmitty/internal/visitors"
+	"qmitty/internal/sharing"
 )
 
-// closePatience is how long Close waits for a transport's own. That of cdc-wdm
-// takes 30 s when the modem hangs.
-const closePatience = 250 * time.Millisecond
+// closeTimeout is how long Close waits for the transport to close. cdc-wdm takes 30 s
+// for that when the modem hangs.
+const closeTimeout = 250 * time.Millisecond
 
 // Timeout is how long an ordinary request may take.
 const Timeout = 5 * time.Second
@@ -46,23 +46,23 @@ func callOf(m Message) call {
 // Conn carries concurrent requests over one transport.
 type Conn struct {
 	transport io.ReadWriteCloser
-	host      visitors.Host // nil unless other programs can open the transport
+	watcher   sharing.Watcher // nil unless other programs can open the transport
 	hooks     Hooks
 	outbox    chan Message
-	orphans   chan struct{} // holds a token for each that is being released
+	orphans   chan struct{} // holds a token for each unwanted client id that is being released
 
 	ending sync.Once
 	cause  error
 	done   chan struct{} // closed after cause is set
 	closed chan struct{} // closed after the transport is
 
-	// input is held while a hook sees input.
+	// input is held while a hook handles input, so that Close can wait for it to return.
 	input sync.Mutex
 
 	mu         sync.Mutex
 	counters   map[Service]uint16
 	waiting    map[call]chan TLVs
-	era        chan struct{} // closed when the clients made so far are void
+	generation chan struct{} // VoidClients closes and replaces it, which fails every client that was made with it
 	repeatable func(Message) bool
 }
 
@@ -70,10 +70,10 @@ type Conn struct {
 func NewConn(transport io.ReadWriteCloser, hooks Hooks) *Conn {
 	c := &Conn{
 		transport: transport, hooks: hooks, outbox: make(chan Message), orphans: make(chan struct{}, maxOrphans),
-		done: make(chan struct{}), closed: make(chan struct{}), era: make(chan struct{}),
+		done: make(chan struct{}), closed: make(chan struct{}), generation: make(chan struct{}),
 		counters: map[Service]uint16{}, waiting: map[call]chan TLVs{}, repeatable: func(Message) bool { return false },
 	}
-	c.host, _ = transport.(visitors.Host)
+	c.watcher, _ = transport.(sharing.Watcher)
 	go c.read()
 	go c.write()
 	return c
@@ -98,8 +98,8 @@ func (c *Conn) isRepeatable(m Message) bool {
 func (c *Conn) VoidClients() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	close(c.era)
-	c.era = make(chan struct{})
+	close(c.generation)
+	c.generation = make(chan struct{})
 }
 
 // Close fails every pending request. No hook for input runs after it returns.
@@ -110,7 +110,7 @@ func (c *Conn) Close() {
 	c.input.Unlock()
 	select {
 	case <-c.closed:
-	case <-time.After(closePatience):
+	case <-time.After(closeTimeout):
 	}
 }
 
@@ -201,14 +201,14 @@ var deviceControls = func() *atomic.Uint32 {
 	return &count
 }()
 
-// nextTransaction is never zero. Where there are visitors it is in the upper
-// half: they count from 1, and uqmi takes any response with its own number.
+// nextTransaction returns a transaction id, which is never zero. Where other programs can open the device
+// it is in the upper half: they count from 1, and uqmi takes any response that has its own number.
 func (c *Conn) nextTransaction(service Service) uint16 {
 	last := c.counters[service]
 	switch {
-	case c.host != nil && service == CTL:
+	case c.watcher != nil && service == CTL:
 		return 0x80 | uint16(deviceControls.Add(1)&0x7F)
-	case c.host != nil:
+	case c.watcher != nil:
 		return 0x8000 | (last + 1)
 	case service == CTL:
 		return last%0xFF + 1

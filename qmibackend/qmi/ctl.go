@@ -49,7 +49,8 @@ func (c *Conn) AllocateWithin(ctx context.Context, timeout time.Duration, servic
 	control := c.Client(CTL, 0)
 	response, err := control.CallWithin(ctx, timeout, AllocateClient, NewTLV(0x01, byte(service)))
 	granted := response.Get(0x01)
-	client := control // whose era is the one in which the id was asked for
+	// The copy has the generation from before the request, so a VoidClients during the request voids the new client too.
+	client := control
 	client.Service = Service(granted.U8())
 	client.ID = ClientID(granted.U8())
 	err = cmp.Or(err, granted.Err())
@@ -63,11 +64,11 @@ func (c *Conn) AllocateWithin(ctx context.Context, timeout time.Duration, servic
 	return client, nil
 }
 
-// maxOrphans bounds the releases of orphans that are under way.
+// maxOrphans bounds how many unwanted client ids may be being released at once.
 const maxOrphans = 64
 
-// releaseOrphan gives back an id whose asker has stopped waiting. As we have
-// read the answer, nobody else will ever learn of that id.
+// releaseOrphan gives back a client id that was granted after its requester stopped waiting.
+// As we have read the answer, nobody else will ever learn of that id.
 func (c *Conn) releaseOrphan(response TLVs) {
 	granted := response.Get(0x01)
 	orphan := c.Client(Service(granted.U8()), ClientID(granted.U8()))

@@ -8,8 +8,8 @@ import (
 	"os"
 	"syscall"
 
+	"qmitty/internal/sharing"
 	"qmitty/internal/tty"
-	"qmitty/internal/visitors"
 )
 
 // ErrUnusable marks a device that waiting will not help with.
@@ -39,7 +39,7 @@ func OpenDevice(path string) (io.ReadWriteCloser, error) {
 		return nil, explainOpen(path, err)
 	}
 	_ = tty.Control(file, tty.MakeRaw) // fails, as it should, on all but a terminal
-	return visitors.Yield(file), nil
+	return sharing.Yield(file), nil
 }
 
 func explainOpen(path string, err error) error {

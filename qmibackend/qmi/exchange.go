@@ -5,93 +5,94 @@ import (
 	"errors"
 	"time"
 
-	"qmitty/internal/visitors"
+	"qmitty/internal/sharing"
 )
 
 const (
-	// visitPatience is how long a request waits for other programs to close the device.
-	visitPatience = 10 * time.Second
-	// Visitors come in runs. A request that cannot be repeated waits for a lull
-	// between them, but no longer than lullPatience. Those of CTL come four in a
-	// row after a Sync, and wait less.
-	lull                = 100 * time.Millisecond
-	lullPatience        = time.Second
-	controlLullPatience = 250 * time.Millisecond
+	// freeDeviceTimeout is how long a request waits for other programs to close the device.
+	freeDeviceTimeout = 10 * time.Second
+	// quietTime is how long the device should have been free before a request that cannot be repeated
+	// is written. Scripts run uqmi several times in a row, and the next run could take the answer.
+	quietTime = 100 * time.Millisecond
+	// quietTimeout bounds the wait for that. controlQuietTimeout is shorter, because
+	// four CTL requests come in a row after a Sync, and no message is heard until they are done.
+	quietTimeout        = time.Second
+	controlQuietTimeout = 250 * time.Millisecond
 )
 
 // exchange is one request and the wait for its response.
 type exchange struct {
-	conn    *Conn
-	era     <-chan struct{}
-	request Message
-	// timeout runs from the write, so it does not include the wait for visitors.
+	conn       *Conn
+	generation <-chan struct{}
+	request    Message
+	// timeout runs from the write, so it does not include the wait for other programs.
 	timeout time.Duration
 
 	repeatable bool
 	began      time.Time
 }
 
-// errVisited ends a try at which a visitor has come in the way.
-var errVisited = errors.New("visited")
+// errInterrupted ends a try during which another program has opened the device. The request is then made again.
+var errInterrupted = errors.New("another program has opened the device")
 
 // run returns the response, whatever its result, or why there is none.
 func (e exchange) run(ctx context.Context) (TLVs, error) {
 	e.repeatable = e.conn.isRepeatable(e.request)
 	e.began = time.Now()
 	for {
-		visit, err := e.awaitVacancy(ctx)
+		others, err := e.awaitFreeDevice(ctx)
 		if err != nil {
 			return nil, harmless{error: err}
 		}
-		response, err := e.try(ctx, visit)
-		if !errors.Is(err, errVisited) {
+		response, err := e.try(ctx, others)
+		if !errors.Is(err, errInterrupted) {
 			return response, err
 		}
 	}
 }
 
-func (e exchange) visit() visitors.Visit {
-	if e.conn.host == nil {
-		return visitors.Visit{}
+func (e exchange) others() sharing.Others {
+	if e.conn.watcher == nil {
+		return sharing.Others{}
 	}
-	return e.conn.host.Visit()
+	return e.conn.watcher.Others()
 }
 
-// awaitVacancy returns once the request may be written.
-func (e exchange) awaitVacancy(ctx context.Context) (visitors.Visit, error) {
+// awaitFreeDevice returns once the request may be written.
+func (e exchange) awaitFreeDevice(ctx context.Context) (sharing.Others, error) {
 	for {
-		visit := e.visit()
-		patience := visitPatience - time.Since(e.began)
+		others := e.others()
+		timeLeft := freeDeviceTimeout - time.Since(e.began)
 		var wait time.Duration
-		if visit.Present {
-			patience = min(patience, visitPatience-time.Since(visit.Since))
-			wait = patience
-		} else if !e.repeatable && !visit.Since.IsZero() {
-			wait = min(lull-time.Since(visit.Since), e.lullPatience()-time.Since(e.began))
+		if others.Present {
+			timeLeft = min(timeLeft, freeDeviceTimeout-time.Since(others.Since))
+			wait = timeLeft
+		} else if !e.repeatable && !others.Since.IsZero() {
+			wait = min(quietTime-time.Since(others.Since), e.quietTimeout()-time.Since(e.began))
 		}
 		switch err := e.ended(ctx); {
 		case err != nil:
-			return visit, err
-		case patience <= 0:
-			return visit, ErrHeld
+			return others, err
+		case timeLeft <= 0:
+			return others, ErrHeld
 		case wait <= 0:
-			return visit, nil
+			return others, nil
 		}
 		select {
 		case <-time.After(wait):
-		case <-visit.Changed:
+		case <-others.Changed:
 		case <-ctx.Done():
 		case <-e.conn.done:
-		case <-e.era:
+		case <-e.generation:
 		}
 	}
 }
 
-func (e exchange) lullPatience() time.Duration {
+func (e exchange) quietTimeout() time.Duration {
 	if e.request.Service == CTL {
-		return controlLullPatience
+		return controlQuietTimeout
 	}
-	return lullPatience
+	return quietTimeout
 }
 
 // ended says why the exchange cannot go on, if it cannot.
@@ -99,19 +100,19 @@ func (e exchange) ended(ctx context.Context) error {
 	switch {
 	case isClosed(e.conn.done):
 		return e.conn.Err()
-	case isClosed(e.era):
+	case isClosed(e.generation):
 		return errVoid
 	}
 	return ctx.Err()
 }
 
 // try writes the request once.
-func (e exchange) try(ctx context.Context, visit visitors.Visit) (TLVs, error) {
+func (e exchange) try(ctx context.Context, others sharing.Others) (TLVs, error) {
 	answer := e.conn.register(&e.request)
 	var response TLVs
-	err := e.submit(ctx, visit)
+	err := e.submit(ctx, others)
 	if err == nil {
-		response, err = e.awaitAnswer(ctx, answer, visit)
+		response, err = e.awaitAnswer(ctx, answer, others)
 	}
 	e.conn.unregister(e.request)
 	if len(answer) > 0 { // it came at the last moment
@@ -120,43 +121,43 @@ func (e exchange) try(ctx context.Context, visit visitors.Visit) (TLVs, error) {
 	return response, err
 }
 
-func (e exchange) submit(ctx context.Context, visit visitors.Visit) error {
+func (e exchange) submit(ctx context.Context, others sharing.Others) error {
 	select {
 	case e.conn.outbox <- e.request:
 		return nil
-	case <-visit.Changed:
-		return errVisited
+	case <-others.Changed:
+		return errInterrupted
 	case <-ctx.Done():
 	case <-e.conn.done:
-	case <-e.era:
+	case <-e.generation:
 	}
 	return harmless{error: e.ended(ctx)}
 }
 
-func (e exchange) awaitAnswer(ctx context.Context, answer <-chan TLVs, visit visitors.Visit) (TLVs, error) {
+func (e exchange) awaitAnswer(ctx context.Context, answer <-chan TLVs, others sharing.Others) (TLVs, error) {
 	deadline := time.Now().Add(e.timeout)
 	timer := time.NewTimer(e.timeout)
 	defer timer.Stop()
-	silence := ErrTimeout
+	timeoutErr := ErrTimeout
 	for e.ended(ctx) == nil {
 		select {
 		case response := <-answer:
 			return response, nil
 		case <-timer.C:
-			return nil, silence
-		case <-visit.Changed:
+			return nil, timeoutErr
+		case <-others.Changed:
 			if e.repeatable {
-				return nil, errVisited
+				return nil, errInterrupted
 			}
-			silence = ErrSwallowed
-			visit = e.visit()
-			if !visit.Present {
-				timer.Reset(min(e.grace(), time.Until(deadline)))
-				visit.Changed = nil
+			timeoutErr = ErrSwallowed
+			others = e.others()
+			if !others.Present {
+				timer.Reset(min(e.lateAnswerTimeout(), time.Until(deadline)))
+				others.Changed = nil
 			}
 		case <-ctx.Done():
 		case <-e.conn.done:
-		case <-e.era:
+		case <-e.generation:
 		}
 	}
 	if e.repeatable {
@@ -165,8 +166,8 @@ func (e exchange) awaitAnswer(ctx context.Context, answer <-chan TLVs, visit vis
 	return nil, e.ended(ctx)
 }
 
-// grace is how long after a visit an answer may still come, if the visitor has not taken it.
-func (e exchange) grace() time.Duration {
+// lateAnswerTimeout is how long we wait for an answer after another program has closed the device. It has probably taken it.
+func (e exchange) lateAnswerTimeout() time.Duration {
 	if e.request.Service == CTL {
 		return time.Second
 	}

@@ -7,9 +7,10 @@ import (
 
 // Errors of a device that other programs open too.
 var (
-	// ErrHeld is that of a request that has waited in vain for them to close it.
+	// ErrHeld is the error of a request that has waited in vain for another program to close the device.
 	ErrHeld = errors.New("another program has the device open")
-	// ErrSwallowed is the [ErrTimeout] of a request that was under way when one came, and is not repeatable.
+	// ErrSwallowed is the [ErrTimeout] of a request that must not be repeated, and that was
+	// under way when another program opened the device.
 	ErrSwallowed = fmt.Errorf("%w, or another program that opened the device took the answer", ErrTimeout)
 )
 

@@ -1,4 +1,4 @@
-package visitors
+package sharing
 
 import (
 	"os"
@@ -45,12 +45,12 @@ func yield(t *testing.T, node string) *Device {
 
 // handToProcess leaves a file open in another process only, until that is killed.
 func handToProcess(t *testing.T, file *os.File) *exec.Cmd {
-	holder := exec.Command("sleep", "600")
-	holder.Stdin = file
-	must(t, holder.Start())
+	process := exec.Command("sleep", "600")
+	process.Stdin = file
+	must(t, process.Start())
 	must(t, file.Close())
-	t.Cleanup(func() { kill(holder) })
-	return holder
+	t.Cleanup(func() { kill(process) })
+	return process
 }
 
 func kill(process *exec.Cmd) {
@@ -60,16 +60,16 @@ func kill(process *exec.Cmd) {
 
 func awaitVacancy(t *testing.T, device *Device) {
 	t.Helper()
-	for visit := device.Visit(); visit.Present; visit = device.Visit() {
+	for others := device.Others(); others.Present; others = device.Others() {
 		select {
-		case <-visit.Changed:
+		case <-others.Changed:
 		case <-time.After(20 * time.Second):
-			t.Fatal("the visit does not end")
+			t.Fatal("the device does not become free")
 		}
 	}
 }
 
-func TestAVisitorsInputIsLeftToIt(t *testing.T) {
+func TestAnotherProgramsInputIsLeftToIt(t *testing.T) {
 	node, modem := newNode(t)
 	device := yield(t, node)
 	ours := make(chan string)
@@ -85,32 +85,32 @@ func TestAVisitorsInputIsLeftToIt(t *testing.T) {
 		}
 	}()
 	for range 100 {
-		visitor := openNode(t, node)
+		other := openNode(t, node)
 		_, err := modem.WriteString("theirs")
 		must(t, err)
-		must(t, visitor.SetReadDeadline(time.Now().Add(20*time.Second)))
-		_, err = visitor.Read(make([]byte, 64))
+		must(t, other.SetReadDeadline(time.Now().Add(20*time.Second)))
+		_, err = other.Read(make([]byte, 64))
 		must(t, err)
 		_, err = modem.WriteString("ours")
 		must(t, err)
-		must(t, visitor.Close())
+		must(t, other.Close())
 		if got := <-ours; got != "ours" {
 			t.Fatalf("read %q", got)
 		}
 	}
 }
 
-func TestAHolderFromBeforeTheStartIsSeen(t *testing.T) {
+func TestAProgramFromBeforeTheStartIsSeen(t *testing.T) {
 	node, _ := newNode(t)
-	holder := handToProcess(t, openNode(t, node))
+	process := handToProcess(t, openNode(t, node))
 	device := yield(t, node)
 	link := filepath.Join(t.TempDir(), "link")
 	must(t, os.Symlink(node, link))
-	want := []Process{{ID: holder.Process.Pid, Name: "sleep"}}
-	if got := Holders("/", link); !device.Visit().Present || !slices.Equal(got, want) {
-		t.Fatalf("%+v by %v, want %v", device.Visit(), got, want)
+	want := []Process{{ID: process.Process.Pid, Name: "sleep"}}
+	if got := Processes("/", link); !device.Others().Present || !slices.Equal(got, want) {
+		t.Fatalf("%+v by %v, want %v", device.Others(), got, want)
 	}
-	kill(holder)
+	kill(process)
 	awaitVacancy(t, device)
 }
 
@@ -124,8 +124,8 @@ func TestANodeOfTheSameNameIsNotOurs(t *testing.T) {
 	namesake := node + " (deleted)"
 	must(t, os.WriteFile(namesake, nil, 0o600))
 	must(t, os.Remove(node))
-	if holders := Holders("/", namesake); len(holders) > 0 {
-		t.Error(holders)
+	if processes := Processes("/", namesake); len(processes) > 0 {
+		t.Error(processes)
 	}
 }
 
@@ -139,28 +139,28 @@ func TestMergedEvents(t *testing.T) {
 	t.Run("two opens", func(t *testing.T) {
 		node, _ := newNode(t)
 		device := yield(t, node)
-		var holder *exec.Cmd
+		var process *exec.Cmd
 		unread(device, func() {
 			passer := openNode(t, node)
-			holder = handToProcess(t, openNode(t, node))
+			process = handToProcess(t, openNode(t, node))
 			must(t, passer.Close())
 		})
-		device.Visit()
+		device.Others()
 		device.watch.confirm()
-		if !device.Visit().Present {
-			t.Fatal("the first close has ended the visit")
+		if !device.Others().Present {
+			t.Fatal("the first close has freed the device")
 		}
-		kill(holder)
+		kill(process)
 		awaitVacancy(t, device)
 	})
 	t.Run("two closes", func(t *testing.T) {
 		node, _ := newNode(t)
 		device := yield(t, node)
-		device.watch.doubt = firstLook // as for root
+		device.watch.openTimeout = shortestScanPause // as for root
 		first := openNode(t, node)
-		device.Visit()
+		device.Others()
 		second := openNode(t, node)
-		device.Visit()
+		device.Others()
 		unread(device, func() {
 			must(t, first.Close())
 			must(t, second.Close())
@@ -169,7 +169,7 @@ func TestMergedEvents(t *testing.T) {
 	})
 }
 
-func TestAnUnplugIsNoticedDuringAVisit(t *testing.T) {
+func TestAnUnplugIsNoticedWhileWeYield(t *testing.T) {
 	node, modem := newNode(t)
 	device := yield(t, node)
 	openNode(t, node)
@@ -179,8 +179,8 @@ func TestAnUnplugIsNoticedDuringAVisit(t *testing.T) {
 	}
 }
 
-func BenchmarkHolders(b *testing.B) {
+func BenchmarkProcesses(b *testing.B) {
 	for b.Loop() {
-		Holders("/", "/dev/cdc-wdm0")
+		Processes("/", "/dev/cdc-wdm0")
 	}
 }

@@ -1,4 +1,4 @@
-package visitors
+package sharing
 
 import (
 	"bytes"
@@ -20,10 +20,10 @@ type Process struct {
 
 func (p Process) String() string { return fmt.Sprintf("%q (process %d)", p.Name, p.ID) }
 
-// Holders lists the other processes that have a node open, as far as this user
+// Processes lists the other processes that have a node open, as far as this user
 // may see them under a root folder, normally "/". The process behind a pty is
 // the modem, not a reader, and is left out.
-func Holders(root, node string) (holders []Process) {
+func Processes(root, node string) (processes []Process) {
 	if target, err := filepath.EvalSymlinks(node); err == nil {
 		node = target
 	}
@@ -34,13 +34,13 @@ func Holders(root, node string) (holders []Process) {
 		id, err := strconv.Atoi(name)
 		dir := filepath.Join(proc, name)
 		if err == nil && id != self && scan.reads(dir, node) {
-			holders = append(holders, Process{ID: id, Name: nameOf(dir)})
+			processes = append(processes, Process{ID: id, Name: nameOf(dir)})
 		}
 	})
-	return holders
+	return processes
 }
 
-// OwnName returns what [Holders] would call this process.
+// OwnName returns what [Processes] would call this process.
 func OwnName() string { return nameOf("/proc/self") }
 
 func nameOf(dir string) string {
@@ -49,7 +49,7 @@ func nameOf(dir string) string {
 }
 
 // scanner goes through /proc by bare system calls and with one buffer, as
-// commands wait for it after every visit.
+// commands wait for it each time that another program closes the device.
 type scanner struct{ buffer [unix.PathMax]byte }
 
 // each visits the entries of a folder. That of a process may be gone, or closed to this user.

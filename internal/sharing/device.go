@@ -1,4 +1,4 @@
-package visitors
+package sharing
 
 import (
 	"errors"
@@ -11,11 +11,11 @@ import (
 	"qmitty/internal/tty"
 )
 
-// unplugCheck is how soon an unplug is noticed while input is left to a visitor.
+// unplugCheck is how soon an unplug is noticed while input is left to another program.
 const unplugCheck = time.Second
 
 // Device is a control node that is read only while nobody else has it open.
-// Its owner must likewise not write during a [Visit].
+// Its owner must likewise not write while [Device.Others] says that one is present.
 //
 // All its system calls are ordinary ones: a driver may sleep even on a
 // non-blocking descriptor, and a raw call would then stop the whole process.
@@ -24,7 +24,7 @@ type Device struct {
 	watch *watch
 }
 
-// Unwatched is a control node whose visitors cannot be seen.
+// Unwatched is a control node whose opens by other programs cannot be seen, for the reason given.
 type Unwatched struct {
 	*os.File
 	Why error
@@ -39,29 +39,29 @@ func Yield(file *os.File) io.ReadWriteCloser {
 	return &Device{file: file, watch: watch}
 }
 
-// Visit says whether another process has the device open right now.
-func (d *Device) Visit() Visit { return d.watch.visit() }
+// Others says whether another process has the device open right now.
+func (d *Device) Others() Others { return d.watch.others() }
 
-// Holders lists those that this user may see.
-func (d *Device) Holders() []Process { return Holders("/", d.file.Name()) }
+// OtherProcesses lists the other processes that have the device open, as far as this user may see them.
+func (d *Device) OtherProcesses() []Process { return Processes("/", d.file.Name()) }
 
-// Read waits for input that cannot be a visitor's.
+// Read waits for input that cannot be meant for another program.
 func (d *Device) Read(buffer []byte) (int, error) {
 	for {
-		n, visit, err := d.readOrYield(buffer)
-		if !visit.Present {
+		n, others, err := d.readOrYield(buffer)
+		if !others.Present {
 			return n, err
 		}
 		select {
-		case <-visit.Changed:
+		case <-others.Changed:
 		case <-time.After(unplugCheck):
 		}
 	}
 }
 
-// readOrYield looks for input, then for visitors, and then reads. The kernel
-// reports an open before the opener can write, so what was there first is not its reply.
-func (d *Device) readOrYield(buffer []byte) (n int, visit Visit, err error) {
+// readOrYield waits for input, and reads it unless another program has the device open. The order matters:
+// the kernel reports an open before the opener can write, so input that was there before the check is not its reply.
+func (d *Device) readOrYield(buffer []byte) (n int, others Others, err error) {
 	raw, _ := d.file.SyscallConn()
 	waitErr := raw.Read(func(fd uintptr) (done bool) {
 		ready := tty.Poll(int(fd), unix.POLLIN)
@@ -69,9 +69,9 @@ func (d *Device) readOrYield(buffer []byte) (n int, visit Visit, err error) {
 			return false
 		}
 		if ready&unix.POLLHUP == 0 {
-			visit = d.Visit()
+			others = d.Others()
 		}
-		if visit.Present {
+		if others.Present {
 			return true
 		}
 		n, err = unix.Read(int(fd), buffer)
@@ -79,11 +79,11 @@ func (d *Device) readOrYield(buffer []byte) (n int, visit Visit, err error) {
 	})
 	switch {
 	case waitErr != nil:
-		return 0, visit, waitErr
+		return 0, others, waitErr
 	case n == 0 && err == nil:
-		return 0, visit, io.EOF
+		return 0, others, io.EOF
 	}
-	return max(n, 0), visit, err
+	return max(n, 0), others, err
 }
 
 func (d *Device) Write(frame []byte) (int, error) { return d.file.Write(frame) }
