@@ -33,8 +33,9 @@ var defaultExtension = map[byte]rune{
 	0x3C: '[', 0x3D: '~', 0x3E: ']', 0x40: '|', 0x65: '€',
 }
 
-// Decode returns the text that the septets spell. An escape with no character
-// of its own reads as a space, and what follows it as the plain character.
+// Decode returns the text that the septets spell. An escape before a code that the
+// extension table lacks is skipped, and the code reads as its plain character (23.038 6.2.1.1).
+// An escape at the very end reads as a space, and so do two in a row.
 func (a Alphabet) Decode(septets []byte) string {
 	table := defaultTable
 	extension := defaultExtension
@@ -48,11 +49,10 @@ func (a Alphabet) Decode(septets []byte) string {
 	for i := 0; i < len(septets); i++ {
 		r := table[septets[i]&0x7F]
 		if septets[i] == Escape && i+1 < len(septets) {
-			if extended, ok := extension[septets[i+1]]; ok {
+			i++
+			r = table[septets[i]&0x7F]
+			if extended, ok := extension[septets[i]]; ok {
 				r = extended
-				i++
-			} else if septets[i+1] == Escape {
-				i++ // reserved for a further table: one space (23.038 6.2.1.1)
 			}
 		}
 		text.WriteRune(r)

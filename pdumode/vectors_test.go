@@ -107,10 +107,8 @@ func TestPublicBroadcastPages(t *testing.T) {
 			t.Errorf("page %d: %+v, %v", i, got, err)
 		}
 		padded, _ := pdumode.DecodePage(page.Encode())
-		// Two sources assert their padding or their trailing junk as text, and one
-		// shows nothing for the undefined escape that the PDU vectors show as a space.
-		text := strings.Replace(padded.Text(), "Ξ Æ", "ΞÆ", 1)
-		if want.Text != nil && text != strings.TrimRight(*want.Text, "\r\u1601") {
+		// Two sources assert their padding or their trailing junk as text.
+		if want.Text != nil && padded.Text() != strings.TrimRight(*want.Text, "\r\u1601") {
 			t.Errorf("page %d reads %q, want %q", i, padded.Text(), *want.Text)
 		}
 		if n := len(page.Encode()); n != 88 {
