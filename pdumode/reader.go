@@ -4,14 +4,16 @@ import "fmt"
 
 // reader walks a TPDU and keeps the first error, with its field and offset.
 type reader struct {
-	data       []byte
-	at         int
-	err        error
-	userDataAt int
+	data        []byte
+	at          int
+	err         error
+	failedField string // the field that err is about
+	userDataAt  int    // the offset of TP-UD, once TP-UDL has been read
 }
 
 func (r *reader) fail(field, problem string) {
 	if r.err == nil {
+		r.failedField = field
 		r.err = fmt.Errorf("%s at octet %d: %s", field, r.at+1, problem)
 	}
 }

@@ -102,6 +102,7 @@ func FuzzTPDU(f *testing.F) {
 	f.Fuzz(func(t *testing.T, octets []byte, fromMobile bool) {
 		pdu := pdumode.PDU(octets)
 		_ = pdu.SMSC().String()
+		_ = fieldsOf(pdumode.Salvage(pdu.TPDU(), pdumode.Direction(fromMobile))).data.Text()
 		message, err := pdumode.Decode(pdu.TPDU(), pdumode.Direction(fromMobile))
 		if err != nil {
 			return

@@ -89,6 +89,14 @@ func (c Coding) units(octets int) int {
 	return octets
 }
 
+// octets returns how many octets user data of that length takes.
+func (c Coding) octets(length int) int {
+	if c == Septets {
+		return (length*7 + 7) / 8
+	}
+	return length
+}
+
 // NewUserData lays out a header, which may be nil, and a payload: septets one
 // to a byte, or octets. The result may be longer than [MaxUserData].
 func NewUserData(coding Coding, header Header, payload []byte) UserData {
@@ -146,10 +154,7 @@ func (u UserData) Text() string {
 func (r *reader) userData(first FirstOctet, dcs DCS) UserData {
 	u := UserData{Coding: dcs.Coding(), HasHeader: first&HasHeader != 0, Length: int(r.octet("TP-UDL"))}
 	r.userDataAt = r.at
-	size := u.Length
-	if u.Coding == Septets {
-		size = (u.Length*7 + 7) / 8
-	}
+	size := u.Coding.octets(u.Length)
 	if size > MaxUserData {
 		r.fail("TP-UDL", "more than 140 octets of user data")
 	}

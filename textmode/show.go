@@ -65,12 +65,9 @@ type Shown struct {
 	length int
 }
 
-// Message shows a PDU. One that cannot be decoded is shown as 8-bit data.
+// Message shows a PDU. Of a damaged one it shows what [pdumode.Salvage] recovers.
 func (d Display) Message(pdu pdumode.PDU, direction pdumode.Direction, use Use) Shown {
-	message, err := pdumode.Decode(pdu.TPDU(), direction)
-	if err != nil {
-		message = pdumode.Opaque(pdu.TPDU())
-	}
+	message := pdumode.Salvage(pdu.TPDU(), direction)
 	switch m := message.(type) {
 	case pdumode.Submit:
 		return d.submit(m, pdu.SMSC(), use)

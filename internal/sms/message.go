@@ -41,8 +41,7 @@ func (m Message) Kind() Kind {
 
 // Scheme returns the coding scheme of a delivery, and the default for anything else.
 func (m Message) Scheme() pdumode.DCS {
-	message, _ := pdumode.Decode(m.PDU.TPDU(), m.Direction())
-	deliver, _ := message.(pdumode.Deliver)
+	deliver, _ := pdumode.Salvage(m.PDU.TPDU(), m.Direction()).(pdumode.Deliver)
 	return deliver.DCS
 }
 
