@@ -22,6 +22,7 @@ func defineSim(o *options.Set) func() error {
 	c := &simCommand{sim: simulator.Config{Seed: randomSeed()}}
 	o.Flag("link PATH", "Where the device appears. Required.", options.Text(&c.link))
 	o.Flag("control PATH", "The socket for 'qmitty ctl' (the link with .ctl added).", options.Text(&c.control))
+	o.Switch("mbim", "Be a modem in MBIM mode, which carries QMI inside MBIM.", &c.sim.MBIM)
 	defineSimulation(o, &c.sim)
 	defineLogLevel(o, &c.level)
 	return c.run

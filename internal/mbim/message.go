@@ -136,7 +136,7 @@ func frameLength(b []byte) (int, error) {
 		count, index := fragmentOf(b)
 		plausible = length >= fragmentHeader && length <= MaxMessage && index < count && count <= maxFragments
 	case kind == TypeClose:
-		plausible = length == header
+		plausible = length == header || length == header+4 // umbim sends a word too many
 	default:
 		plausible = length == header+4
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 
+	"qmitty/internal/mbim"
 	"qmitty/qmibackend/dms"
 	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/uim"
@@ -55,6 +56,8 @@ func (m *Modem) setCard(state uim.State) {
 	m.card.state = state
 	m.indicate(qmi.UIM, uim.CardStatusInd, subscribedTo(cardEvents), m.cardTLV())
 	m.indicate(qmi.WMS, wms.ServiceReadyInd, subscribedTo(readyEvents), m.readyTLV(0x01))
+	m.indicateMBIM(subscriberStatus, m.subscriberStatus())
+	m.indicateNativeSMS(mbim.SMSConfig, m.smsConfig())
 	m.networkChanged()
 }
 

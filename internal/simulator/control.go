@@ -26,7 +26,8 @@ type State struct {
 	USSD            USSDState      `json:"ussd"`
 	Power           string         `json:"power"`
 	// NetworkWatchers counts the clients that are told of each change of registration.
-	NetworkWatchers int `json:"network_watchers"`
+	NetworkWatchers int        `json:"network_watchers"`
+	MBIM            *MBIMState `json:"mbim,omitempty"`
 }
 
 var storeNames = map[wms.Storage]string{wms.NV: "ME", wms.SIM: "SM"}
@@ -57,6 +58,9 @@ func (m *Modem) Inspect() State {
 		LastRefusal:     m.network.lastRefusal,
 		USSD:            USSDState{Open: m.ussd.dialogue != nil, Last: m.ussd.last},
 		Power:           m.mode.String(),
+	}
+	if m.SpeaksMBIM() {
+		state.MBIM = m.function.state()
 	}
 	for _, route := range m.routes {
 		state.Routes = append(state.Routes, describeRoute(route))

@@ -6,12 +6,19 @@ import (
 	"qmitty/qmibackend/uim"
 )
 
+// What the modem says of itself.
+const (
+	model    = "Simulated modem"
+	revision = "SIM 1.0"
+	imei     = "004999010640000"
+)
+
 var dmsHandlers = map[qmi.MessageID]handler{
 	dms.GetManufacturer:  says(0x01, "qmitty"),
-	dms.GetModel:         says(0x01, "Simulated modem"),
-	dms.GetRevision:      says(0x01, "SIM 1.0"),
+	dms.GetModel:         says(0x01, model),
+	dms.GetRevision:      says(0x01, revision),
 	dms.GetMSISDN:        says(0x01, OwnNumber),
-	dms.GetIDs:           says(0x11, "004999010640000"),
+	dms.GetIDs:           says(0x11, imei),
 	dms.GetTime:          (*Modem).getTime,
 	dms.GetOperatingMode: (*Modem).getMode,
 	dms.SetOperatingMode: (*Modem).setMode,
@@ -96,13 +103,17 @@ func (m *Modem) bootMode() dms.OperatingMode {
 	return dms.Online
 }
 
+// restart announces itself before it boots, as an MBIM function is closed afterwards and can say nothing.
 func (m *Modem) restart(announced bool) {
-	const phoneSyncs = 8
 	m.hung = false
-	m.boot()
-	if !announced {
-		return
+	if announced {
+		m.emitSyncs()
 	}
+	m.boot()
+}
+
+func (m *Modem) emitSyncs() {
+	const phoneSyncs = 8
 	syncs := 1
 	if m.phone {
 		syncs = phoneSyncs

@@ -32,6 +32,8 @@ type request struct {
 	taken  []*qmi.Fields
 	// later says that the handler will respond by itself.
 	later bool
+	// reply takes the response back the way that the request came.
+	reply func(qmi.Message)
 }
 
 // need returns a TLV that must be there, and whole.
@@ -106,11 +108,11 @@ func handlersOf(service qmi.Service) map[qmi.MessageID]handler {
 	return uimHandlers
 }
 
-func (m *Modem) handle(message qmi.Message) {
+func (m *Modem) handle(message qmi.Message, reply func(qmi.Message)) {
 	if m.config.OnRequest != nil {
 		m.config.OnRequest(message)
 	}
-	r := &request{Message: message, client: m.clients[clientKey{service: message.Service, id: message.Client}]}
+	r := &request{Message: message, client: m.clients[clientKey{service: message.Service, id: message.Client}], reply: reply}
 	run := m.handlerOf(message)
 	var tlvs qmi.TLVs
 	var failure qmi.Error
@@ -132,7 +134,7 @@ func (m *Modem) respond(r *request, tlvs qmi.TLVs, failure qmi.Error) {
 	response := r.Message
 	response.Kind = qmi.Response
 	response.TLVs = append(qmi.TLVs{qmi.Result(failure)}, tlvs...)
-	m.emit(response)
+	r.reply(response)
 }
 
 // indicate tells the clients of a service that wants picks, and reports whether there were any.
@@ -199,10 +201,14 @@ func (m *Modem) release(r *request) (qmi.TLVs, qmi.Error) {
 }
 
 func (m *Modem) releaseAll(*request) (qmi.TLVs, qmi.Error) {
+	m.dropClients()
+	return answer()
+}
+
+func (m *Modem) dropClients() {
 	for key := range m.clients {
 		m.drop(key)
 	}
-	return answer()
 }
 
 func (m *Modem) allocate(r *request) (qmi.TLVs, qmi.Error) {

@@ -44,16 +44,35 @@ func (m *Modem) attach(link io.ReadWriteCloser) {
 			}
 		}
 	}()
+	reader := m.qmiReader
+	if m.SpeaksMBIM() {
+		reader = m.mbimReader
+	}
 	go func() {
-		requests := qmi.NewReader(link, func(error) {})
-		for m.serveOne(h, requests) {
+		next := reader(link)
+		for m.serveOne(h, next) {
 			continue
 		}
 	}()
 }
 
-func (m *Modem) serveOne(h *host, requests *qmi.Reader) bool {
-	message, err := requests.Next()
+// A hostReader waits for the host's next message, and returns a function that handles it with the lock held.
+type hostReader func() (handle func(), err error)
+
+func (m *Modem) qmiReader(link io.Reader) hostReader {
+	messages := qmi.NewReader(link, func(error) {})
+	return func() (func(), error) {
+		message, err := messages.Next()
+		return func() {
+			if message.Kind == qmi.Request {
+				m.handle(message, m.emit)
+			}
+		}, err
+	}
+}
+
+func (m *Modem) serveOne(h *host, next hostReader) bool {
+	handle, err := next()
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	switch {
@@ -62,8 +81,8 @@ func (m *Modem) serveOne(h *host, requests *qmi.Reader) bool {
 	case err != nil:
 		m.detach()
 		return false
-	case message.Kind == qmi.Request && !m.hung:
-		m.handle(message)
+	case !m.hung:
+		handle()
 	}
 	return true
 }
@@ -76,12 +95,21 @@ func (m *Modem) detach() {
 	}
 }
 
+// emit sends a QMI message. In MBIM mode only indications come this way, as a response belongs to its command.
 func (m *Modem) emit(message qmi.Message) {
+	if m.SpeaksMBIM() {
+		m.tunnelIndication(message)
+	} else {
+		m.write(message.Encode())
+	}
+}
+
+func (m *Modem) write(frame []byte) {
 	if m.host == nil || m.hung {
 		return
 	}
 	select {
-	case m.host.frames <- timedFrame{due: time.Now().Add(m.latency), frame: message.Encode()}:
+	case m.host.frames <- timedFrame{due: time.Now().Add(m.latency), frame: frame}:
 	default:
 	}
 }

@@ -1,6 +1,6 @@
 // Package simulator is a Qualcomm modem with a small network behind it. It sits
-// below the QMI bytes: hosts reach it through a pipe or a pty, never through a
-// Go interface, so that other people's QMI programs can check it.
+// below the bytes of QMI and MBIM: hosts reach it through a pipe or a pty, never
+// through a Go interface, so that other people's programs can check it.
 package simulator
 
 import (
@@ -28,6 +28,8 @@ const (
 // Config says what to simulate. The zero value is the standard modem in real time.
 type Config struct {
 	Personality string
+	// MBIM puts the modem in MBIM mode, as some personalities do by themselves.
+	MBIM bool
 	// Replay, if set, is the messages between another modem and its host. The
 	// simulation answers as that modem did, and the personality adds only quirks.
 	Replay []qmi.Message
@@ -53,7 +55,9 @@ type Config struct {
 type Modem struct {
 	config Config
 	personality
-	replay *replay // set by New, if at all
+	// New sets these two pointers, if at all.
+	replay   *replay
+	function *mbimFunction
 
 	mu sync.Mutex
 	// The link to the host.
@@ -103,6 +107,9 @@ func New(config Config) (*Modem, error) {
 	if !p.has(wms.Mode3GPP) {
 		m.network.radio = nas.CDMA
 	}
+	if config.MBIM || p.mbim {
+		m.function = &mbimFunction{}
+	}
 	m.boot()
 	if len(config.Replay) > 0 {
 		m.imitate(config.Replay)
@@ -124,6 +131,10 @@ func (m *Modem) boot() {
 		if class == 2 || m.noNV {
 			m.routes[class].Storage = wms.SIM
 		}
+	}
+	if m.SpeaksMBIM() {
+		m.function.session = nil
+		m.routes[0] = wms.Route{Storage: wms.NoStorage, Action: wms.TransferOnly} // to the firmware's own client
 	}
 	if m.refusesCDMA {
 		m.routes[0].Action = wms.TransferAndAck

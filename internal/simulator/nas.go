@@ -109,5 +109,6 @@ func (m *Modem) servingSystem(*request) (qmi.TLVs, qmi.Error) {
 func (m *Modem) networkChanged() {
 	m.indicate(qmi.NAS, nas.ServingSystem, subscribedTo(systemEvents), m.systemTLV())
 	m.indicate(qmi.WMS, wms.TransportRegInfoInd, subscribedTo(imsEvents), m.imsTLV(0x01))
+	m.indicateMBIM(registerState, m.registerState())
 	m.retry()
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"qmitty/internal/cdma"
+	"qmitty/internal/mbim"
 	"qmitty/pdumode"
 	"qmitty/qmibackend/dms"
 	"qmitty/qmibackend/nas"
@@ -159,7 +160,7 @@ func (m *Modem) routeFor(a arrival) wms.Route {
 	case a.acked, deliver.Protocol == silentType, deliver.DCS.Waiting() == pdumode.WaitingDiscard,
 		a.raw.Format == wms.FormatCDMA && deliver.DCS.Class() == pdumode.Class0:
 		route.Action = wms.TransferAndAck
-	case isReport && !m.routesIgnored:
+	case isReport && !m.routesIgnored && !m.SpeaksMBIM():
 		route = wms.Route{Storage: wms.NoStorage, Action: wms.TransferOnly}
 	case deliver.DCS.Waiting() == pdumode.WaitingStore && route.Action != wms.StoreAndNotify:
 		route = wms.Route{Storage: wms.NV, Action: wms.StoreAndNotify}
@@ -176,10 +177,17 @@ func (m *Modem) receive(a arrival) {
 		m.accept(a)
 	case route.Action == wms.TransferAndAck:
 		m.transfer(a.raw, false, 0)
+		m.handOverNatively(a.raw)
 		m.accept(a)
 	case slots != nil && used(slots) == len(slots): // even for a transfer, if its route names a store
 		m.indicate(qmi.WMS, wms.MemoryFullInd, everyone, qmi.NewTLV(0x01, byte(route.Storage), byte(mode)))
+		m.indicateNativeSMS(mbim.SMSStoreStatus, mbim.StoreStatus{Flags: mbim.StoreFull}.Encode())
 		m.refuse(a, "memory full")
+	case route.Action == wms.TransferOnly && m.SpeaksMBIM(): // every client hears of it, and the firmware's own acknowledges it
+		m.transfer(a.raw, true, m.network.transaction)
+		m.network.transaction++
+		m.handOverNatively(a.raw)
+		m.accept(a)
 	case route.Action == wms.TransferOnly:
 		m.awaitAck(a)
 	default:
@@ -192,6 +200,7 @@ func (m *Modem) receive(a arrival) {
 		if !a.unannounced {
 			place := qmi.NewTLV(0x10, byte(route.Storage)).U32(index)
 			m.indicate(qmi.WMS, wms.EventReport, wantsMessages, place, qmi.NewTLV(0x12, byte(mode)))
+			m.announceStoredNatively(wms.Bank{Storage: route.Storage, Mode: mode}, index)
 		}
 	}
 }

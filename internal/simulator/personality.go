@@ -27,6 +27,13 @@ type personality struct {
 	// phone follows the frames of an MSM8916. It boots off the air with its USIM inactive,
 	// has two slots and calls an empty one faulty, and answers error 74 until it has service.
 	phone bool
+
+	// mbim is always in MBIM mode. The quirks that follow show only there.
+	mbim bool
+	// noWMSIndications passes none through the tunnel, and noNativeIndications has none from MBIM's own SMS service.
+	noWMSIndications, noNativeIndications bool
+	// noTunnel offers no QMI, like the modems of Intel and MediaTek.
+	noTunnel bool
 }
 
 var (
@@ -43,6 +50,10 @@ var (
 		"phone":          {modes: only3GPP, phone: true},
 		"cdma-refused":   {modes: bothProtocols, refusesCDMA: true},
 		"cdma":           {modes: []wms.Mode{wms.ModeCDMA}},
+		"mbim":           {modes: only3GPP, mbim: true},
+		"mbim-wms":       {modes: only3GPP, mbim: true, noNativeIndications: true},
+		"mbim-native":    {modes: only3GPP, mbim: true, noWMSIndications: true},
+		"mbim-no-qmi":    {modes: only3GPP, mbim: true, noTunnel: true},
 		"dual":           {modes: bothProtocols},
 	}
 )
