@@ -41,6 +41,8 @@ func initramfs(t *testing.T) string {
 	a.addProgram(guestQmitty, binary)
 	a.addProgram("/usr/bin/qmicli", testkit.Program(t, "qmicli"))
 	a.addProgram("/usr/libexec/qmi-proxy", testkit.Program(t, "qmi-proxy"))
+	a.addProgram("/usr/bin/mbimcli", testkit.Program(t, "mbimcli"))
+	a.addProgram("/usr/libexec/mbim-proxy", testkit.Program(t, "mbim-proxy"))
 	if uqmi := hostUqmi(t); uqmi != "" {
 		a.addProgram(guestUqmi, uqmi)
 	}

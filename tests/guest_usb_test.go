@@ -22,11 +22,45 @@ const (
 	wwanWDM  = "cdc-wdm-wwan"
 )
 
-// firstUSBModem loads the drivers of both ends of two USB ports, and plugs a modem into port 0.
-func firstUSBModem(t *testing.T, wdm string) *usbModem {
+// loadUSB loads the drivers of both ends of two USB ports.
+func loadUSB(t *testing.T, wdm string) {
 	loadModules(t, "usb-common", "usbcore", "udc-core", "dummy_hcd num=2", "configfs", "libcomposite", "usb_f_fs",
 		"mii", "usbnet", "wwan", wdm, "qmi_wwan")
 	must(t, mount("configfs", "/sys/kernel/config"))
+}
+
+// usbPort is 0 or 1.
+type usbPort int
+
+// controller names the device's end of the port.
+func (p usbPort) controller() string { return fmt.Sprint("dummy_udc.", p) }
+
+// sysfs is the folder of the port's modem as the host sees it.
+func (p usbPort) sysfs() string { return fmt.Sprintf("/sys/bus/usb/devices/%d-1", p+1) }
+
+// node returns the cdc-wdm node of the port's modem, or "" while it has none.
+func (p usbPort) node() string {
+	found, _ := filepath.Glob(p.sysfs() + "/*/usbmisc/cdc-wdm*")
+	for _, folder := range found {
+		if node := "/dev/" + filepath.Base(folder); exists(node) {
+			return node
+		}
+	}
+	return ""
+}
+
+func (p usbPort) awaitDriver(t *testing.T, driver string) {
+	t.Helper()
+	function := p.sysfs() + ":1.0"
+	eventually(t, driver+" to take the modem", func() bool {
+		bound, _ := os.Readlink(function + "/driver")
+		return filepath.Base(bound) == driver && p.node() != "" && exists(function+"/net")
+	})
+}
+
+// firstUSBModem loads the drivers, and plugs a QMI modem into port 0.
+func firstUSBModem(t *testing.T, wdm string) *usbModem {
+	loadUSB(t, wdm)
 	return newUSBModem(t, 0)
 }
 
@@ -36,8 +70,8 @@ func firstUSBModem(t *testing.T, wdm string) *usbModem {
 // It announces each frame once, as the firmware that suffers most from a careless host does.
 type usbModem struct {
 	*service
+	usbPort
 	t        *testing.T
-	port     int
 	gadget   string // its folder in configfs
 	firmware *os.File
 	// bus is held while the modem takes no control transfers.
@@ -52,11 +86,11 @@ type usbModem struct {
 // maxFrames is more than any test leaves unfetched.
 const maxFrames = 4096
 
-// newUSBModem makes a modem for port 0 or 1, and plugs it in.
-func newUSBModem(t *testing.T, port int) *usbModem {
+// newUSBModem makes a modem for a port, and plugs it in.
+func newUSBModem(t *testing.T, port usbPort) *usbModem {
 	name := fmt.Sprint("modem", port)
 	m := &usbModem{
-		service: startSim(t), t: t, port: port, gadget: "/sys/kernel/config/usb_gadget/" + name,
+		service: startSim(t), usbPort: port, t: t, gadget: "/sys/kernel/config/usb_gadget/" + name,
 		announcements: make(chan struct{}, maxFrames),
 	}
 	m.firmware = openFile(t, m.link)
@@ -128,6 +162,9 @@ const (
 	getEncapsulatedResponse = 1
 )
 
+// responseAvailable is the notification that makes the host fetch one frame.
+var responseAvailable = []byte{0xA1, 0x01, 0, 0, 0, 0, 0, 0}
+
 // blockSignals keeps signals from the calling goroutine, as each would cancel the transfer under way.
 func blockSignals() {
 	runtime.LockOSThread()
@@ -181,7 +218,6 @@ func (m *usbModem) answerSetup(ep0 int, setup []byte) {
 // announce sends RESPONSE_AVAILABLE for each frame. Each waits until the host has the node open.
 func (m *usbModem) announce(interrupt int) {
 	blockSignals()
-	responseAvailable := []byte{0xA1, 0x01, 0, 0, 0, 0, 0, 0}
 	for range m.announcements {
 		for {
 			if _, err := unix.Write(interrupt, responseAvailable); !errors.Is(err, unix.EINTR) { // a suspend interrupts it
@@ -240,24 +276,10 @@ func (m *usbModem) setEnabled(enabled bool) {
 	}
 }
 
-// sysfs is the folder of the modem as the host sees it.
-func (m *usbModem) sysfs() string { return fmt.Sprintf("/sys/bus/usb/devices/%d-1", m.port+1) }
-
-// node returns the modem's cdc-wdm node, or "" while it has none.
-func (m *usbModem) node() string {
-	found, _ := filepath.Glob(m.sysfs() + "/*/usbmisc/cdc-wdm*")
-	for _, folder := range found {
-		if node := "/dev/" + filepath.Base(folder); exists(node) {
-			return node
-		}
-	}
-	return ""
-}
-
 func (m *usbModem) plug() {
 	m.t.Helper()
-	writeSetting(m.t, m.gadget+"/UDC", fmt.Sprint("dummy_udc.", m.port))
-	eventually(m.t, "qmi_wwan to take the modem", func() bool { return m.node() != "" && exists(m.sysfs()+":1.0/net") })
+	writeSetting(m.t, m.gadget+"/UDC", m.controller())
+	m.awaitDriver(m.t, "qmi_wwan")
 }
 
 // unplug also takes the modem's power, so that it forgets its clients.
@@ -275,7 +297,7 @@ func (m *usbModem) resetPort() {
 	const usbdevfsReset = 0x5514
 	number, err := os.ReadFile(m.sysfs() + "/devnum")
 	must(m.t, err)
-	device := openFile(m.t, fmt.Sprintf("/dev/bus/usb/%03d/%03s", m.port+1, strings.TrimSpace(string(number))))
+	device := openFile(m.t, fmt.Sprintf("/dev/bus/usb/%03d/%03s", m.usbPort+1, strings.TrimSpace(string(number))))
 	defer device.Close()
 	must(m.t, unix.IoctlSetInt(int(device.Fd()), usbdevfsReset, 0))
 }
