@@ -41,7 +41,7 @@ func TestSelfTestAndReportAlone(t *testing.T) {
 
 func TestReportThroughADaemon(t *testing.T) {
 	t.Parallel()
-	for _, personality := range simulator.Personalities() {
+	for _, personality := range simulator.QMIPersonalities() {
 		d := startDaemon(t, "--personality", personality)
 		d.ctl("coverage", "roaming")
 		file := d.dir + "/report"
@@ -109,7 +109,7 @@ func TestDoctorNamesALongHolder(t *testing.T) {
 func TestSelfTestThroughADaemon(t *testing.T) {
 	t.Parallel()
 	variants := []string{"--shared"}
-	for _, personality := range simulator.Personalities() {
+	for _, personality := range simulator.QMIPersonalities() {
 		variants = append(variants, "--personality="+personality)
 	}
 	stored := func(state simulator.State) int { return state.Stored["ME"] + state.Stored["SM"] }

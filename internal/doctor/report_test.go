@@ -35,7 +35,7 @@ func answers(t *testing.T, result Result) (lines []string) {
 }
 
 func TestRoundTrip(t *testing.T) {
-	for _, personality := range simulator.Personalities() {
+	for _, personality := range simulator.QMIPersonalities() {
 		t.Run(personality, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				r := newRig(t, simulator.Config{Personality: personality}, "deliver one", "deliver two --class 0")

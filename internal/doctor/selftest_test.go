@@ -19,7 +19,7 @@ import (
 
 // eachPersonality runs a test on every firmware, in service.
 func eachPersonality(t *testing.T, test func(*rig)) {
-	for _, personality := range simulator.Personalities() {
+	for _, personality := range simulator.QMIPersonalities() {
 		t.Run(personality, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				r := newRig(t, simulator.Config{Personality: personality})

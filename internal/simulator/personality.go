@@ -61,4 +61,9 @@ var (
 // Personalities names the firmwares that can be simulated.
 func Personalities() []string { return slices.Sorted(maps.Keys(personalities)) }
 
+// QMIPersonalities names those that speak bare QMI, unless they are told otherwise.
+func QMIPersonalities() []string {
+	return slices.DeleteFunc(Personalities(), func(name string) bool { return personalities[name].mbim })
+}
+
 func (p personality) has(mode wms.Mode) bool { return slices.Contains(p.modes, mode) }
