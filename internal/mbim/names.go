@@ -85,12 +85,14 @@ type Command struct {
 
 // The commands that qmitty uses.
 var (
-	DeviceCaps     = Command{Service: BasicConnect, CID: 1}
-	DeviceServices = Command{Service: BasicConnect, CID: 16}
-	SubscribeList  = Command{Service: BasicConnect, CID: 19}
-	SMSConfig      = Command{Service: SMS, CID: 1}
-	SMSRead        = Command{Service: SMS, CID: 2}
-	SMSStoreStatus = Command{Service: SMS, CID: 5}
+	DeviceCaps      = Command{Service: BasicConnect, CID: 1}
+	SubscriberReady = Command{Service: BasicConnect, CID: 2}
+	RegisterState   = Command{Service: BasicConnect, CID: 9}
+	DeviceServices  = Command{Service: BasicConnect, CID: 16}
+	SubscribeList   = Command{Service: BasicConnect, CID: 19}
+	SMSConfig       = Command{Service: SMS, CID: 1}
+	SMSRead         = Command{Service: SMS, CID: 2}
+	SMSStoreStatus  = Command{Service: SMS, CID: 5}
 	// QMIMessage is the tunnel. Its buffer is one QMUX frame, not padded.
 	QMIMessage  = Command{Service: QMI, CID: 1}
 	ProxyConfig = Command{Service: ProxyControl, CID: 1}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -87,6 +88,9 @@ func (d *Device) readOrYield(buffer []byte) (n int, others Others, err error) {
 }
 
 func (d *Device) Write(frame []byte) (int, error) { return d.file.Write(frame) }
+
+// SyscallConn gives access to the descriptor, for an ioctl.
+func (d *Device) SyscallConn() (syscall.RawConn, error) { return d.file.SyscallConn() }
 
 // Close may block for as long as the driver waits for a write: 30 s in cdc-wdm.
 func (d *Device) Close() error {

@@ -1,0 +1,108 @@
+package tunnel
+
+import (
+	"encoding/binary"
+	"fmt"
+
+	"qmitty/internal/mbim"
+	"qmitty/qmibackend/qmi"
+)
+
+// read passes on what the modem sends, until the device fails.
+func (t *Tunnel) read() error {
+	reader := mbim.NewReader(t.config.Device, mbim.Modem, t.skipped)
+	for {
+		m, err := reader.Next()
+		if err != nil {
+			return t.explainEnd(err)
+		}
+		if m.Type == mbim.TypeIndication {
+			t.indication(m)
+		} else {
+			t.reply(m)
+		}
+	}
+}
+
+// explainEnd puts into words how mbim-proxy refuses a client, which is by hanging up.
+func (t *Tunnel) explainEnd(err error) error {
+	if path := t.config.ProxyFor; path != "" && !t.isReady() {
+		return fmt.Errorf("mbim-proxy would not open %s; "+
+			"it serves only root, so run as root, or use --proxy never if nothing else needs this modem", path)
+	}
+	return err
+}
+
+// reply passes a QMI response on by itself, so that it does not wait for a write that is stuck.
+func (t *Tunnel) reply(m mbim.Message) {
+	if m.Command == mbim.QMIMessage {
+		if frame, err := frameIn(m.Buffer); err == nil {
+			t.deliver(frame)
+			m.Status = mbim.Success // whatever has failed, the response says so more exactly
+		} else if m.Status == mbim.Success {
+			t.skipped(err)
+		}
+	}
+	select {
+	case t.replies <- m:
+	default: // more replies than there can be requests
+	}
+}
+
+// frameIn returns the QMUX frame in a buffer, without any padding.
+func frameIn(buffer []byte) ([]byte, error) {
+	if len(buffer) > 3 {
+		length := 1 + int(binary.LittleEndian.Uint16(buffer[1:]))
+		buffer = buffer[:min(length, len(buffer))]
+	}
+	if _, err := qmi.Decode(buffer); err != nil {
+		return nil, fmt.Errorf("in the MBIM tunnel: %w", err)
+	}
+	return buffer, nil
+}
+
+// indication heeds MBIM's own services too, as some modems send no QMI indication through the tunnel.
+func (t *Tunnel) indication(m mbim.Message) {
+	switch m.Command {
+	case mbim.QMIMessage:
+		if frame, err := frameIn(m.Buffer); err == nil {
+			t.deliver(frame)
+		} else {
+			t.skipped(err)
+		}
+	case mbim.SMSStoreStatus: // its index is of no use in WMS, and either flag is a reason to look
+		t.notify(Notice{Kind: StoresChanged})
+	case mbim.SMSRead:
+		t.nativeMessages(m.Buffer)
+	case mbim.RegisterState:
+		t.notify(Notice{Kind: NetworkChanged})
+	case mbim.SubscriberReady, mbim.SMSConfig:
+		t.notify(Notice{Kind: SIMChanged})
+	}
+}
+
+// nativeMessages takes those that are in no store. The others are read through WMS.
+func (t *Tunnel) nativeMessages(buffer []byte) {
+	records, err := mbim.DecodeRecords(buffer)
+	if err != nil {
+		t.skipped(err)
+		t.notify(Notice{Kind: StoresChanged})
+		return
+	}
+	for _, record := range records {
+		switch {
+		case record.Index != mbim.NotStored:
+			t.notify(Notice{Kind: StoresChanged})
+		case isPDU(record.PDU):
+			t.notify(Notice{Kind: UnstoredMessage, PDU: record.PDU})
+		default:
+			t.skipped(fmt.Errorf("an MBIM message of %d octets is no PDU", len(record.PDU)))
+		}
+	}
+}
+
+// isPDU reports whether there is something after the service centre's address, and no more than WMS would hand over.
+func isPDU(octets []byte) bool {
+	const longest = 255
+	return len(octets) > 0 && len(octets) > 1+int(octets[0]) && len(octets) <= longest
+}
