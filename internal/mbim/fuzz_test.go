@@ -12,7 +12,8 @@ import (
 func FuzzReader(f *testing.F) {
 	list := []ServiceCIDs{{Service: SMS, CIDs: []CID{2, 5}}}
 	for _, buffer := range [][]byte{
-		EncodeRecords([]Record{{PDU: []byte{0, 4, 1}}}), EncodeSubscribeList(list), EncodeDeviceServices(list), EncodeProxyConfig("/a", time.Second),
+		EncodeRecords([]Record{{PDU: []byte{0, 4, 1}}}), EncodeSubscribeList(list), EncodeDeviceServices(list),
+		EncodeProxyConfig("/a", time.Second),
 	} {
 		f.Add(slices.Concat(Message{Type: TypeIndication, Command: SMSRead, Buffer: buffer}.Fragments(MinTransfer)...), uint8(40))
 	}

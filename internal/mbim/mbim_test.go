@@ -85,7 +85,8 @@ func encodeMeaning(t *testing.T, c capture, m Message) (encoded []byte, known bo
 		want = status
 		encoded = status.Encode()
 	case m.Command == SubscribeList && m.Type == TypeCommand:
-		list := []ServiceCIDs{{Service: BasicConnect, CIDs: c.Meaning.Events["Basic Connect"]}, {Service: SMS, CIDs: c.Meaning.Events["SMS"]}}
+		events := c.Meaning.Events
+		list := []ServiceCIDs{{Service: BasicConnect, CIDs: events["Basic Connect"]}, {Service: SMS, CIDs: events["SMS"]}}
 		got, err = DecodeSubscribeList(m.Buffer)
 		want = list
 		encoded = EncodeSubscribeList(list)
@@ -171,7 +172,8 @@ func TestFragmentsAreJoinedHoweverTheyAreRead(t *testing.T) {
 			t.Fatalf("a fragment has %d octets", len(longest))
 		}
 		stream := slices.Concat(fragments...)
-		for _, from := range []io.Reader{new(transfers(fragments)), bytes.NewReader(stream), iotest.OneByteReader(bytes.NewReader(stream))} {
+		sources := []io.Reader{new(transfers(fragments)), bytes.NewReader(stream), iotest.OneByteReader(bytes.NewReader(stream))}
+		for _, from := range sources {
 			if got, skips := readAll(from); skips > 0 || !reflect.DeepEqual(got, []Message{want}) {
 				t.Fatalf("%T: %d messages and %d skips", from, len(got), skips)
 			}

@@ -1,7 +1,6 @@
 package tunnel
 
 import (
-	"io"
 	"net"
 	"testing"
 	"testing/synctest"
@@ -35,9 +34,9 @@ func withRig(t *testing.T, proxyFor string, test func(r *rig)) {
 		near, far := net.Pipe()
 		r := &rig{T: t, others: &sharing.Presence{}, modem: far, written: make(chan mbim.Message, 64), read: make(chan qmi.Message, 64)}
 		r.Tunnel = New(Config{Device: sharedDevice{Conn: near, Presence: r.others}, ProxyFor: proxyFor})
-		defer r.Close()
+		defer r.Stream().Close()
 		go collect(mbim.NewReader(far, mbim.Host, func(err error) { t.Error(err) }).Next, r.written)
-		go collect(qmi.NewReader(io.Reader(r.Tunnel), func(err error) { t.Error(err) }).Next, r.read)
+		go collect(qmi.NewReader(r.Stream(), func(err error) { t.Error(err) }).Next, r.read)
 		test(r)
 		r.expectSilence()
 	})
