@@ -55,7 +55,7 @@ func (t *Terminal) render(lead string, m sms.Message, use textmode.Use) []string
 		if use != textmode.Unsolicited || m.Kind() == sms.Short {
 			lead += "," // an empty <alpha>
 		}
-		return []string{lead + fmt.Sprint(length), fmt.Sprintf("%X", m.Octets())}
+		return []string{lead + fmt.Sprint(length), fmt.Sprintf("%X", t.Mailbox.WithServiceCentre(m).Octets())}
 	}
 	var shown textmode.Shown
 	if m.Page != nil {
