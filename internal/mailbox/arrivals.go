@@ -92,7 +92,7 @@ func (m *Mailbox) handle(event qmibackend.Event) {
 		m.takeStored(e)
 	case qmibackend.Broadcast:
 		if e.Warning || m.Reception.Accepts(e.Page) {
-			m.receive(m.newEntry(sms.Message{Tag: wms.Unread, Page: &e.Page}, pending))
+			m.receive(m.newEntry(sms.Message{Tag: wms.Unread, Page: &e.Page, Warning: e.Warning}, pending))
 		}
 	case qmibackend.MemoryFull:
 		area := slotOf(qmibackend.Slot{Storage: e.Storage}).area

@@ -74,6 +74,9 @@ func (m *Mailbox) announce(e *entry) {
 			l.add(waiting{entry: e})
 		}
 	}
+	if e.Kind() == sms.Short {
+		m.post(sms.MessageStored)
+	}
 	m.post(sms.StoresChanged)
 }
 

@@ -22,7 +22,7 @@ func (m *Mailbox) load(dir *state.Dir) (err error) {
 	for _, r := range records {
 		e := &entry{Message: sms.Message{Tag: r.Tag, PDU: r.Octets}, stage: stored, order: sequence(r.Age), store: sms.Store(r.Store)}
 		if page, err := pdumode.DecodePage(r.Octets); e.store == sms.BM && err == nil {
-			e.Message = sms.Message{Tag: r.Tag, Page: &page}
+			e.Message = sms.Message{Tag: r.Tag, Page: &page, Warning: r.Warning}
 		}
 		m.now = max(m.now, e.order)
 		m.occupy(slot{area: sms.Store(r.Area), index: r.Index}, e)
@@ -32,6 +32,7 @@ func (m *Mailbox) load(dir *state.Dir) (err error) {
 
 func recordOf(at slot, e *entry) spool.Record {
 	r := spool.Record{Area: string(at.area), Index: at.index, Store: string(at.area), Tag: e.Tag, Octets: e.Octets(), Age: uint64(e.order)}
+	r.Warning = e.Warning
 	if at.area == overflow {
 		r.Store = string(e.store)
 	}

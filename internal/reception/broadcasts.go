@@ -85,3 +85,12 @@ func (r *Reception) Accepts(page pdumode.Page) bool {
 	own := r.selection.Load()
 	return own == nil || own.accepts(page)
 }
+
+// SelectedByClient reports whether a client has made a selection that covers the page.
+func (r *Reception) SelectedByClient(page pdumode.Page) bool {
+	own := r.selection.Load()
+	return own != nil && own.accepts(page)
+}
+
+// IsEmpty reports whether the selection covers no broadcast at all.
+func (s Selection) IsEmpty() bool { return !s.Exclude && len(s.Channels)+len(s.Schemes) == 0 }

@@ -25,6 +25,8 @@ type Change uint8
 const (
 	NetworkChanged Change = 1 << iota
 	StoresChanged
+	// MessageStored says that a short message has arrived, and waits in a store.
+	MessageStored
 	// ArrivalRefused says that a new message found no room, and stays in the network.
 	ArrivalRefused
 	// RescanStarted marks the mailbox's periodic look at the modem. Whoever asks the modem then adds no wake-up of its own.

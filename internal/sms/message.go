@@ -23,6 +23,14 @@ type Message struct {
 	// PDU is empty for a broadcast.
 	PDU  pdumode.PDU
 	Page *pdumode.Page
+	// Warning says that the modem handed the page over as an earthquake or tsunami warning, which passes every filter.
+	Warning bool
+}
+
+// IsPublicWarning reports whether the message is a page of a public warning, which modems receive without being asked.
+func (m Message) IsPublicWarning() bool {
+	const firstChannel, lastChannel = 0x1100, 0x18FF // reserved for public warning systems (23.041 9.4.1.2.2)
+	return m.Warning || m.Page != nil && firstChannel <= m.Page.Channel && m.Page.Channel <= lastChannel
 }
 
 // Direction says which way the message travels.

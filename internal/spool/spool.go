@@ -34,6 +34,8 @@ type Record struct {
 	Tag   wms.Tag `json:"tag"`
 	// Octets are a PDU or, in "BM", a page.
 	Octets []byte `json:"octets"`
+	// Warning marks a page that came as an earthquake or tsunami warning.
+	Warning bool `json:"warning,omitempty"`
 	// Age is lower for an older message.
 	Age uint64 `json:"age"`
 	// Split is set, in place of Octets, for a slot of the modem. It is the hash

@@ -6,7 +6,9 @@ import (
 	"strings"
 
 	"qmitty/atparser"
+	"qmitty/internal/mailbox"
 	"qmitty/internal/reception"
+	"qmitty/internal/sms"
 	"qmitty/qmibackend/wms"
 )
 
@@ -16,7 +18,41 @@ func (t *Terminal) setBroadcasts(a *args) error {
 	if err := a.end(); err != nil {
 		return err
 	}
-	return t.Mailbox.Reception.Select(selection)
+	return t.selectBroadcasts(selection)
+}
+
+// selectBroadcasts puts a selection into force for all ports, and notes that this port is the one that asked.
+func (t *Terminal) selectBroadcasts(selection reception.Selection) error {
+	if err := t.Mailbox.Reception.Select(selection); err != nil {
+		return err
+	}
+	t.selectedBroadcasts = !selection.IsEmpty()
+	return nil
+}
+
+// hidesWarnings reports whether this port has not asked for broadcasts, and so is not shown public warnings that no client
+// has selected. SMSLib lists every store that +CPMS=? offers, and fails at each poll for as long as a page is in "BM".
+func (t *Terminal) hidesWarnings() bool {
+	return !t.Strict && !t.selectedBroadcasts && t.settings.Notices.Broadcasts == 0
+}
+
+// hides reports whether a stored message is such a warning.
+func (t *Terminal) hides(item mailbox.Item) bool {
+	return t.hidesWarnings() && item.IsPublicWarning() && !t.Mailbox.Reception.SelectedByClient(*item.Page)
+}
+
+// hiddenIndexes returns the indexes of a store that this port is to take for empty.
+func (t *Terminal) hiddenIndexes(store sms.Store) (indexes []int) {
+	if store != sms.BM || !t.hidesWarnings() {
+		return nil
+	}
+	pages, _ := t.Mailbox.Contents(store) // "BM" is in the state folder, so the modem cannot fail this
+	for _, page := range pages {
+		if t.hides(page) {
+			indexes = append(indexes, page.Index)
+		}
+	}
+	return indexes
 }
 
 func (t *Terminal) readBroadcasts(*args) error {

@@ -43,6 +43,7 @@ func (t *Terminal) setStores(a *args) error {
 }
 
 func (t *Terminal) readStores(*args) error {
+	t.notePoll()
 	usage, err := t.usage(t.settings.Stores, true)
 	if err != nil {
 		return err
@@ -63,7 +64,7 @@ func (t *Terminal) usage(stores [3]sms.Store, named bool) (string, error) {
 			if err != nil {
 				return "", err
 			}
-			counted[store] = joinNumbers(used, total)
+			counted[store] = joinNumbers(used-len(t.hiddenIndexes(store)), total)
 		}
 		if named {
 			fields = append(fields, `"`+string(store)+`"`)

@@ -26,10 +26,9 @@ const noticeGap = 100 * time.Millisecond
 
 // notices is what a port has yet to announce.
 type notices struct {
-	pause     <-chan time.Time  // set between two notices of stored messages
-	suggested bool              // the log has named the store that a client overlooks
-	changes   sms.Change        // not yet reported
-	reported  map[string]string // the last value of each status notice
+	pause    <-chan time.Time  // set between two notices of stored messages
+	changes  sms.Change        // not yet reported
+	reported map[string]string // the last value of each status notice
 }
 
 func (n Notices) String() string {
@@ -42,6 +41,7 @@ func (t *Terminal) setNotices(a *args) error {
 	if err := t.settings.setNotices(a); err != nil {
 		return err
 	}
+	t.client.sentCNMI = true
 	n := t.settings.Notices
 	if old.Mode == modeBuffer && n.Mode != modeBuffer && n.Buffer == 1 {
 		t.listener.Clear()
@@ -64,12 +64,13 @@ func (t *Terminal) interest() sms.Interest {
 	interest := sms.Interest{
 		Paused:       n.Mode == modeBuffer,
 		ReadsReports: n.Reports == 2 && t.comesForReports() || t.settings.Stores[forReading] == sms.SR,
+		Changes:      sms.MessageStored,
 	}
 	if t.attentive() && t.block == nil {
 		interest.Direct = [...]sms.Want{
 			sms.Short: directFor[n.Messages], sms.Report: directForReports[n.Reports], sms.Broadcast: directFor[n.Broadcasts],
 		}
-		interest.Changes = t.watched()
+		interest.Changes |= t.watched()
 	}
 	if interest.Paused || t.attentive() && (t.block == nil || n.Mode != modeDiscard) {
 		for kind, value := range [...]int{sms.Short: n.Messages, sms.Report: n.Reports, sms.Broadcast: n.Broadcasts} {
@@ -83,7 +84,11 @@ func (t *Terminal) interest() sms.Interest {
 
 // notify shows what has come, if no command is being typed.
 func (t *Terminal) notify() {
-	t.notices.changes |= t.listener.Changes()
+	changes := t.listener.Changes()
+	if changes&sms.MessageStored != 0 {
+		t.suggestNotices()
+	}
+	t.notices.changes |= changes &^ sms.MessageStored
 	if t.input.busy() || t.block != nil || !t.attentive() {
 		return
 	}

@@ -104,8 +104,7 @@ func (t *Terminal) restoreProfile(a *args) error {
 	}
 	if err == nil && p.Broadcasts != nil {
 		// On firmware without broadcasts, the empty selection is in force already.
-		empty := !p.Broadcasts.Exclude && len(p.Broadcasts.Channels)+len(p.Broadcasts.Schemes) == 0
-		if err = t.Mailbox.Reception.Select(*p.Broadcasts); empty && cms.Of(err) == cms.NotSupported {
+		if err = t.selectBroadcasts(*p.Broadcasts); p.Broadcasts.IsEmpty() && cms.Of(err) == cms.NotSupported {
 			err = nil
 		}
 	}

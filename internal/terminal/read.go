@@ -31,6 +31,8 @@ func (t *Terminal) listMessages(a *args) error {
 	if err != nil {
 		return err
 	}
+	t.notePoll()
+	items = slices.DeleteFunc(items, t.hides)
 	if len(items) == 0 {
 		t.suggestStore()
 	}
@@ -52,25 +54,6 @@ func (t *Terminal) showMessage(item mailbox.Item, text string, keepUnread bool) 
 	if item.Tag == wms.Unread && !keepUnread {
 		t.awaitReading(item, t.takeBatch())
 	}
-}
-
-// suggestStore explains, once, a client that finds nothing because it looks in the wrong store.
-func (t *Terminal) suggestStore() {
-	if t.notices.suggested {
-		return
-	}
-	empty := t.store(forReading)
-	other, found := t.Mailbox.UnreadElsewhere(empty)
-	if !found || !slices.Contains(sms.Writable, empty) {
-		return
-	}
-	t.notices.suggested = true
-	cure := empty
-	if other == sms.SM { // class 2 goes there whatever +CPMS says
-		cure = sms.MT
-	}
-	t.Log.Warn().Msgf(`the client finds %s empty, while unread messages wait in %s; `+
-		`if it never looks there, start qmitty with --init 'AT+CPMS="%[3]s","%[3]s","%[3]s"'`, empty, other, cure)
 }
 
 // keepUnread takes the <mode> that SIMCom and Quectel add to +CMGL and +CMGR.
@@ -99,6 +82,10 @@ func (t *Terminal) readMessage(a *args) error {
 		return err
 	}
 	item, err := t.listener.Read(sms.Location{Store: t.store(forReading), Index: index})
+	if err == nil && t.hides(item) {
+		err = qmibackend.ErrEmpty
+	}
+	t.notePoll()
 	if errors.Is(err, qmibackend.ErrEmpty) {
 		t.suggestStore()
 	}
@@ -161,5 +148,7 @@ func (t *Terminal) listIndexes(*args) error {
 	if err != nil {
 		return err
 	}
+	hidden := t.hiddenIndexes(t.store(forReading))
+	indexes = slices.DeleteFunc(indexes, func(index int) bool { return slices.Contains(hidden, index) })
 	return t.answer("(%s),(0-4)", joinNumbers(indexes...))
 }

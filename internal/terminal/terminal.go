@@ -60,6 +60,8 @@ type Terminal struct {
 
 	current       string // the name of the command that runs
 	radioOffLevel int    // what +CFUN? says of a radio that is off
+	// selectedBroadcasts says that the last +CSCB or +CRES on this port selected some.
+	selectedBroadcasts bool
 
 	client     client
 	input      input
@@ -71,6 +73,7 @@ type Terminal struct {
 	sending    sending
 	ussd       ussdState
 	complaints complaints
+	hints      hints
 }
 
 // client is the program whose events are being handled. The port may be ahead of that.
@@ -80,6 +83,8 @@ type client struct {
 	// unreachable says that output has failed since its last event: it has left, or reads nothing.
 	unreachable bool
 	reports     reportHabit
+	sentCNMI    bool      // it has chosen its notices, even if it wants none
+	lastPoll    time.Time // when it last looked for messages by itself
 }
 
 // Run serves a port until ctx ends.
