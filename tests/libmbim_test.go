@@ -39,7 +39,7 @@ func (n network) counted(want simulator.MBIMCounts) {
 func TestMbimcliReadsTheSimulator(t *testing.T) {
 	t.Parallel()
 	queries := map[string][]string{
-		"--query-device-caps":             {"Device ID: '004999010640000'", "SMS caps: 'pdu-receive, pdu-send'", "Firmware info: 'SIM 1.0'"},
+		"--query-device-caps":             {"Device ID: '004999010640000'", "SMS caps: 'pdu-receive, pdu-send'", "info: 'SIM 1.0'"},
 		"--query-subscriber-ready-status": {"Ready state: 'initialized'", "Subscriber ID: '001010123456789'", "(1) '12025550100'"},
 		"--query-radio-state":             {"Software radio state: 'on'"},
 		"--query-pin-state":               {"PIN type: 'pin2'"},

@@ -46,8 +46,8 @@ var Commands = []Command{
 	{Name: "revoke", Summary: "Withdraw every WMS client id.", Define: plain(changing((*Modem).revoke))},
 	{Name: "unplug", Summary: "Unplug the modem.", Define: plain(trying((*Modem).unplug))},
 	{Name: "plug", Summary: "Plug it in again.", Define: plain(trying((*Modem).replug))},
-	{Name: "mbim-open", Summary: "Open the MBIM modem afresh, as another program would.", Define: plain(changingMBIM((*Modem).openForAnother))},
-	{Name: "mbim-close", Summary: "Close the MBIM modem without notice, as a suspend can.", Define: plain(changingMBIM((*Modem).closeFunction))},
+	{Name: "mbim-open", Summary: "Open the MBIM modem, as another program would.", Define: plain(changingMBIM((*Modem).openForAnother))},
+	{Name: "mbim-close", Summary: "Close it without notice, as a suspend can.", Define: plain(changingMBIM((*Modem).closeFunction))},
 	{Name: "mbim-garbage", Summary: "Send AT text and broken MBIM messages.", Define: plain(changingMBIM((*Modem).emitGarbage))},
 	{Name: "mbim-fragment", Summary: "Cut the MBIM modem's messages into short fragments.", Define: defineFragment},
 }

@@ -61,12 +61,15 @@ func (h *mbimHost) set(command mbim.Command, buffer []byte) mbim.Message {
 	return h.ask(mbim.Message{Type: mbim.TypeCommand, Command: command, Set: true, Buffer: buffer})
 }
 
-func (h *mbimHost) subscribe(services ...mbim.Service) mbim.Status {
+func (h *mbimHost) subscribe(want mbim.Status, services ...mbim.Service) {
+	h.t.Helper()
 	var list []mbim.ServiceCIDs
 	for _, service := range services {
 		list = append(list, mbim.ServiceCIDs{Service: service})
 	}
-	return h.set(mbim.SubscribeList, mbim.EncodeSubscribeList(list)).Status
+	if status := h.set(mbim.SubscribeList, mbim.EncodeSubscribeList(list)).Status; status != want {
+		h.t.Errorf("the subscription gives %v, want %v", status, want)
+	}
 }
 
 // listenToWMS asks the tunnel for a WMS client that is told of new messages.
@@ -103,7 +106,7 @@ func TestMBIMPersonalitiesAnnounceTheirOwnWay(t *testing.T) {
 	} {
 		t.Run(personality, func(t *testing.T) {
 			h := openMBIM(t, personality)
-			h.subscribe(mbim.SMS, mbim.QMI)
+			h.subscribe(mbim.Success, mbim.SMS, mbim.QMI)
 			h.listenToWMS()
 			h.announces("deliver stored", want.stored...)
 			h.announces("deliver --class 0 flash", want.flash...)
@@ -119,17 +122,15 @@ func TestMBIMSubscriptionReplacesTheLast(t *testing.T) {
 	h := openMBIM(t, "mbim")
 	h.listenToWMS()
 	h.announces("deliver first", mbim.SMSStoreStatus)
-	h.subscribe(mbim.QMI)
+	h.subscribe(mbim.Success, mbim.QMI)
 	h.announces("deliver second", mbim.QMIMessage)
-	if status := h.subscribe(mbim.SMS, mbim.ProxyControl); status != mbim.InvalidServiceOperation {
-		t.Error("a service that the modem lacks gives", status)
-	}
+	h.subscribe(mbim.InvalidServiceOperation, mbim.SMS, mbim.ProxyControl)
 	h.announces("deliver third", mbim.QMIMessage)
 }
 
 func TestMBIMOpenStartsAfresh(t *testing.T) {
 	h := openMBIM(t, "mbim")
-	h.subscribe(mbim.QMI)
+	h.subscribe(mbim.Success, mbim.QMI)
 	h.listenToWMS()
 	h.open()
 	if clients := h.modem.Inspect().Clients; len(clients) > 0 {
