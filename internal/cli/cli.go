@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"qmitty/internal/options"
+	"qmitty/internal/spelling"
 )
 
 // version is set by the Makefile.
@@ -23,15 +24,19 @@ type command struct {
 	define        func(*options.Set) (run func() error)
 }
 
-var commands = []command{
-	{name: "serve", summary: "Offer a QMI modem as a GSM 07.05 modem on a pty, a serial line or a socket.", define: defineServe},
-	{name: "sim", summary: "Offer a simulated modem as a QMI device on a pty.", define: defineSim},
-	{name: "ctl", summary: ctlSummary}, // it has commands of its own
-	{name: "script", summary: "Run AT scripts against a modem.", define: defineScript},
-	{name: "exec", summary: "Run a program with working modem lines on qmitty's ptys.", define: defineExec},
-	{name: "relay", summary: "Run uqmi or qmicli through the daemon, so that both can use the modem.", define: defineRelay},
-	{name: "doctor", summary: "Say whether SMS can work here, and what to do if not.", define: defineDoctor},
-	{name: "version", summary: "Print the version.", define: defineVersion},
+// commands returns the table of qmitty's commands. It is a function because completion, which is in the table, reads the table.
+func commands() []command {
+	return []command{
+		{name: "serve", summary: "Offer a QMI modem as a GSM 07.05 modem on a pty, a serial line or a socket.", define: defineServe},
+		{name: "sim", summary: "Offer a simulated modem as a QMI device on a pty.", define: defineSim},
+		{name: "ctl", summary: ctlSummary, define: defineCtl},
+		{name: "script", summary: "Run AT scripts against a modem.", define: defineScript},
+		{name: "exec", summary: "Run a program with working modem lines on qmitty's ptys.", define: defineExec},
+		{name: "relay", summary: "Run uqmi or qmicli through the daemon, so that both can use the modem.", define: defineRelay},
+		{name: "doctor", summary: "Say whether SMS can work here, and what to do if not.", define: defineDoctor},
+		{name: "completion", summary: "Print the completion script for bash.", define: defineCompletion},
+		{name: "version", summary: "Print the version.", define: defineVersion},
+	}
 }
 
 func defineVersion(*options.Set) func() error {
@@ -41,7 +46,7 @@ func defineVersion(*options.Set) func() error {
 	}
 }
 
-// exitStatus ends the program with that status and no further word.
+// exitStatus is an error that ends the program with that status, and prints nothing.
 type exitStatus int
 
 func (s exitStatus) Error() string { return "exit status " + strconv.Itoa(int(s)) }
@@ -77,28 +82,42 @@ func run(args []string) error {
 		return nil
 	case "ctl":
 		return runCtl(args)
-	case "exec", "relay": // all from the program's name on is the program's
+	case "exec", "relay": // The words from the program's name on belong to that program.
 		if len(args) > 0 && !strings.HasPrefix(args[0], "-") {
 			args = append([]string{"--"}, args...)
 		}
 	case heirCommand:
 		return runHeir()
 	}
-	for _, c := range commands {
-		if c.name == strings.TrimPrefix(name, "--") {
-			set := options.New("qmitty "+c.name, c.summary)
+	return runCommand("qmitty", commands(), strings.TrimPrefix(name, "--"), args)
+}
+
+// runCommand runs the named command of a table. parent is what the user typed before the name.
+func runCommand(parent string, table []command, name string, args []string) error {
+	var names []string
+	for _, c := range table {
+		if c.name == name {
+			set := options.New(parent+" "+c.name, c.summary)
 			return parseAndRun(set, c.define(set), args)
 		}
+		names = append(names, c.name)
 	}
-	return usageError{fmt.Errorf("unknown command %q (see --help)", name)}
+	if meant := spelling.Nearest(name, names); meant != "" {
+		return usageError{fmt.Errorf("unknown command %q; did you mean '%s %s'?", name, parent, meant)}
+	}
+	return usageError{fmt.Errorf("unknown command %q; '%s --help' lists the commands", name, parent)}
 }
 
 func printHelp() {
 	fmt.Print("qmitty makes a Qualcomm modem that speaks only QMI look like a classic SMS modem.\n\nUsage: qmitty COMMAND [flags]\n\n")
-	for _, c := range commands {
-		fmt.Printf("  %-9s %s\n", c.name, c.summary)
-	}
+	printCommands(commands())
 	fmt.Print("\nEach command has --help. Each flag has a variable: --state-dir is QMITTY_STATE_DIR.\n")
+}
+
+func printCommands(table []command) {
+	for _, c := range table {
+		fmt.Printf("  %-10s %s\n", c.name, c.summary)
+	}
 }
 
 func parseAndRun(set *options.Set, run func() error, args []string) error {

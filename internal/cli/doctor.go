@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"runtime"
-	"strings"
 
 	"github.com/rs/zerolog"
 
@@ -14,6 +13,7 @@ import (
 	"qmitty/internal/daemon"
 	"qmitty/internal/doctor"
 	"qmitty/internal/options"
+	"qmitty/internal/outbox"
 	"qmitty/internal/report"
 	"qmitty/internal/simulator"
 	"qmitty/pdumode"
@@ -37,19 +37,20 @@ func defineDoctor(o *options.Set) func() error {
 	c.device.define(o, &c.modem)
 	defineStateDir(o, &c.stateDir)
 	o.Switch("json", "Print JSON.", &c.json)
-	o.Flag("send-to NUMBER", "Send one message. If the number is the modem's own, wait for the message and delete it.", c.setRecipient)
+	o.Flag("send-to NUMBER", "Send one message. If the number is the modem's own, wait for the message and delete it.",
+		phoneNumber(&c.order.SendTo))
 	o.Flag("wait TIME", "For how long to wait for it, 1s to 30m (2m).", options.Duration(&c.order.Wait))
 	o.Flag("report FILE", "Write a report for qmitty's maintainers. It holds no text, phone number or serial number.", c.setReport)
+	o.Section("For --send-to without a daemon, since a daemon sends with its own settings")
+	defineSending(o, &c.modem)
 	return c.run
 }
 
-func (c *doctorCommand) setRecipient(number string) error {
-	address, err := pdumode.ParseAddress(number, 0)
-	if err != nil || address.Value == "" || strings.Trim(address.Value, "0123456789") != "" {
-		return errors.New("it must be a phone number of up to 20 digits with no spaces, such as +12025550100")
+func phoneNumber(target *pdumode.Address) options.Setter {
+	return func(number string) (err error) {
+		*target, err = outbox.ParseRecipient(number)
+		return err
 	}
-	c.order.SendTo = address
-	return nil
 }
 
 func (c *doctorCommand) setReport(path string) error {

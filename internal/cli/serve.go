@@ -18,6 +18,7 @@ import (
 	"qmitty/internal/claim"
 	"qmitty/internal/daemon"
 	"qmitty/internal/options"
+	"qmitty/internal/pin"
 	"qmitty/internal/port"
 	"qmitty/internal/script"
 	"qmitty/internal/simulator"
@@ -30,13 +31,14 @@ const defaultWindow = 8
 
 type serveCommand struct {
 	daemon.Config
-	device deviceFlags
-	sim    simulator.Config
-	line   lineFlags
-	level  zerolog.Level
-	record string
-	init   string
-	mode   fs.FileMode
+	device  deviceFlags
+	sim     simulator.Config
+	line    lineFlags
+	level   zerolog.Level
+	record  string
+	init    []string
+	pinFile string
+	mode    fs.FileMode
 }
 
 func defineServe(o *options.Set) func() error {
@@ -46,7 +48,10 @@ func defineServe(o *options.Set) func() error {
 	defineLogLevel(o, &c.level)
 	o.Switch("shared", "Another program, such as ModemManager, uses the modem too: leave routes and acks to it.", &c.Shared)
 	o.Switch("strict", "Turn off every leniency towards clients.", &c.Strict)
-	o.Flag("init LINE", "An AT command line that sets each port's power-on state, such as 'AT+CMGF=1'.", options.Text(&c.init))
+	o.Flag("init LINE", "An AT command line that sets each port's power-on state, such as 'AT+CMGF=1'. It may be repeated.",
+		options.Each(&c.init))
+	o.Flag("pin-file FILE", "Enter the SIM's PIN from this file. By default, the systemd credential 'pin' if there is one.",
+		options.Text(&c.pinFile))
 	o.Flag("ussd-replies FORM", "Show USSD replies as text on one line, as ucs2 in hex, or auto: whichever loses nothing (auto).",
 		options.Choice(&c.USSDReplies, terminal.USSDAuto, terminal.USSDText, terminal.USSDHex))
 	o.Flag("record FILE", "Write the first port's dialogue to a new file, as a script.", options.Text(&c.record))
@@ -65,10 +70,7 @@ func defineServe(o *options.Set) func() error {
 	o.Switch("serial-dtr", "Read the terminal's DTR from DSR.", &c.Serial.WatchDTR)
 
 	o.Section("The modem")
-	o.Flag("format NAME", "The format of outgoing messages: auto, 3gpp or 3gpp2 (auto).",
-		options.Choice(&c.Modem.Format, qmibackend.FormatAuto, qmibackend.Format3GPP, qmibackend.Format3GPP2))
-	o.Flag("ims WHEN", "Send over IMS: auto, always or never (auto).",
-		options.Named(&c.Modem.IMS, map[string]wms.IMS{"auto": wms.IMSUnstated, "always": wms.IMSYes, "never": wms.IMSNo}))
+	defineSending(o, &c.Modem)
 	o.Flag("retry-period TIME", "For how long the firmware retries a send, 0s to 240s.", wholeSeconds(&c.Modem.RetryPeriod, 0))
 	o.Flag("retry-interval TIME", "The pause between its tries, such as 5s.", wholeSeconds(&c.Modem.RetryInterval, time.Second))
 	o.Flag("window N", fmt.Sprintf("Requests in flight during a listing, 1 to 32 (%d).", defaultWindow), options.Number(&c.Window, 1, 32))
@@ -76,6 +78,14 @@ func defineServe(o *options.Set) func() error {
 	c.sim.Seed = randomSeed()
 	defineSimulation(o, &c.sim)
 	return c.run
+}
+
+// defineSending declares the flags that decide how a message goes out. The doctor's self-test takes them too.
+func defineSending(o *options.Set, modem *qmibackend.Config) {
+	o.Flag("format NAME", "The format of outgoing messages: auto, 3gpp or 3gpp2 (auto).",
+		options.Choice(&modem.Format, qmibackend.FormatAuto, qmibackend.Format3GPP, qmibackend.Format3GPP2))
+	o.Flag("ims WHEN", "Send over IMS: auto, always or never (auto).",
+		options.Named(&modem.IMS, map[string]wms.IMS{"auto": wms.IMSUnstated, "always": wms.IMSYes, "never": wms.IMSNo}))
 }
 
 func (c *serveCommand) setGroup(name string) error {
@@ -118,8 +128,11 @@ func (c *serveCommand) complete() (err error) {
 	} else if paths[0] == "" || len(slices.Compact(paths)) < len(paths) {
 		return usageError{errors.New("each --link, --socket and --serial needs a path of its own")}
 	}
-	if c.Init, err = terminal.ParseInit(c.init, c.Strict); err != nil {
+	if c.Init, err = terminal.ParseInits(c.init, c.Strict); err != nil {
 		return usageError{fmt.Errorf("--init: %w", err)}
+	}
+	if c.PIN, err = pin.Find(c.pinFile, os.Getenv("CREDENTIALS_DIRECTORY")); err != nil {
+		return usageError{fmt.Errorf("--pin-file: %w", err)}
 	}
 	if c.Serial.Mode, err = c.line.mode(); err != nil {
 		return err
@@ -143,7 +156,7 @@ func (c *serveCommand) run() error {
 	relaxTimers()
 	stopped := untilStopped()
 	if c.record != "" {
-		recorder, err := script.Record(c.record, c.Strict, c.init, c.Log)
+		recorder, err := script.Record(c.record, c.Strict, c.Init.Line(), c.Log)
 		if err != nil {
 			return err
 		}

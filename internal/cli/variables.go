@@ -8,7 +8,6 @@ import (
 	"github.com/rs/zerolog"
 
 	"qmitty/internal/options"
-	"qmitty/internal/simulator"
 	"qmitty/internal/spelling"
 )
 
@@ -46,17 +45,10 @@ func nearestVariable(name string, known []string) string {
 // allVariables returns the variables of every command.
 func allVariables() []string {
 	var variables []string
-	for _, c := range commands {
+	for _, c := range slices.Concat(commands(), ctlCommands()) {
 		set := options.New(c.name, c.summary)
-		if c.define != nil {
-			c.define(set)
-		}
+		c.define(set)
 		variables = append(variables, set.Variables()...)
-	}
-	for _, c := range simulator.Commands {
-		if set, _, err := simulator.Define(c.Name); err == nil {
-			variables = append(variables, set.Variables()...)
-		}
 	}
 	return variables
 }

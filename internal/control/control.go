@@ -7,8 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"net"
+	"os"
 	"path/filepath"
+	"syscall"
 	"time"
 
 	"qmitty/internal/claim"
@@ -17,7 +20,8 @@ import (
 const (
 	// maxRequest is above the longest text that can be delivered.
 	maxRequest = 1 << 20
-	patience   = time.Minute
+	// Timeout bounds the reading of a request, the writing of an answer, and the usual wait for one.
+	Timeout = time.Minute
 )
 
 // Handler runs the words of a command and returns what it prints.
@@ -33,10 +37,10 @@ func Serve(path string, handle Handler) (stop func(), err error) {
 	return claim.ServePrivately(path, func(conn *net.UnixConn) { answer(conn, handle) })
 }
 
-// answer drops its own errors: they mean that the asker has gone, and nobody is left to tell.
+// answer ignores its own errors, because they mean that the asker has gone and nobody is left to tell.
 func answer(conn net.Conn, handle Handler) {
 	defer conn.Close()
-	if conn.SetDeadline(time.Now().Add(patience)) != nil {
+	if conn.SetReadDeadline(time.Now().Add(Timeout)) != nil {
 		return
 	}
 	var request []string
@@ -48,34 +52,55 @@ func answer(conn net.Conn, handle Handler) {
 	if err != nil {
 		reply.Error = err.Error()
 	}
-	_ = json.NewEncoder(conn).Encode(reply)
+	if conn.SetWriteDeadline(time.Now().Add(Timeout)) == nil {
+		_ = json.NewEncoder(conn).Encode(reply)
+	}
 }
 
-// Remote returns a handler that passes requests to a socket.
-func Remote(path string) Handler {
+// ErrNoAnswer marks a request that a qmitty has received but not answered, so that its outcome is unknown.
+var ErrNoAnswer = errors.New("qmitty did not answer")
+
+// Remote returns a handler that passes requests to a socket, and waits [Timeout] for each answer.
+func Remote(path string) Handler { return RemoteWithin(path, Timeout) }
+
+// RemoteWithin is Remote with another timeout.
+func RemoteWithin(path string, timeout time.Duration) Handler {
 	return func(request []string) (string, error) {
 		conn, err := claim.Dial(path)
 		if err != nil {
-			return "", fmt.Errorf("no qmitty answers at %s (%w); be its user, and give its --state-dir or --control",
-				path, errors.Unwrap(err))
+			return "", explainDialError(path, err)
 		}
 		defer conn.Close()
+		if err := conn.SetDeadline(time.Now().Add(timeout)); err != nil {
+			return "", err
+		}
 		return ask(conn, request)
 	}
 }
 
-func ask(conn net.Conn, request []string) (string, error) {
-	if err := conn.SetDeadline(time.Now().Add(patience)); err != nil {
-		return "", err
+func explainDialError(path string, err error) error {
+	switch {
+	case errors.Is(err, fs.ErrPermission):
+		return fmt.Errorf("this user may not open %s; run the command as root, or as the daemon's user", path)
+	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
+		return fmt.Errorf("qmitty is not running: nothing listens at %s; start it with 'qmitty serve', "+
+			"or give the --state-dir of one that runs", path)
 	}
+	return fmt.Errorf("cannot reach qmitty at %s: %w", path, errors.Unwrap(err))
+}
+
+func ask(conn net.Conn, request []string) (string, error) {
 	if err := json.NewEncoder(conn).Encode(request); err != nil {
 		return "", err
 	}
 	var reply response
-	if err := json.NewDecoder(conn).Decode(&reply); err != nil {
-		return "", err
-	}
-	if reply.Error != "" {
+	err := json.NewDecoder(conn).Decode(&reply)
+	switch {
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return "", fmt.Errorf("%w in time", ErrNoAnswer)
+	case err != nil:
+		return "", fmt.Errorf("%w, and may have stopped (%w)", ErrNoAnswer, err)
+	case reply.Error != "":
 		return reply.Output, errors.New(reply.Error)
 	}
 	return reply.Output, nil

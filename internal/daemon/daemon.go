@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -13,7 +14,9 @@ import (
 	"qmitty/internal/claim"
 	"qmitty/internal/control"
 	"qmitty/internal/doctor"
+	"qmitty/internal/health"
 	"qmitty/internal/mailbox"
+	"qmitty/internal/pin"
 	"qmitty/internal/port"
 	"qmitty/internal/simulator"
 	"qmitty/internal/sms"
@@ -24,15 +27,15 @@ import (
 	"qmitty/qmibackend/qmi"
 )
 
-// startPatience is how long commands wait for the modem at the start. A client's
+// startTimeout is how long commands wait for the modem at the start. A client's
 // first commands should work, but a silent modem must not hang them.
-const startPatience = 2 * time.Second
+const startTimeout = 2 * time.Second
 
 // A stop that has taken slowStop asks whether the modem is there, and gives it
-// lastPatience to answer. OpenWrt's procd kills a service after 5 s.
+// stopTimeout to answer. OpenWrt's procd kills a service after 5 s.
 const (
-	slowStop     = 500 * time.Millisecond
-	lastPatience = 2 * time.Second
+	slowStop    = 500 * time.Millisecond
+	stopTimeout = 2 * time.Second
 )
 
 // seedsPerPort keeps apart the references that the ports give to long messages.
@@ -59,6 +62,7 @@ type Config struct {
 	Window         int
 	Init           terminal.Init
 	USSDReplies    terminal.USSDReplies
+	PIN            pin.File
 	Recorder       Recorder
 	Version        string
 	Log            zerolog.Logger
@@ -73,6 +77,12 @@ type Daemon struct {
 	started time.Time
 	mailbox *mailbox.Mailbox
 	doctor  doctor.Server
+	monitor *health.Monitor
+	pin     *pin.Unlocker
+
+	// lastReceived is when the last message arrived, and shellSends counts the texts of 'qmitty ctl send'.
+	lastReceived atomic.Pointer[time.Time]
+	shellSends   atomic.Uint32
 
 	settled chan struct{}
 	undo    []func()
@@ -83,7 +93,7 @@ type Daemon struct {
 
 // Start returns once every port answers and the modem, if it is there, is set up.
 func Start(config Config) (*Daemon, error) {
-	d := &Daemon{config: config, started: time.Now(), settled: make(chan struct{})}
+	d := &Daemon{config: config, started: time.Now(), monitor: health.NewMonitor(config.Log), settled: make(chan struct{})}
 	if err := d.start(); err != nil {
 		d.Stop()
 		return nil, err
@@ -105,7 +115,7 @@ func (d *Daemon) Stop() {
 // another program holds. One that is merely busy gets all the time that it needs.
 func (d *Daemon) abandonIfSilent() {
 	modem := d.mailbox.Modem
-	defer time.AfterFunc(lastPatience, modem.Close).Stop()
+	defer time.AfterFunc(stopTimeout, modem.Close).Stop()
 	if _, err := modem.Routes(); err != nil {
 		d.config.Log.Debug().Err(err).Msg("no routes from the modem while stopping")
 	}
@@ -148,10 +158,10 @@ func (d *Daemon) start() error {
 
 func (d *Daemon) startMailbox(dir *state.Dir, memory sms.Store) (err error) {
 	c := d.config
-	settings := mailbox.Config{Shared: c.Shared, Strict: c.Strict, Memory: memory, Window: c.Window, Log: c.Log}
-	if c.Recorder != nil {
-		settings.Arrived = c.Recorder.Arrived
-	}
+	settings := mailbox.Config{Shared: c.Shared, Strict: c.Strict, Memory: memory, Window: c.Window}
+	settings.Arrived = d.arrived
+	settings.Changed = d.monitor.Changed
+	settings.Log = c.Log.Hook(&repeatFilter{})
 	if d.mailbox, err = mailbox.Open(dir, settings); err != nil {
 		return err
 	}
@@ -172,6 +182,7 @@ func (d *Daemon) startMailbox(dir *state.Dir, memory sms.Store) (err error) {
 	modem := qmibackend.Start(modemConfig)
 	d.mailbox.Start(modem)
 	d.onStop(d.mailbox.Close)
+	d.startMonitor()
 	d.onStop(watchSuspend(modem.Resume))
 	go d.settle()
 	select {
@@ -182,6 +193,25 @@ func (d *Daemon) startMailbox(dir *state.Dir, memory sms.Store) (err error) {
 	case <-d.settled:
 	}
 	return nil
+}
+
+func (d *Daemon) arrived(message sms.Message) {
+	d.lastReceived.Store(new(time.Now()))
+	if d.config.Recorder != nil {
+		d.config.Recorder.Arrived(message)
+	}
+}
+
+// startMonitor also has the PIN entered whenever the monitor finds that the SIM may have changed.
+func (d *Daemon) startMonitor() {
+	d.pin = pin.NewUnlocker(d.mailbox.Modem, d.config.PIN, d.config.Log)
+	ctx, cancel := context.WithCancel(context.Background())
+	d.monitor.Start(ctx, d.subject(), d.pin.Unlock)
+	d.onStop(cancel)
+}
+
+func (d *Daemon) subject() health.Subject {
+	return health.Subject{Modem: d.mailbox.Modem, Mailbox: d.mailbox, PINProblem: d.pin.Problem}
 }
 
 // modemConfig adds to the flags' part of the backend's settings what follows from the rest.
@@ -210,20 +240,29 @@ func (d *Daemon) modemConfig(dir *state.Dir) (qmibackend.Config, error) {
 	return config, nil
 }
 
-// settle waits until the routes are set and the stores listed, or there turns out to be no modem.
+// settle closes d.settled once the modem is set up, or turns out to be absent, or has taken too long.
 func (d *Daemon) settle() {
 	defer close(d.settled)
-	patience := time.After(startPatience)
-	select {
-	case <-patience:
-		return
-	case <-d.mailbox.Modem.Tried():
-	}
-	if d.mailbox.Modem.Status().Connected {
+	timeout := time.After(startTimeout)
+	inTime := func(done <-chan struct{}) bool {
 		select {
-		case <-patience:
-		case <-d.mailbox.Synced():
+		case <-done:
+			return true
+		case <-timeout:
+			return false
 		}
+	}
+	if !inTime(d.mailbox.Modem.Tried()) || !d.mailbox.Modem.Status().Connected {
+		return
+	}
+	// The PIN does not wait for the monitor, so that a client's first command finds the SIM unlocked.
+	unlocked := make(chan struct{})
+	go func() {
+		defer close(unlocked)
+		d.pin.Unlock()
+	}()
+	if inTime(unlocked) {
+		inTime(d.mailbox.Synced())
 	}
 }
 

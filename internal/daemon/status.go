@@ -1,8 +1,7 @@
 package daemon
 
 import (
-	"encoding/json"
-	"errors"
+	"cmp"
 	"fmt"
 	"maps"
 	"runtime"
@@ -11,32 +10,70 @@ import (
 	"time"
 
 	"qmitty/cms"
-	"qmitty/internal/doctor"
-	"qmitty/internal/mailbox"
-	"qmitty/internal/outbox"
+	"qmitty/internal/escape"
+	"qmitty/internal/health"
+	"qmitty/internal/sms"
 )
 
-// Status is what 'qmitty ctl status' shows.
+// Status is what 'qmitty ctl status' shows. What the modem has not told us is left out.
 type Status struct {
 	Version string `json:"version"`
 	Uptime  int64  `json:"uptime_seconds"`
+	Health  Health `json:"health"`
 	Modem   struct {
 		Connected bool   `json:"connected"`
 		Device    string `json:"device"`
 		Problem   string `json:"problem,omitempty"`
-		Holder    string `json:"holder,omitempty"`
+		// Holder names another program that keeps the device open.
+		Holder string `json:"holder,omitempty"`
 	} `json:"modem"`
-	Ports      []PortStatus `json:"ports"`
-	Messages   Counts       `json:"messages"`
-	Goroutines int          `json:"goroutines"`
+	SIM          string        `json:"sim,omitempty"`
+	Registration *Registration `json:"registration,omitempty"`
+	Signal       int           `json:"signal_dbm,omitempty"`
+	Stores       []StoreStatus `json:"stores,omitempty"`
+	Overflow     int           `json:"overflow"`
+	Ports        []PortStatus  `json:"ports"`
+	Messages     Counts        `json:"messages"`
+	Goroutines   int           `json:"goroutines"`
 }
 
-// Counts are the messages that have passed since the start.
+// Health is the answer to 'qmitty ctl health'. Code is its exit status, and Level the word for that.
+type Health struct {
+	Code    health.Level `json:"code"`
+	Level   string       `json:"level"`
+	Summary string       `json:"summary"`
+}
+
+func healthOf(report health.Report) Health {
+	return Health{Code: report.Level(), Level: report.Level().String(), Summary: report.Summary()}
+}
+
+// Registration is the modem's place in the network. Operator is the MCC and MNC.
+type Registration struct {
+	State    string `json:"state"`
+	Roaming  bool   `json:"roaming"`
+	Operator string `json:"operator,omitempty"`
+	Name     string `json:"name,omitempty"`
+}
+
+// radioOff is the [Registration.State] of a modem that is not looking for a network at all.
+const radioOff = "radio off"
+
+// StoreStatus says how full a store is.
+type StoreStatus struct {
+	Name  sms.Store `json:"name"`
+	Used  int       `json:"used"`
+	Total int       `json:"total"`
+}
+
+// Counts are the messages that have passed since the start. Each part of a long message counts.
 type Counts struct {
 	Sent     uint64 `json:"sent"`
 	Received uint64 `json:"received"`
 	// Failed counts failed sends by their +CMS ERROR.
-	Failed map[cms.Code]uint64 `json:"failed"`
+	Failed       map[cms.Code]uint64 `json:"failed"`
+	LastSent     time.Time           `json:"last_sent,omitzero"`
+	LastReceived time.Time           `json:"last_received,omitzero"`
 }
 
 // PortStatus says whether a port has a client.
@@ -45,15 +82,19 @@ type PortStatus struct {
 	Client bool   `json:"client"`
 }
 
-// Status takes the locks of the mailbox, the modem and each port, which is the
-// watchdog's test: none of them is held across a request.
+// Status makes no request to the modem. It does take the locks of the mailbox, the
+// modem and each port, so a daemon that has deadlocked fails its watchdog by calling it.
 func (d *Daemon) Status() Status {
 	s := Status{
 		Version: d.config.Version, Uptime: int64(time.Since(d.started).Seconds()),
 		Goroutines: runtime.NumGoroutine(),
 	}
 	s.Messages.Sent, s.Messages.Failed = d.mailbox.Outbox.Counts()
+	s.Messages.LastSent = d.mailbox.Outbox.LastSent().Truncate(time.Second)
 	s.Messages.Received = d.mailbox.Received()
+	if last := d.lastReceived.Load(); last != nil {
+		s.Messages.LastReceived = last.Truncate(time.Second)
+	}
 	modem := d.mailbox.Modem.Status()
 	s.Modem.Connected = modem.Connected
 	s.Modem.Device = modem.Device
@@ -61,57 +102,105 @@ func (d *Daemon) Status() Status {
 	if modem.Problem != nil {
 		s.Modem.Problem = modem.Problem.Error()
 	}
+	s.addReport(d.monitor.Report())
 	for _, p := range d.openPorts() {
 		s.Ports = append(s.Ports, PortStatus{Path: p.Name(), Client: p.InUse()})
 	}
 	return s
 }
 
+func (s *Status) addReport(report health.Report) {
+	s.Health = healthOf(report)
+	if report.SIM != nil {
+		s.SIM = report.SIM.String()
+	}
+	if report.RadioOff {
+		s.Registration = &Registration{State: radioOff}
+	}
+	if n := report.Network; n != nil {
+		s.Registration = &Registration{State: n.Registration.String(), Roaming: n.Roaming, Operator: n.Operator, Name: n.Name}
+	}
+	s.Signal = report.Signal
+	for _, use := range report.Room.Stores {
+		if use.Total > 0 {
+			s.Stores = append(s.Stores, StoreStatus{Name: use.Store, Used: use.Used, Total: use.Total})
+		}
+	}
+	s.Overflow = report.Room.Overflow
+}
+
 func (s Status) String() string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "qmitty   %s, up %s\n", s.Version, time.Duration(s.Uptime)*time.Second)
-	if s.Modem.Connected {
-		fmt.Fprintf(&text, "modem    connected: %s\n", s.Modem.Device)
+	row := func(name, value string) {
+		if value != "" {
+			fmt.Fprintf(&text, "%-8s %s\n", name, escape.Line(value))
+		}
+	}
+	row("qmitty", fmt.Sprintf("%s, up %s", s.Version, time.Duration(s.Uptime)*time.Second))
+	if s.Health.Code == health.OK {
+		row("health", s.Health.Level)
 	} else {
-		fmt.Fprintf(&text, "modem    absent: %s\n", s.Modem.Problem)
+		row("health", s.Health.Level+": "+s.Health.Summary)
 	}
-	if s.Modem.Holder != "" {
-		fmt.Fprintf(&text, "held by  %s\n", s.Modem.Holder)
+	if s.Modem.Connected {
+		row("modem", "connected: "+s.Modem.Device)
+	} else {
+		row("modem", "absent: "+s.Modem.Problem)
 	}
+	row("held by", s.Modem.Holder)
+	row("SIM", s.SIM)
+	if s.Registration != nil {
+		row("network", s.Registration.String())
+	}
+	if s.Signal != 0 {
+		row("signal", fmt.Sprintf("%d dBm", s.Signal))
+	}
+	row("stores", s.describeStores())
 	for _, p := range s.Ports {
 		use := "no client"
 		if p.Client {
 			use = "a client has it open"
 		}
-		fmt.Fprintf(&text, "port     %s: %s\n", p.Path, use)
+		row("port", p.Path+": "+use)
 	}
-	fmt.Fprintf(&text, "sent     %d\nreceived %d\n", s.Messages.Sent, s.Messages.Received)
+	row("sent", fmt.Sprint(s.Messages.Sent))
+	row("received", fmt.Sprint(s.Messages.Received))
+	row("last", describeLast(s.Messages))
 	for _, code := range slices.Sorted(maps.Keys(s.Messages.Failed)) {
-		fmt.Fprintf(&text, "failed   %d with +CMS ERROR: %d (%s)\n", s.Messages.Failed[code], uint16(code), code)
+		row("failed", fmt.Sprintf("%d with +CMS ERROR: %d (%s)", s.Messages.Failed[code], uint16(code), code))
 	}
 	return text.String()
 }
 
-// Control answers a request of 'qmitty ctl', or of 'qmitty doctor', which must
-// not read a device that the daemon is reading.
-func (d *Daemon) Control(words []string) (string, error) {
-	<-d.settled
-	switch {
-	case slices.Equal(words, []string{"status", "--json"}):
-		text, err := json.Marshal(d.Status())
-		return string(text) + "\n", err
-	case slices.Equal(words, []string{"status"}):
-		return d.Status().String(), nil
-	case doctor.IsRequest(words):
-		return d.doctor.Answer(d.mailbox.Modem, post{Mailbox: d.mailbox, Outbox: d.mailbox.Outbox}, words)
-	case d.config.Simulator == nil:
-		return "", errors.New("this daemon's modem is not the built-in simulated one; for 'qmitty sim', give its socket with --control")
+func (r Registration) String() string {
+	text := r.State
+	if r.Roaming {
+		text += ", roaming"
 	}
-	return d.config.Simulator.Steer(words)
+	if cmp.Or(r.Operator, r.Name) != "" {
+		text += fmt.Sprintf(": %s %q", r.Operator, r.Name)
+	}
+	return text
 }
 
-// post is the daemon's [doctor.Post].
-type post struct {
-	*mailbox.Mailbox
-	*outbox.Outbox
+func (s Status) describeStores() string {
+	var uses []string
+	for _, store := range s.Stores {
+		uses = append(uses, fmt.Sprintf("%s %d/%d", store.Name, store.Used, store.Total))
+	}
+	if s.Overflow > 0 {
+		uses = append(uses, fmt.Sprintf("overflow %d", s.Overflow))
+	}
+	return strings.Join(uses, ", ")
+}
+
+func describeLast(counts Counts) string {
+	var events []string
+	if !counts.LastSent.IsZero() {
+		events = append(events, "sent "+counts.LastSent.Format(time.RFC3339))
+	}
+	if !counts.LastReceived.IsZero() {
+		events = append(events, "received "+counts.LastReceived.Format(time.RFC3339))
+	}
+	return strings.Join(events, ", ")
 }

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"qmitty/internal/health"
 	"qmitty/internal/report"
 	"qmitty/pdumode"
 	"qmitty/qmibackend"
@@ -31,7 +32,7 @@ func visitAlone(ctx context.Context, config qmibackend.Config, order Order, n *n
 	case <-modem.Tried():
 	case <-ctx.Done():
 	}
-	facts := visit{notes: n, modem: modem, post: post}.run(ctx, order)
+	facts := visit{notes: n, subject: health.Subject{Modem: modem}, post: post}.run(ctx, order)
 	n.addAll(post.close())
 	return evidence{Facts: facts, Recording: recorder.Stop()}
 }

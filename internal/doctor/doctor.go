@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"qmitty/internal/control"
+	"qmitty/internal/health"
 	"qmitty/internal/report"
 	"qmitty/pdumode"
 	"qmitty/qmibackend"
@@ -94,10 +95,8 @@ const attemptTime = 3 * time.Second
 // visit is the work on the modem, which runs in whichever process has it open.
 type visit struct {
 	*notes
-	modem *qmibackend.Backend
-	post  Post
-	// served says that a daemon has the modem.
-	served bool
+	subject health.Subject
+	post    Post
 }
 
 // run carries out an order. It returns the modem's facts, if the order is to record.
@@ -106,7 +105,7 @@ func (v visit) run(ctx context.Context, order Order) (facts []report.Fact) {
 	switch {
 	case order.Record && reached:
 		facts = v.survey(ctx)
-	case order.Record && v.served:
+	case order.Record && v.subject.Mailbox != nil:
 		time.Sleep(attemptTime)
 	}
 	if ctx.Err() != nil {
@@ -121,14 +120,14 @@ func interrupted() Finding { return problem("interrupted", "run it again, and le
 
 // survey draws out the answers that a replay needs.
 func (v visit) survey(ctx context.Context) []report.Fact {
-	if err := v.modem.Survey(ctx); err != nil {
+	if err := v.subject.Modem.Survey(ctx); err != nil {
 		v.add("report", warning("the modem was not asked everything: "+err.Error(), "make the report again"))
 		return nil
 	}
 	return []report.Fact{
-		{Name: "maker", Value: textOrError(v.modem.Manufacturer())},
-		{Name: "model", Value: textOrError(v.modem.Model())},
-		{Name: "firmware", Value: textOrError(v.modem.Revision())},
+		{Name: "maker", Value: textOrError(v.subject.Modem.Manufacturer())},
+		{Name: "model", Value: textOrError(v.subject.Modem.Model())},
+		{Name: "firmware", Value: textOrError(v.subject.Modem.Revision())},
 	}
 }
 

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"qmitty/cms"
+	"qmitty/internal/health"
+	"qmitty/internal/outbox"
 	"qmitty/pdumode"
 	"qmitty/qmibackend/qmi"
 )
@@ -50,18 +52,6 @@ func newProbe(to pdumode.Address) probe {
 	return probe{to: to, text: fmt.Sprintf("qmitty self-test %012X", rand.Uint64N(1<<48))}
 }
 
-func (p probe) pdu() pdumode.PDU {
-	coding, payload := pdumode.EncodeText(p.text)
-	submit := pdumode.Submit{
-		First:    pdumode.TypeSubmit | pdumode.FirstOctet(pdumode.RelativeValidity),
-		To:       p.to,
-		DCS:      pdumode.NewDCS(coding, pdumode.NoClass),
-		Validity: pdumode.Validity{lifetimeCode},
-		Data:     pdumode.NewUserData(coding, nil, payload),
-	}
-	return pdumode.NewPDU(pdumode.Address{}, submit.Encode())
-}
-
 // matches reports whether an arrival is the probe itself, and not an answer to it or a copy from elsewhere.
 func (p probe) matches(pdu pdumode.PDU) bool {
 	message, _ := pdumode.Decode(pdu.TPDU(), pdumode.ToMobile)
@@ -88,15 +78,20 @@ func notSent() Finding {
 	return problem("not tried, and nothing was sent", "mend the first problem above")
 }
 
+// preventsSending leaves out bad routes and full stores. Neither stops a send, and the self-test takes transferred messages itself.
+func preventsSending(f Finding) bool {
+	check := health.Check(f.Check)
+	return f.Level == Problem && check != health.RoutesCheck && check != health.RoomCheck
+}
+
 // selfTest sends one message and, if it may be for this modem, sees it come back. It stops at the first step that fails.
 func (v visit) selfTest(ctx context.Context, order Order) {
-	// Routes that store nothing are no bar: the self-test takes transfers itself.
-	if slices.ContainsFunc(v.findings, func(f Finding) bool { return f.Level == Problem && f.Check != routesCheck }) {
+	if slices.ContainsFunc(v.findings, preventsSending) {
 		v.add(sendStep, notSent())
 		return
 	}
 	p := newProbe(order.SendTo)
-	own, _ := v.modem.OwnNumber()
+	own, _ := v.subject.Modem.OwnNumber()
 	if own != "" && !sameNumber(own, p.to.Value) {
 		if v.step(sendStep, func() Finding { return v.send(ctx, p) }) {
 			detail := fmt.Sprintf("not awaited, as that is not the SIM's own number; look there for %q", p.text)
@@ -104,7 +99,7 @@ func (v visit) selfTest(ctx context.Context, order Order) {
 		}
 		return
 	}
-	stores := watchStores(v.modem)
+	stores := watchStores(v.subject.Modem)
 	caught, stop := v.post.Intercept(p.matches)
 	// A message that comes after the doctor has given up is still nobody else's business.
 	expiry := time.AfterFunc(lifetime, stop)
@@ -126,12 +121,15 @@ func (v visit) step(name string, run func() Finding) bool {
 }
 
 func (v visit) send(ctx context.Context, p probe) Finding {
+	parts, err := outbox.ComposeText(p.to, p.text, lifetimeCode, 0)
+	if err != nil {
+		return failure(err)
+	}
 	var reference pdumode.Reference
-	var err error
 	answered := make(chan struct{})
 	go func() {
 		defer close(answered)
-		reference, err = v.post.Send(ctx, false, p.pdu())
+		reference, err = v.post.Send(ctx, false, parts...)
 	}()
 	// A send ends with ctx, and at its own time limit.
 	v.wait(context.Background(), sendStep, answered, "for the network's answer")
@@ -193,9 +191,9 @@ func checkGone(stores *storeWatch, p probe) Finding {
 	}
 	switch {
 	case err != nil:
-		return cannotTell(err)
+		return findingOf(health.CannotTell(err))
 	case len(copies) > 0:
-		return problem(fmt.Sprintf("the message is still in %s, at index %d", storeName(copies[0].Storage), copies[0].Index+1),
+		return problem(fmt.Sprintf("the message is still in %s, at index %d", health.StoreName(copies[0].Storage), copies[0].Index+1),
 			"delete it with AT+CMGD; if that fails too, the store will fill up")
 	}
 	return fine("the message is in no store")

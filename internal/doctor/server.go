@@ -9,8 +9,9 @@ import (
 	"sync"
 	"time"
 
+	"qmitty/internal/health"
 	"qmitty/internal/report"
-	"qmitty/qmibackend"
+	"qmitty/internal/wake"
 	"qmitty/qmibackend/qmi"
 )
 
@@ -66,8 +67,8 @@ func IsRequest(words []string) bool {
 }
 
 // Answer answers a request about a modem, which post sends through.
-func (s *Server) Answer(modem *qmibackend.Backend, post Post, words []string) (string, error) {
-	v := visit{notes: &notes{}, modem: modem, post: post, served: true}
+func (s *Server) Answer(subject health.Subject, post Post, words []string) (string, error) {
+	v := visit{notes: &notes{}, subject: subject, post: post}
 	switch words[0] {
 	case examineRequest:
 		v.examine(context.Background())
@@ -126,10 +127,7 @@ func (s *Server) tell(j *job, change func(*news)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	change(&j.news)
-	select {
-	case j.changed <- struct{}{}:
-	default:
-	}
+	wake.Signal(j.changed)
 }
 
 func (s *Server) follow(j *job) news {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"qmitty/internal/control"
+	"qmitty/internal/health"
 	"qmitty/internal/simulator"
 	"qmitty/qmibackend"
 )
@@ -23,7 +24,7 @@ func (r *rig) serve() control.Handler {
 	<-modem.Tried()
 	return func(words []string) (string, error) {
 		if IsRequest(words) {
-			return server.Answer(modem, post, words)
+			return server.Answer(health.Subject{Modem: modem}, post, words)
 		}
 		return `{"version":"v9","modem":{"device":"/dev/served through qmi-proxy"}}`, nil
 	}

@@ -13,6 +13,9 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
+
+	"qmitty/internal/spelling"
 )
 
 // A Setter checks and takes one value.
@@ -24,11 +27,34 @@ type Set struct {
 	usage   string
 	summary string
 	help    []string
+	defined []Option
 	args    []Setter
 	// repeats says that the last argument takes any further words.
 	repeats               bool
 	givenFlags, givenArgs []string
 }
+
+// Option describes a flag or an argument, for completion in a shell.
+type Option struct {
+	// Flag is the flag's name with its dashes. It is empty for an argument.
+	Flag string
+	// Placeholder stands for the value in the help, as FILE does. It is empty for a switch.
+	Placeholder string
+	set         Setter
+}
+
+// Choices returns the option's values, if it takes one from a fixed list. It finds
+// that out by offering a value which no list has, so the set is of no further use.
+func (o Option) Choices() []string {
+	if o.set == nil {
+		return nil
+	}
+	names, _ := errors.AsType[choiceError](o.set("\x00"))
+	return names
+}
+
+// Options returns the flags and arguments in the order of their definition.
+func (s *Set) Options() []Option { return s.defined }
 
 // New starts a command, named as it is typed.
 func New(name, summary string) *Set {
@@ -44,7 +70,8 @@ func (s *Set) describe(name, help string) {
 	s.help = append(s.help, fmt.Sprintf("  %-24s %s", name, help))
 }
 
-func (s *Set) noting(name string, set Setter) Setter {
+// remembering wraps a flag's setter so that [Set.Given] can repeat the flag.
+func (s *Set) remembering(name string, set Setter) Setter {
 	return func(value string) error {
 		s.givenFlags = append(s.givenFlags, "--"+name+"="+value)
 		return set(value)
@@ -53,14 +80,16 @@ func (s *Set) noting(name string, set Setter) Setter {
 
 // Flag defines a flag with a value. spec is its name and a placeholder, as in "link PATH".
 func (s *Set) Flag(spec, help string, set Setter) {
-	name, _, _ := strings.Cut(spec, " ")
-	s.flags.Func(name, help, s.noting(name, set))
+	name, placeholder, _ := strings.Cut(spec, " ")
+	s.defined = append(s.defined, Option{Flag: "--" + name, Placeholder: placeholder, set: set})
+	s.flags.Func(name, help, s.remembering(name, set))
 	s.describe("--"+spec, help)
 }
 
 // Switch defines a flag without a value.
 func (s *Set) Switch(name, help string, on *bool) {
-	s.flags.BoolFunc(name, help, s.noting(name, func(value string) (err error) {
+	s.defined = append(s.defined, Option{Flag: "--" + name})
+	s.flags.BoolFunc(name, help, s.remembering(name, func(value string) (err error) {
 		if *on, err = strconv.ParseBool(value); err != nil {
 			return errors.New("it must be true or false")
 		}
@@ -71,6 +100,7 @@ func (s *Set) Switch(name, help string, on *bool) {
 
 // Arg defines the next argument. A name that ends in "..." takes all that are left.
 func (s *Set) Arg(name, help string, set Setter) {
+	s.defined = append(s.defined, Option{Placeholder: name, set: set})
 	s.usage += " " + name
 	s.args = append(s.args, set)
 	s.repeats = strings.HasSuffix(name, "...")
@@ -90,9 +120,36 @@ func (s *Set) ParseLeading(words []string) ([]string, error) {
 	case errors.Is(err, flag.ErrHelp):
 		return nil, err
 	case err != nil:
-		return nil, errors.New(twoDashes.Replace(err.Error()))
+		return nil, s.explain(err)
 	}
 	return s.flags.Args(), nil
+}
+
+// explain rewords an error of the flag package, and names the flag that a misspelt one may stand for.
+func (s *Set) explain(err error) error {
+	text := twoDashes.Replace(err.Error())
+	typed, isUnknown := strings.CutPrefix(text, "unknown flag --")
+	var known []string
+	s.flags.VisitAll(func(f *flag.Flag) { known = append(known, f.Name) })
+	if meant := spelling.Nearest(typed, known); isUnknown && meant != "" {
+		text += ", perhaps for --" + meant
+	}
+	return errors.New(text)
+}
+
+// flagWords returns how many words the flag that starts with this word has, or zero
+// if the word is an argument. A text such as "-5 degrees" cannot be a flag, so it is one.
+func (s *Set) flagWords(word string) int {
+	name, _, hasValue := strings.Cut(word, "=")
+	bare := strings.TrimLeft(name, "-")
+	if bare == name || bare == "" || !unicode.IsLetter(rune(bare[0])) || strings.ContainsFunc(bare, unicode.IsSpace) {
+		return 0
+	}
+	takesValue := func(o Option) bool { return o.Flag == "--"+bare && o.Placeholder != "" }
+	if !hasValue && slices.ContainsFunc(s.defined, takesValue) {
+		return 2
+	}
+	return 1
 }
 
 // twoDashes makes the flag package's errors name flags as our help does.
@@ -110,15 +167,13 @@ func (s *Set) Parse(words []string) error {
 		words, literal = words[:at], words[at+1:]
 	}
 	for len(words) > 0 {
-		rest, err := s.ParseLeading(words)
-		if err != nil {
+		count := min(s.flagWords(words[0]), len(words))
+		if count == 0 {
+			args = append(args, words[0])
+		} else if _, err := s.ParseLeading(words[:count]); err != nil {
 			return err
 		}
-		if len(rest) == 0 {
-			break
-		}
-		args = append(args, rest[0])
-		words = rest[1:]
+		words = words[max(count, 1):]
 	}
 	args = append(args, literal...)
 	if len(args) < len(s.args) || len(args) > len(s.args) && !s.repeats {
@@ -151,13 +206,13 @@ func (s *Set) Variables() (names []string) {
 func (s *Set) ReadVariables() error {
 	given := map[string]bool{}
 	s.flags.Visit(func(f *flag.Flag) { given[f.Name] = true })
-	var open []*flag.Flag
+	var unset []*flag.Flag
 	s.flags.VisitAll(func(f *flag.Flag) {
 		if !given[f.Name] && os.Getenv(variableOf(f)) != "" {
-			open = append(open, f)
+			unset = append(unset, f)
 		}
 	})
-	for _, f := range open {
+	for _, f := range unset {
 		value := os.Getenv(variableOf(f))
 		if err := f.Value.Set(value); err != nil {
 			return fmt.Errorf("invalid value %q for %s: %w", value, variableOf(f), err)
@@ -166,5 +221,5 @@ func (s *Set) ReadVariables() error {
 	return nil
 }
 
-// Given returns words that make another set with the same definitions read as this one has.
+// Given returns the flags and arguments that were read, as words from which another set with the same definitions gets the same values.
 func (s *Set) Given() []string { return slices.Concat(s.givenFlags, []string{"--"}, s.givenArgs) }

@@ -26,7 +26,7 @@ func List(target *[]string) Setter {
 	}
 }
 
-// Each takes a repeated argument.
+// Each takes a flag or an argument that may be repeated, and keeps each value whole.
 func Each(target *[]string) Setter {
 	return func(value string) error {
 		*target = append(*target, value)
@@ -34,12 +34,17 @@ func Each(target *[]string) Setter {
 	}
 }
 
+// choiceError refuses a value that is none of the names that it holds.
+type choiceError []string
+
+func (names choiceError) Error() string { return "choose from " + strings.Join(names, ", ") }
+
 // Named takes one of the names, and sets what it stands for.
 func Named[Value any](target *Value, choices map[string]Value) Setter {
 	return func(name string) error {
 		value, known := choices[name]
 		if !known {
-			return fmt.Errorf("choose from %s", strings.Join(slices.Sorted(maps.Keys(choices)), ", "))
+			return choiceError(slices.Sorted(maps.Keys(choices)))
 		}
 		*target = value
 		return nil

@@ -38,6 +38,27 @@ func ParseInit(line string, strict bool) (Init, error) {
 	return parsed, err
 }
 
+// ParseInits checks several command lines, and joins them into one that has all their commands in order.
+func ParseInits(lines []string, strict bool) (Init, error) {
+	var joined Init
+	for _, line := range lines {
+		next, err := ParseInit(line, strict)
+		if err == nil && next.line != "" && joined.line != "" {
+			next, err = ParseInit(joined.line+";"+next.line[len("AT"):], strict)
+		}
+		if err != nil {
+			return Init{}, err
+		}
+		if next.line != "" {
+			joined = next
+		}
+	}
+	return joined, nil
+}
+
+// Line returns the command line.
+func (i Init) Line() string { return i.line }
+
 func (i Init) applyTo(settings Settings) (Settings, error) {
 	for _, command := range i.commands {
 		if err := i.run(command, &settings); err != nil {
