@@ -50,10 +50,10 @@ func (a *Ack) Refuse(cause wms.TPCause) error {
 }
 
 func (a *Ack) send(refusal *wms.Refusal) error {
-	defer a.session.backend.suspectIfSlow().Stop()
+	defer a.session.checkIfSlow().Stop()
 	return a.session.wms.Ack(a.transfer, refusal, a.ims)
 }
 
-// suspectIfSlow is for a request that waits for the network, and so may take long.
-// A probe beside it tells a slow network from a modem that hangs.
-func (b *Backend) suspectIfSlow() *time.Timer { return time.AfterFunc(qmi.Timeout, b.suspect) }
+// checkIfSlow is for a request that waits for the network, and so may take long. Unless the
+// timer is stopped in time, the link is checked, which tells a slow network from a modem that hangs.
+func (s *session) checkIfSlow() *time.Timer { return time.AfterFunc(qmi.Timeout, s.link.Check) }

@@ -1,12 +1,12 @@
-// Package qmibackend presents a QMI modem in SMS terms: sending, stores, routes,
-// the SIM and the network. It keeps itself connected, and shows CDMA messages
-// as 3GPP ones, so that nothing above it knows either QMI or CDMA.
+// Package qmibackend presents a QMI modem in SMS terms: sending, stores, routes, the SIM and the network.
+// Its callers never see a QMI message, and CDMA messages reach them as 3GPP ones. They do use the
+// named values of the service packages, such as [wms.Storage] and [wms.Tag], and the errors of [qmi].
+//
+// This package does SMS on a modem that is there. Keeping the modem reachable is the job of
+// its internal package link, and link.go is where the two meet.
 package qmibackend
 
 import (
-	"context"
-	"errors"
-	"io"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -15,26 +15,10 @@ import (
 
 	"qmitty/internal/cdma"
 	"qmitty/pdumode"
+	"qmitty/qmibackend/internal/link"
 	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/wms"
 )
-
-// ErrAbsent is the error of every request while there is no modem.
-var ErrAbsent = errors.New("the modem is not connected")
-
-// Link is an open transport to a modem.
-type Link struct {
-	io.ReadWriteCloser
-	// Name says what was opened.
-	Name string
-	// Node changes when the device node is made anew, and with it every client id.
-	// It is empty where ids end with the link.
-	Node string
-	// Quiet says that a restart of the modem goes unannounced, as behind qmi-proxy.
-	Quiet bool
-	// Outdated, if set, reports that the modem should now be reached another way.
-	Outdated func() bool
-}
 
 // Format chooses the protocol of outgoing messages.
 type Format string
@@ -74,33 +58,16 @@ type Config struct {
 	Log     zerolog.Logger
 }
 
-// Status says how the connection stands.
-type Status struct {
-	Connected bool
-	// Device names the link, and WMS the version of its message service.
-	Device string
-	WMS    qmi.Version
-	// Problem says why there is no connection.
-	Problem error
-}
-
 // Backend is a modem. Its methods may be called from any goroutine.
 type Backend struct {
-	config  Config
-	events  chan Event
-	ussd    chan USSDEvent
-	check   chan struct{}
-	tried   chan struct{} // closed after the first attempt to connect
-	stop    context.CancelFunc
-	stopped chan struct{}
-	sending chan struct{} // holds a token while a send is under way
-	ids     messageIDs    // guarded by that token
+	config Config
+	link   *link.Keeper
+	events chan Event
+	ussd   chan USSDEvent
 
+	sending         chan struct{} // holds a token while a send is under way
+	ids             messageIDs    // guarded by that token
 	leavesReference atomic.Bool
-
-	markTried  func()
-	connection atomic.Pointer[connection]
-	lease      Lease // see connection.record
 
 	unread       unreadPlaces
 	radio        radio
@@ -108,52 +75,37 @@ type Backend struct {
 	watchChanged chan struct{} // holds a signal until the modem has been told
 
 	mu          sync.Mutex
-	session     *session
-	renewed     chan struct{} // if set, a new session is due, and this is closed when it comes or fails
-	status      Status
-	ended       bool            // events is closed
+	closed      bool            // events has been closed
 	placeholder pdumode.Address // the service centre of a modem that has none
 }
 
 // Start connects to a modem, and keeps doing so until [Backend.Close].
 func Start(config Config) *Backend {
-	ctx, stop := context.WithCancel(context.Background())
 	b := &Backend{
-		config: config, events: make(chan Event, maxEvents), ussd: make(chan USSDEvent, maxUSSDEvents), check: make(chan struct{}, 1),
-		tried: make(chan struct{}), stop: stop, stopped: make(chan struct{}), sending: make(chan struct{}, 1),
-		ids: messageIDs{last: cdma.MessageID(config.Seed)}, status: Status{Problem: ErrAbsent}, placeholder: placeholderSMSC,
-		radio: radio{off: config.RadioOff}, watchChanged: make(chan struct{}, 1),
+		config:       config,
+		events:       make(chan Event, maxEvents),
+		ussd:         make(chan USSDEvent, maxUSSDEvents),
+		sending:      make(chan struct{}, 1),
+		ids:          messageIDs{last: cdma.MessageID(config.Seed)},
+		radio:        radio{off: config.RadioOff},
+		watchChanged: make(chan struct{}, 1),
+		placeholder:  placeholderSMSC,
 	}
-	b.lease = config.Lease
-	b.markTried = sync.OnceFunc(func() { close(b.tried) })
-	go b.supervise(ctx)
+	b.link = b.newKeeper()
+	b.link.Start()
 	return b
 }
 
 // Close releases the modem's clients, then closes the channel of events.
 func (b *Backend) Close() {
-	b.stop()
-	<-b.stopped
+	b.link.Close()
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if !b.closed {
+		b.closed = true
+		close(b.events)
+	}
 }
 
 // Events returns what the modem announces. Read it until it is closed.
 func (b *Backend) Events() <-chan Event { return b.events }
-
-// Tried is closed once the first attempt to connect has ended, either way.
-func (b *Backend) Tried() <-chan struct{} { return b.tried }
-
-// Status says how the connection stands.
-func (b *Backend) Status() Status {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.status
-}
-
-// Resume is for when the host has been asleep, and indications may be lost.
-func (b *Backend) Resume() {
-	b.suspect()
-	b.emit(Resync{})
-}
-
-// suspect asks the supervisor to check that the modem still knows us.
-func (b *Backend) suspect() { wake(b.check) }

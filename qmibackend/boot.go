@@ -36,6 +36,7 @@ func (s *session) bringUp() {
 	go s.keepUp(sync.OnceFunc(func() { close(looked) }))
 	select {
 	case <-looked:
+	case <-s.link.Done():
 	case <-time.After(bootPatience):
 	}
 }
@@ -75,12 +76,12 @@ func (s *session) awaitNextLook(pause time.Duration, failed bool) bool {
 		retry = time.After(pause)
 	}
 	select {
-	case <-s.life.Done():
+	case <-s.link.Done():
 		return false
 	case <-time.After(firstBootPause):
 	}
 	select {
-	case <-s.life.Done():
+	case <-s.link.Done():
 		return false
 	case <-retry:
 	case <-s.firmware.cardChanged:

@@ -67,7 +67,7 @@ func (NetworkChanged) event() {}
 func (b *Backend) emit(event Event) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.ended {
+	if b.closed {
 		return
 	}
 	select {

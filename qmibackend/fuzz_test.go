@@ -5,17 +5,21 @@ import (
 	"errors"
 	"io"
 	"net"
+	"sync/atomic"
 	"testing"
-
-	"github.com/rs/zerolog"
+	"testing/synctest"
+	"time"
 
 	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/wms"
 )
 
-// replaying returns a connection whose modem answers every request with the same TLVs.
-func replaying(t testing.TB, response qmi.TLVs) *qmi.Conn {
+// replaying returns a backend whose modem answers every request with the same TLVs, once it has been set
+// up, and a function that makes the modem send a message.
+func replaying(t testing.TB, response qmi.TLVs) (backend *Backend, send func(qmi.Message)) {
 	near, far := net.Pipe()
+	var setUp atomic.Bool
+	send = func(m qmi.Message) { _, _ = far.Write(m.Encode()) } // the backend may have gone
 	go func() {
 		for requests := qmi.NewReader(far, nil); ; {
 			m, err := requests.Next()
@@ -23,15 +27,35 @@ func replaying(t testing.TB, response qmi.TLVs) *qmi.Conn {
 				return
 			}
 			m.Kind = qmi.Response
-			m.TLVs = response
-			if _, err := far.Write(m.Encode()); err != nil {
-				return
+			m.TLVs = setUpResponse(m)
+			if setUp.Load() {
+				m.TLVs = response
 			}
+			send(m)
 		}
 	}()
-	conn := qmi.NewConn(near, qmi.Hooks{Traffic: func(qmi.Message) {}, Failed: func(qmi.Client, error) {}})
-	t.Cleanup(conn.Close)
-	return conn
+	backend = Start(Config{Passive: true, Dial: func() (Link, error) { return Link{ReadWriteCloser: near}, nil }})
+	<-backend.Tried()
+	if problem := backend.Status().Problem; problem != nil {
+		t.Fatal(problem)
+	}
+	setUp.Store(true)
+	return backend, send
+}
+
+// setUpResponse lists four services, grants each the client id 1, and refuses all else.
+func setUpResponse(request qmi.Message) qmi.TLVs {
+	if request.Service != qmi.CTL {
+		return qmi.TLVs{qmi.Result(qmi.ErrDeviceUnsupported)}
+	}
+	if request.ID == qmi.AllocateClient {
+		return qmi.TLVs{qmi.Result(0), qmi.NewTLV(0x01, request.TLVs.Get(0x01).U8(), 1)}
+	}
+	list := qmi.NewTLV(0x01, 4)
+	for _, service := range []qmi.Service{qmi.WMS, qmi.DMS, qmi.NAS, qmi.UIM} {
+		list = list.U8(byte(service)).U16(1).U16(0)
+	}
+	return qmi.TLVs{qmi.Result(0), list}
 }
 
 // FuzzQMUX feeds a stream to the frame reader, and each frame to every decoder
@@ -54,30 +78,23 @@ func FuzzQMUX(f *testing.F) {
 			if again, err := qmi.Decode(m.Encode()); err != nil || !bytes.Equal(again.Encode(), m.Encode()) {
 				t.Fatalf("%+v comes back as %+v, %v", m, again, err)
 			}
-			decodeEverything(t, m)
+			synctest.Test(t, func(t *testing.T) { decodeEverything(t, m) })
 		}
 	})
 }
 
 func decodeEverything(t *testing.T, m qmi.Message) {
-	conn := replaying(t, m.TLVs)
-	b := &Backend{config: Config{Log: zerolog.Nop()}, events: make(chan Event, 64)}
-	s := newSession(&connection{backend: b, conn: conn})
-	close(s.retired) // no successor will come
-	s.held[m.Service] = conn.Client(m.Service, m.Client)
-	s.modes = []wms.Mode{wms.Mode3GPP, wms.ModeCDMA}
-	s.wms.Client = conn.Client(qmi.WMS, 1)
-	s.dms.Client = s.wms.Client
-	s.nas.Client = s.wms.Client
-	s.uim.Client = s.wms.Client
-	b.session = s
-	b.session.indication(m)
+	b, send := replaying(t, m.TLVs)
+	defer time.Sleep(time.Minute) // for the requests that are still waiting to end
+	defer b.Close()
+	m.Client = 1
+	send(m)
 	// Only a panic counts, whatever these return.
 	_, _, _ = b.Read(Slot{})
 	_, _ = b.List(wms.NV)
 	_, _ = b.SMSC()
 	_, _ = b.SIM()
-	_, _ = s.uim.Activate()
+	_, _ = ask(b, func(s *session) (bool, error) { return s.uim.Activate() })
 	_, _ = b.IMSI()
 	_, _ = b.Network()
 	_, _ = b.Signal()

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"qmitty/internal/cdma"
+	"qmitty/internal/wake"
 	"qmitty/pdumode"
 	"qmitty/qmibackend/nas"
 	"qmitty/qmibackend/qmi"
@@ -12,14 +13,8 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-func (s *session) indication(m qmi.Message) {
-	if m.Service == qmi.CTL {
-		s.controlIndication(m)
-		return
-	}
-	if !s.holds(m.Service, m.Client) {
-		return
-	}
+// Indication turns what the modem announces into events.
+func (s *session) Indication(m qmi.Message) {
 	switch m.Service {
 	case qmi.WMS:
 		s.messagingIndication(m)
@@ -27,7 +22,7 @@ func (s *session) indication(m qmi.Message) {
 		s.backend.voiceIndication(m)
 	case qmi.UIM:
 		if m.ID == uim.CardStatusInd {
-			wake(s.firmware.cardChanged)
+			wake.Signal(s.firmware.cardChanged)
 			s.resync()
 		}
 	case qmi.NAS:
@@ -57,18 +52,6 @@ func (s *session) messagingIndication(m qmi.Message) {
 func (s *session) networkChanged() {
 	s.firmware.format.forget()
 	s.backend.emit(NetworkChanged{})
-}
-
-func (s *session) controlIndication(m qmi.Message) {
-	switch m.ID {
-	case qmi.Sync:
-		s.synced()
-	case qmi.ClientRevoked, qmi.ClientIDInvalid:
-		named := m.TLVs.Get(0x01)
-		service := qmi.Service(named.U8())
-		id := qmi.ClientID(named.U8())
-		s.revoked(service, id)
-	}
 }
 
 func (s *session) eventReport(tlvs qmi.TLVs) {

@@ -87,7 +87,7 @@ func (s *session) read(bank wms.Bank, index wms.Index, ims wms.IMS) (wms.Tag, wm
 	}
 	place := wms.Stored{Bank: bank, Index: index}
 	unanswered := err != nil && !qmi.Refused(err)
-	if unanswered || s.link.visitedWithin(time.Since(began)) {
+	if unanswered || s.link.OpenedByOthersWithin(time.Since(began)) {
 		s.backend.unread.expose(place)
 	}
 	if err != nil {

@@ -3,6 +3,7 @@ package qmibackend
 import (
 	"errors"
 
+	"qmitty/internal/wake"
 	"qmitty/qmibackend/nas"
 	"qmitty/qmibackend/qmi"
 )
@@ -55,15 +56,7 @@ func (s *session) signal() (int, error) {
 // returns at once, and holds for later connections too.
 func (b *Backend) WatchNetwork(on bool) {
 	if wasOn := !b.unwatched.Swap(!on); wasOn != on {
-		wake(b.watchChanged)
-	}
-}
-
-// wake signals on a channel of capacity one, where signals merge.
-func wake(sleeper chan<- struct{}) {
-	select {
-	case sleeper <- struct{}{}:
-	default:
+		wake.Signal(b.watchChanged)
 	}
 }
 
@@ -79,13 +72,13 @@ func (s *session) subscribeNetwork() error {
 func (s *session) followWatch() {
 	for {
 		select {
-		case <-s.life.Done():
+		case <-s.link.Done():
 			return
 		case <-s.backend.watchChanged:
 		}
 		err := s.subscribeNetwork()
 		if errors.Is(err, qmi.ErrTimeout) { // which also paces the next try
-			wake(s.backend.watchChanged)
+			wake.Signal(s.backend.watchChanged)
 			continue
 		}
 		if err != nil {

@@ -113,7 +113,7 @@ func (s *session) startRadio() error {
 		return nil
 	}
 	if mode != dms.Online {
-		if why := b.radio.whyOff(mode, s.link.Node); why != "" {
+		if why := b.radio.whyOff(mode, s.link.Node()); why != "" {
 			b.config.Log.Warn().Stringer("mode", mode).Msg("the radio stays off, as " + why)
 			return nil
 		}
@@ -123,7 +123,7 @@ func (s *session) startRadio() error {
 		b.config.Log.Info().Stringer("was", mode).Msg("switched the radio on")
 	}
 	b.rememberRadio(false)
-	b.radio.onlineAt = s.link.Node
+	b.radio.onlineAt = s.link.Node()
 	return nil
 }
 

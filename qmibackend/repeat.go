@@ -17,7 +17,6 @@ import (
 // repeatables are the requests that only ask, or that set what a second one would
 // set again. Any other is made once: a send, a write, a delete, an ack, a PIN.
 var repeatables = map[qmi.Service][]qmi.MessageID{
-	qmi.CTL: {qmi.GetVersionInfo},
 	qmi.WMS: {
 		wms.EventReport, wms.RawRead, wms.ModifyTag, wms.GetMessageProtocol, wms.ListMessages, wms.SetRoutes, wms.GetRoutes,
 		wms.GetSMSCAddress, wms.SetSMSCAddress, wms.GetStoreMaxSize, wms.SetRetryPeriod, wms.SetRetryInterval,
@@ -41,7 +40,7 @@ func repeatable(request qmi.Message) bool {
 	return slices.Contains(repeatables[request.Service], request.ID)
 }
 
-// deleteOnce looks whether a delete has worked if a visitor has taken its answer.
+// deleteOnce looks whether a delete has worked if another program has taken its answer.
 // A second one might remove the slot's next message.
 func (s *session) deleteOnce(bank wms.Bank, index wms.Index) error {
 	err := s.wms.Delete(bank, index)
@@ -55,7 +54,7 @@ func (s *session) deleteOnce(bank wms.Bank, index wms.Index) error {
 	return nil
 }
 
-// writeOnce looks for its message in the store if a visitor has taken the answer.
+// writeOnce looks for its message in the store if another program has taken the answer.
 func (s *session) writeOnce(storage wms.Storage, raw wms.Raw, tag wms.Tag) (wms.Index, error) {
 	index, err := s.wms.Write(storage, raw, tag)
 	if errors.Is(err, qmi.ErrSwallowed) {

@@ -89,7 +89,7 @@ func (s *session) setRouting(routing Routing) error {
 			return err
 		}
 	}
-	if s.link.crowded.Load() {
+	if s.link.Shared() {
 		clear(routing.Transfer[:])
 	}
 	if memory.inForce(routing) {

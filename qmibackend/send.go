@@ -67,7 +67,7 @@ func (s *session) sendAs(ctx context.Context, mode wms.Mode, pdu pdumode.PDU, ke
 	if err != nil {
 		return 0, err
 	}
-	defer s.backend.suspectIfSlow().Stop()
+	defer s.checkIfSlow().Stop()
 	id, hasID, err := s.wms.Send(ctx, raw, keepLink, s.backend.config.IMS)
 	switch {
 	case err != nil && !qmi.Refused(err) && !qmi.MayRepeat(err):

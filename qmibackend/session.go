@@ -2,93 +2,69 @@ package qmibackend
 
 import (
 	"cmp"
-	"context"
-	"errors"
 	"fmt"
 	"sync"
-	"sync/atomic"
 
 	"qmitty/qmibackend/dms"
+	"qmitty/qmibackend/internal/link"
 	"qmitty/qmibackend/nas"
 	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/uim"
 	"qmitty/qmibackend/wms"
 )
 
-// session is one set of clients on a connection. It ends when the modem forgets them.
+// session is SMS on one set of client ids. What it has learnt about the modem ends with those ids.
 type session struct {
 	backend *Backend
-	link    *connection
-	conn    *qmi.Conn
+	link    *link.Session
 
-	// life ends with the session, and its cause says why.
-	life   context.Context
-	cancel context.CancelCauseFunc
-	ending sync.Once
-	// retired is closed once the backend no longer hands the session out.
-	retired chan struct{}
-
-	probes atomic.Int32
-	// void says that our ids have ended. They must not be released: by now they may be another program's.
-	void atomic.Bool
-	// withdrawn says that the modem has dropped a client that we cannot do without.
-	withdrawn atomic.Bool
-	// marked says that the WMS client can be recognised by its subscriptions.
-	marked atomic.Bool
-
-	// These are set before the session is published.
-	versions map[qmi.Service]qmi.Version
-	wms      wms.Client
-	dms      dms.Client
-	nas      nas.Client
-	uim      uim.Client
-	modes    []wms.Mode // the protocols that the firmware has, 3GPP first
+	// These are set by SetUp, before any request reaches the session.
+	wms   wms.Client
+	dms   dms.Client
+	nas   nas.Client
+	uim   uim.Client
+	modes []wms.Mode // the protocols that the firmware has, 3GPP first
 
 	marking  marking
 	firmware firmware
 	routes   routeMemory
 	voice    voiceClient
 
-	// allocating is held from asking for a client until it is in the lease.
-	allocating sync.Mutex
-	// leased says that the lease is this session's, not an earlier one's.
-	leased bool
-
 	mu      sync.Mutex
-	held    map[qmi.Service]qmi.Client
 	layouts map[wms.Storage]layout
 }
 
-func newSession(c *connection) *session {
-	s := &session{
-		backend: c.backend, link: c, conn: c.conn, retired: make(chan struct{}),
-		held: map[qmi.Service]qmi.Client{}, layouts: map[wms.Storage]layout{},
+func newSession(b *Backend, ids *link.Session) *session {
+	return &session{
+		backend: b, link: ids, layouts: map[wms.Storage]layout{},
 		marking:  marking{turn: make(chan struct{}, 1)},
 		firmware: firmware{cardChanged: make(chan struct{}, 1)},
 	}
-	s.life, s.cancel = context.WithCancelCause(context.Background())
-	c.session.Store(s)
-	return s
 }
 
-// end fails the session's requests. The first reason stands.
-func (s *session) end(why error) {
-	s.ending.Do(func() {
-		s.cancel(why)
-		s.conn.VoidClients()
-	})
+// Notice passes on what has happened to the link, in terms of what must be done about it.
+func (s *session) Notice(notice link.Notice) {
+	b := s.backend
+	switch notice {
+	case link.Connected:
+		b.emit(Resync{})
+		b.emitUSSD(USSDEvent{Kind: USSDLapsed})
+	case link.Disconnected:
+		b.emit(NetworkChanged{})
+		b.emitUSSD(USSDEvent{Kind: USSDReleased})
+	case link.UsedByOthers:
+		s.routes.doubt()
+		b.emit(Recheck{})
+		b.emit(NetworkChanged{})
+	case link.FreeAgain:
+		b.emit(Resync{})
+	case link.NoLongerShared:
+		b.emit(Recheck{})
+	}
 }
 
-func (s *session) setUp(ctx context.Context) (err error) {
-	if s.versions, err = s.link.greet(ctx); err != nil {
-		return err
-	}
-	if _, ok := s.versions[qmi.WMS]; !ok {
-		return errors.New("the modem offers no WMS service, so it cannot do SMS over QMI")
-	}
-	if err := s.link.giveBackStale(); err != nil {
-		return err
-	}
+// SetUp takes the session's clients, and asks for the indications that bring messages.
+func (s *session) SetUp() (err error) {
 	if err := s.setUpMessaging(); err != nil {
 		return err
 	}
@@ -109,12 +85,12 @@ func (s *session) setUp(ctx context.Context) (err error) {
 	}
 	go s.followWatch()
 	s.bringUp()
-	return context.Cause(s.life)
+	return nil
 }
 
-// setUpMessaging comes first, because the marked WMS client vouches for the rest of a lease.
+// setUpMessaging comes first, because all our ids are recognised after a crash by the mark on the WMS client.
 func (s *session) setUpMessaging() (err error) {
-	if s.wms.Client, err = s.client(qmi.WMS); err != nil {
+	if s.wms.Client, err = s.link.Client(qmi.WMS); err != nil {
 		return err
 	}
 	if s.backend.config.Secondary {
@@ -128,9 +104,7 @@ func (s *session) setUpMessaging() (err error) {
 	if err := s.wms.Subscribe(); err != nil && !qmi.Refused(err) {
 		return err
 	}
-	marked, _ := s.wms.Subscribed() // old firmware cannot say
-	s.marked.Store(marked)
-	s.saveLease()
+	s.link.LookForMark(s.wms)
 	return nil
 }
 
@@ -151,6 +125,13 @@ func (s *session) setUpOthers() (err error) {
 		}
 	}
 	return nil
+}
+
+func (s *session) clientIfOffered(service qmi.Service) (qmi.Client, error) {
+	if !s.link.Offers(service) {
+		return qmi.Client{}, nil
+	}
+	return s.link.Client(service)
 }
 
 // together runs requests that do not depend on each other, and returns their results.

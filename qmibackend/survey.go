@@ -31,7 +31,7 @@ func (s *session) questions(ctx context.Context) (questions []func()) {
 			questions = append(questions, func() { _, _ = client.CallWithin(ctx, qmi.Timeout, id) })
 		}
 	}
-	plain(s.conn.Client(qmi.CTL, 0), qmi.GetVersionInfo)
+	plain(s.link.Control(), qmi.GetVersionInfo)
 	plain(s.dms.Client, dms.GetManufacturer, dms.GetModel, dms.GetRevision, dms.GetMSISDN, dms.GetIDs,
 		dms.GetOperatingMode, dms.GetPINStatus, dms.GetICCID, dms.GetIMSI)
 	plain(s.nas.Client, nas.ServingSystem, nas.GetSystemInfo, nas.GetSignalInfo, nas.GetSignalStrength, nas.GetSelectionPreference)

@@ -133,7 +133,7 @@ func (b *Backend) withVoice(request func(*session, voice.Client) error) error {
 
 func (s *session) prepareVoice() error {
 	v := &s.voice
-	if v.ready && s.holds(qmi.VOICE, v.client.ID) {
+	if v.ready && s.link.Holds(qmi.VOICE, v.client.ID) {
 		return nil
 	}
 	v.ready = false
@@ -156,11 +156,11 @@ func (s *session) prepareVoice() error {
 }
 
 func (s *session) voiceIfOffered() (qmi.Client, error) {
-	if _, listed := s.versions[qmi.VOICE]; listed {
-		return s.client(qmi.VOICE)
+	if s.link.Offers(qmi.VOICE) {
+		return s.link.Client(qmi.VOICE)
 	}
-	if s.link.Node == "" { // on QRTR the service may have started since the list was made
-		if client, err := s.client(qmi.VOICE); !qmi.Refused(err) {
+	if s.link.Traits().ServicesStartLate {
+		if client, err := s.link.Client(qmi.VOICE); !qmi.Refused(err) {
 			return client, err
 		}
 	}

@@ -3,7 +3,6 @@ package daemon
 import (
 	"errors"
 	"io"
-	"strings"
 
 	"qmitty/internal/relay"
 	"qmitty/internal/sharing"
@@ -24,8 +23,7 @@ func (d *Daemon) startRelay() {
 
 func (d *Daemon) admit(device string, stream io.ReadWriteCloser) error {
 	modem := d.mailbox.Modem
-	served, _, _ := strings.Cut(modem.Status().Device, " through ")
-	if !sharing.SameNode(device, served) {
+	if !sharing.SameNode(device, modem.Status().Path) {
 		return errors.New("another device")
 	}
 	return modem.Relay(stream)

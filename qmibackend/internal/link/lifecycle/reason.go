@@ -1,0 +1,78 @@
+package lifecycle
+
+import (
+	"errors"
+
+	"qmitty/qmibackend/qmi"
+)
+
+// Reason says why there is no session.
+type Reason struct {
+	Kind Kind
+	Err  error
+}
+
+// Kind sorts reasons by what has to happen next.
+type Kind uint8
+
+// The kinds.
+const (
+	// KindFailed is any failure that has no kind of its own.
+	KindFailed Kind = iota
+	// KindSilent is a modem that does not answer.
+	KindSilent
+	// KindLost is a transport that has ended or will not open.
+	KindLost
+	// KindHeld is a device that another program keeps open.
+	KindHeld
+	// KindRestarted is a modem that has ended all client ids, or says that it has.
+	KindRestarted
+	// KindClientsChanged is a session whose set of clients is no longer the right one.
+	KindClientsChanged
+	// KindAnswerTaken is a set-up that failed because another program took an answer.
+	KindAnswerTaken
+	// KindProxyStarted is a device that must now be reached through its proxy.
+	KindProxyStarted
+	// KindStopping is the end of the link.
+	KindStopping
+)
+
+// Brief reports whether the modem is there and a new session should follow at once. Requests then wait for it.
+func (r Reason) Brief() bool {
+	return r.Kind == KindRestarted || r.Kind == KindClientsChanged || r.Kind == KindAnswerTaken || r.Kind == KindProxyStarted
+}
+
+// unreachable reports whether it is useless, or harmful, to send anything more on the transport.
+func (r Reason) unreachable() bool {
+	return r.Kind == KindSilent || r.Kind == KindLost || r.Kind == KindProxyStarted
+}
+
+// ErrSilent marks the failure of a modem that does not answer, or whose answers are of no use.
+var ErrSilent = errors.New("the modem has gone silent")
+
+var (
+	errRestarted    = errors.New("the modem has restarted")
+	errForgotten    = errors.New("the modem no longer knows our client")
+	errWithdrawn    = errors.New("the modem has withdrawn one of our clients")
+	errProxyStarted = errors.New("the device's proxy has started, and must be its only reader")
+)
+
+// reasonFor sorts the error of a step.
+func reasonFor(err error) Reason {
+	switch {
+	case errors.Is(err, qmi.ErrHeld):
+		return Reason{Kind: KindHeld, Err: err}
+	case errors.Is(err, qmi.ErrSwallowed):
+		return Reason{Kind: KindAnswerTaken, Err: err}
+	case qmi.Is(err, qmi.ErrInvalidClientID):
+		return Reason{Kind: KindRestarted, Err: errForgotten}
+	}
+	return Reason{Kind: KindFailed, Err: err}
+}
+
+// RepeatOnNextSession reports whether a request that failed with err is to be made again under new client ids.
+// That is so if its ids have ended, and it cannot have taken effect or does no harm when made twice.
+func RepeatOnNextSession(err error) bool {
+	idsEnded := errors.Is(err, qmi.ErrClosed) || qmi.Is(err, qmi.ErrInvalidClientID)
+	return idsEnded && qmi.MayRepeat(err)
+}

@@ -1,0 +1,148 @@
+package qmibackend
+
+import (
+	"io"
+
+	"qmitty/internal/sharing"
+	"qmitty/qmibackend/internal/dial"
+	"qmitty/qmibackend/internal/link"
+	"qmitty/qmibackend/qmi"
+)
+
+// ErrAbsent is the error of every request while there is no modem.
+var ErrAbsent = link.ErrAbsent
+
+// Traits say how a transport behaves: whether client ids outlive it, whether restarts of
+// the modem are announced, whether other programs may open it, and whether the routes are ours.
+type Traits = link.Traits
+
+// Link is an open transport to a modem. It carries QMUX frames.
+type Link struct {
+	io.ReadWriteCloser
+	// Name says, for people, what was opened and how.
+	Name string
+	// Device is the path of the modem's control node, or its address.
+	Device string
+	// Node changes when the device node is made anew, and with it every client id.
+	// It is empty where ids end with the link.
+	Node string
+	// Traits say how the transport behaves. If they are nil, they are inferred from Node and Quiet.
+	Traits *Traits
+	// Quiet says that a restart of the modem goes unannounced, as behind qmi-proxy. It counts only if Traits is nil.
+	Quiet bool
+	// Outdated, if set, reports that the modem should now be reached another way.
+	Outdated func() bool
+}
+
+func (l Link) transport() link.Transport {
+	traits := l.inferredTraits()
+	if l.Traits != nil {
+		traits = *l.Traits
+	}
+	return link.Transport{Stream: l.ReadWriteCloser, Name: l.Name, Device: l.Device, Node: l.Node, Traits: traits, Outdated: l.Outdated}
+}
+
+// inferredTraits serves programs whose own [Config.Dial] states no traits.
+func (l Link) inferredTraits() Traits {
+	_, watched := l.ReadWriteCloser.(sharing.Watcher)
+	_, unwatched := l.ReadWriteCloser.(sharing.Unwatched)
+	return Traits{
+		IDsOutlive:        l.Node != "",
+		RestartsAnnounced: !l.Quiet,
+		OthersMayOpen:     watched || unwatched,
+		RoutesAreOurs:     true,
+		Proxied:           l.Quiet,
+		ServicesStartLate: l.Node == "",
+	}
+}
+
+// Proxy says whether a modem is reached through qmi-proxy.
+type Proxy string
+
+// The choices. ProxyAuto uses the proxy when it is running.
+const (
+	ProxyAuto   Proxy = "auto"
+	ProxyAlways Proxy = "always"
+	ProxyNever  Proxy = "never"
+)
+
+// NewDialer returns a [Config.Dial] for a character device or for qrtr://N.
+// With no device named, it is for the one modem present.
+func NewDialer(device string, proxy Proxy) (func() (Link, error), error) {
+	open, err := dial.New(device, dial.Choice(proxy))
+	if err != nil {
+		return nil, err
+	}
+	return func() (Link, error) {
+		t, err := open()
+		return Link{
+			ReadWriteCloser: t.Stream, Name: t.Name, Device: t.Device, Node: t.Node,
+			Traits: &t.Traits, Quiet: !t.Traits.RestartsAnnounced, Outdated: t.Outdated,
+		}, err
+	}, nil
+}
+
+// Lease lists client ids that are allocated on a modem. They outlive a killed
+// process and a broken link, and a modem has only a few to give.
+type Lease struct {
+	Node    string                       `json:"node"`
+	Clients map[qmi.Service]qmi.ClientID `json:"clients"`
+	// Marked says that the WMS client can be recognised by its subscriptions.
+	Marked bool `json:"marked"`
+}
+
+// Status says how the connection stands.
+type Status struct {
+	Connected bool
+	// Device names the link for people, and WMS is the version of its message service.
+	Device string
+	WMS    qmi.Version
+	// Path is the [Link.Device] of that link.
+	Path string
+	// Problem says why there is no connection.
+	Problem error
+}
+
+// newKeeper returns what keeps the backend's modem reachable.
+func (b *Backend) newKeeper() *link.Keeper {
+	config := link.Config{
+		Dial: func() (link.Transport, error) {
+			opened, err := b.config.Dial()
+			return opened.transport(), err
+		},
+		NewHandler: func(ids *link.Session) link.Handler { return newSession(b, ids) },
+		Lease:      link.Lease(b.config.Lease),
+		Repeatable: repeatable,
+		Sending:    func() bool { return len(b.sending) > 0 },
+		Traffic:    b.trace,
+		Log:        b.config.Log,
+	}
+	if b.config.SaveLease != nil {
+		config.SaveLease = func(lease link.Lease) { b.config.SaveLease(Lease(lease)) }
+	}
+	return link.New(config)
+}
+
+// Tried is closed once the first attempt to connect has ended, either way.
+func (b *Backend) Tried() <-chan struct{} { return b.link.Tried() }
+
+// Status says how the connection stands.
+func (b *Backend) Status() Status {
+	status := b.link.Status()
+	return Status{Connected: status.Problem == nil, Device: status.Name, WMS: status.WMS, Path: status.Device, Problem: status.Problem}
+}
+
+// Holder names the programs that have had the device open for some seconds now,
+// which keeps us from the modem. It is empty if there are none.
+func (b *Backend) Holder() string { return b.link.Blocker() }
+
+// Relay lets another QMI program use the modem through a stream of QMUX frames.
+// Unless it fails, it takes over the stream, and returns without waiting for its
+// end. The program's client ids are its own to release, as on the device itself.
+func (b *Backend) Relay(stream io.ReadWriteCloser) error { return b.link.Relay(stream) }
+
+// Resume is for when the host has been asleep, and indications may be lost.
+func (b *Backend) Resume() {
+	b.link.Check()
+	b.emit(Resync{})
+}
