@@ -19,14 +19,15 @@ var (
 	ErrEnded    = errors.New("block mode has ended")
 )
 
-// sendTime is how long a confirmed send may take.
-const sendTime = 310 * time.Second
+// sendTimeout is how long to wait for the result of a send that the modem has confirmed. It is just above qmitty's own
+// limit.
+const sendTimeout = 310 * time.Second
 
 // Client is the terminal's side of the protocol. Use it from one goroutine.
 type Client struct {
 	line    io.Writer
 	entered chan error
-	// Each holds one message and its repeats.
+	// answers holds replies to commands, and incoming holds new messages. Each has room for one and its repeats.
 	answers, incoming chan []byte
 	ended             chan struct{}
 }
@@ -87,7 +88,7 @@ func (c *Client) read(line *bufio.Reader) {
 		}
 		select {
 		case queue <- content:
-		default: // the modem repeats what matters
+		default: // the queue is full; the modem repeats whatever is not acknowledged
 		}
 	}
 }
@@ -112,9 +113,9 @@ func (c *Client) await(limit time.Duration, wanted ...messageType) ([]byte, erro
 	}
 }
 
-// command sends a command, again if need be, and returns its answer.
+// command sends a command, repeats it while there is no answer, and returns the first answer of a wanted type.
 func (c *Client) command(content []byte, wanted ...messageType) (answer []byte, err error) {
-	for len(c.answers) > 0 { // answers to repeats of an earlier one
+	for len(c.answers) > 0 { // drop late answers to the repeats of an earlier command
 		<-c.answers
 	}
 	for range 1 + maxRepeats {
@@ -165,7 +166,7 @@ func (c *Client) Delete(reference Reference) error {
 func (c *Client) Insert(what InsertType, pdu pdumode.PDU) (Reference, pdumode.Reference, error) {
 	answer, err := c.command(append(insertSMS.with(byte(what)), pdu...), requestConfirmed, insertComplete, insertFailure)
 	if err == nil && messageType(answer[0]) == requestConfirmed {
-		answer, err = c.await(sendTime, insertComplete, insertFailure)
+		answer, err = c.await(sendTimeout, insertComplete, insertFailure)
 	}
 	switch {
 	case err != nil:
@@ -197,7 +198,7 @@ func (c *Client) Receive(ctx context.Context, keep func(Message) error) error {
 		if err := keep(messages[0]); err != nil {
 			return err
 		}
-		for len(c.incoming) > 0 { // repeats: to acknowledge one would acknowledge the next message
+		for len(c.incoming) > 0 { // drop the repeats, as an acknowledgement of one would count for the next message
 			<-c.incoming
 		}
 		_, err := c.line.Write(Frame(acknowledge.with()))

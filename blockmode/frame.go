@@ -14,7 +14,7 @@ const (
 	maxContent = 512
 )
 
-// checksum is the BCS: what the content must be added to, to give zero (2.2).
+// checksum returns the block check sum (BCS): the number that gives zero when the content's octets are added to it (2.2).
 func checksum(content []byte) (sum uint16) {
 	for _, octet := range content {
 		sum -= uint16(octet)
@@ -22,6 +22,7 @@ func checksum(content []byte) (sum uint16) {
 	return sum
 }
 
+// appendStuffed appends octets with a NUL after each DLE, so that they cannot be taken for a frame marker.
 func appendStuffed(frame, octets []byte) []byte {
 	for _, octet := range octets {
 		frame = append(frame, octet)
@@ -38,7 +39,7 @@ func Frame(content []byte) []byte {
 	return appendStuffed(frame, binary.BigEndian.AppendUint16(nil, checksum(content)))
 }
 
-// stage is the state of the receiver's second stage (Annex B.1).
+// stage says which part of a frame the receiver expects next (Annex B.1).
 type stage uint8
 
 const (

@@ -9,10 +9,9 @@ import (
 	"qmitty/internal/sms"
 )
 
-// settleTime follows the acknowledgement of a message that had been repeated.
-// Acknowledgements carry no number, so one for a repeat must not be taken for
-// that of the next message.
-const settleTime = time.Second
+// ackGuardTime is the pause after the acknowledgement of a message that we had repeated. The terminal may acknowledge each
+// repeat, and acknowledgements carry no number, so without the pause one would count for the next message.
+const ackGuardTime = time.Second
 
 // indication is an INC MESSAGE or MESSAGE ARRIVED that awaits its acknowledgement.
 type indication struct {
@@ -24,7 +23,7 @@ type indication struct {
 // transferWants reads the two low bits of a transfer type (2.5.2.2, 2.5.2.9).
 var transferWants = map[byte]sms.Want{0: sms.None, 1: sms.ForTerminal, 3: sms.All}
 
-func allIf(bit byte) sms.Want {
+func allIfSet(bit byte) sms.Want {
 	if bit != 0 {
 		return sms.All
 	}
@@ -38,17 +37,17 @@ func (mt *MT) transferSMS(elements []byte) bool {
 		return false
 	}
 	if elements[0]&7 != 0 {
-		used, total, err := mt.box.Usage(sms.MT, mailbox.AnyTag)
+		used, total, err := mt.mailbox.Usage(sms.MT, mailbox.AnyTag)
 		if err == nil && used >= total {
 			err = cms.MemoryFull
 		}
 		if err != nil {
-			mt.unable(mt.causeOf(err))
+			mt.sendUnable(mt.causeOf(err))
 			return true
 		}
 	}
 	mt.interest.Direct[sms.Short] = want
-	mt.interest.Direct[sms.Report] = allIf(elements[0] & 4)
+	mt.interest.Direct[sms.Report] = allIfSet(elements[0] & 4)
 	mt.listener.Claim()
 	mt.confirm(confirmSMSTransfer, sms.None)
 	return true
@@ -73,9 +72,9 @@ func (mt *MT) indicate(elements []byte) bool {
 		return false
 	}
 	notices := &mt.interest.Notices
-	notices[sms.Short] = allIf(bits & messages)
-	notices[sms.Broadcast] = allIf(bits & broadcasts)
-	notices[sms.Report] = allIf(bits & reports)
+	notices[sms.Short] = allIfSet(bits & messages)
+	notices[sms.Broadcast] = allIfSet(bits & broadcasts)
+	notices[sms.Report] = allIfSet(bits & reports)
 	if bits&onlyForTerminal != 0 {
 		notices[sms.Short] = min(notices[sms.Short], sms.ForTerminal)
 		notices[sms.Broadcast] = min(notices[sms.Broadcast], sms.ForTerminal)
@@ -84,16 +83,16 @@ func (mt *MT) indicate(elements []byte) bool {
 	return true
 }
 
-// confirm puts the interest into force. Block mode cannot choose channels, so
-// asking for broadcasts takes them all, unless some have been chosen before.
+// confirm puts the terminal's choice of arrivals into force, and tells it so. Block mode cannot choose broadcast channels,
+// so asking for broadcasts selects them all, unless some were selected before.
 func (mt *MT) confirm(what byte, broadcasts sms.Want) {
 	if broadcasts != sms.None {
-		selection, chosen, err := mt.box.Reception.Selected()
+		selection, chosen, err := mt.mailbox.Reception.Selected()
 		if err == nil && !chosen && len(selection.Channels) == 0 {
-			err = mt.box.Reception.Select(reception.Selection{Exclude: true})
+			err = mt.mailbox.Reception.Select(reception.Selection{Exclude: true})
 		}
 		if err != nil {
-			mt.unable(mt.causeOf(err))
+			mt.sendUnable(mt.causeOf(err))
 			return
 		}
 	}
@@ -101,12 +100,12 @@ func (mt *MT) confirm(what byte, broadcasts sms.Want) {
 	mt.send(requestConfirmed.with(what))
 }
 
-// Wake receives when [MT.Announce] may have something to do.
+// Wake returns a channel that receives when [MT.Announce] may have something to do.
 func (mt *MT) Wake() <-chan struct{} { return mt.listener.Wake() }
 
 // Announce passes arrivals on, until one needs an acknowledgement.
 func (mt *MT) Announce() {
-	for mt.unacked == nil && !mt.settling && !mt.ended {
+	for mt.unacked == nil && !mt.inAckGuard && !mt.ended {
 		arrival, found := mt.listener.Next(mailbox.Ready{Notice: true, Delivery: true}, sms.ME)
 		if !found {
 			return
@@ -120,12 +119,12 @@ func (mt *MT) Announce() {
 			mt.unacked = &indication{content: content, delivery: arrival.Delivery}
 			mt.timer.Reset(repeatAfter)
 		} else if arrival.Delivery != nil {
-			arrival.Delivery.Confirm() // a broadcast has nobody to answer
+			arrival.Delivery.Confirm() // broadcasts are not acknowledged
 		}
 	}
 }
 
-// acknowledged takes ACKNOWLEDGE MESSAGE. WMS has no room for its SM-Deliver-Ack.
+// acknowledged handles ACKNOWLEDGE MESSAGE. Its optional SM-Deliver-Ack is dropped, as QMI cannot pass it to the network.
 func (mt *MT) acknowledged([]byte) bool {
 	if mt.unacked == nil {
 		return true
@@ -134,22 +133,22 @@ func (mt *MT) acknowledged([]byte) bool {
 	if mt.unacked.delivery != nil {
 		mt.unacked.delivery.Confirm()
 	}
-	mt.settling = mt.unacked.repeats > 0
-	if mt.settling {
-		mt.timer.Reset(settleTime)
+	mt.inAckGuard = mt.unacked.repeats > 0
+	if mt.inAckGuard {
+		mt.timer.Reset(ackGuardTime)
 	}
 	mt.unacked = nil
 	return true
 }
 
-// Timer receives when [MT.Expire] is due.
+// Timer returns a channel that receives when [MT.Expire] is to be called.
 func (mt *MT) Timer() <-chan time.Time { return mt.timer.C }
 
-// Expire repeats an indication that has had no acknowledgement, or gives up.
+// Expire repeats an indication that has had no acknowledgement, and ends block mode after the last repeat.
 func (mt *MT) Expire() {
 	switch {
 	case mt.unacked == nil:
-		mt.settling = false
+		mt.inAckGuard = false
 	case mt.unacked.repeats < maxRepeats:
 		mt.unacked.repeats++
 		mt.send(mt.unacked.content)

@@ -19,7 +19,7 @@ type insertion struct {
 	reference Reference
 }
 
-// Sent receives, when a send has ended, the function that tells the terminal.
+// Sent returns a channel that receives a function when a send has ended. Call that function to give the terminal the result.
 func (mt *MT) Sent() <-chan func() { return mt.sent }
 
 // insert answers INSERT SMS (2.3.4).
@@ -31,16 +31,16 @@ func (mt *MT) insert(elements []byte) bool {
 	switch {
 	case what == 0 || pdu[0] > maxAddress || len(tpdu) < 2 || len(tpdu) > pdumode.MaxTPDU:
 		return false
-	case mt.insertion != nil && bytes.Equal(mt.insertion.elements, elements): // our confirmation was lost
+	case mt.insertion != nil && bytes.Equal(mt.insertion.elements, elements): // a repeat: the terminal has missed our confirmation
 		mt.confirmSend()
 		return true
 	case mt.insertion != nil:
-		mt.unable(Busy)
+		mt.sendUnable(Busy)
 		return true
 	}
 	tag := wms.Unsent
 	if pdumode.FirstOctet(tpdu[0]).Type() == pdumode.TypeDeliver {
-		// The third octet of a delivery is a type of address; that of a submission, a length.
+		// Terminals may leave the type bits 0 in an SMS-SUBMIT too. A real SMS-DELIVER has a type of address as its third octet.
 		if _, err := pdumode.Decode(tpdu, pdumode.ToMobile); err == nil && what == Store && tpdu[2] >= 0x80 {
 			tag = wms.Read
 		} else { // the type, like the reference, is the modem's to fill in
@@ -70,6 +70,7 @@ func (mt *MT) confirmSend() {
 	mt.send(requestConfirmed.with(confirmSend, referenceElement, byte(mt.insertion.reference)))
 }
 
+// store writes a message to the default store or, if that is full, to the SIM, and gives it a reference.
 func (mt *MT) store(pdu pdumode.PDU, tag wms.Tag) (item mailbox.Item, reference Reference, err error) {
 	if err := mt.references.refresh(); err != nil {
 		return item, 0, err
@@ -77,7 +78,7 @@ func (mt *MT) store(pdu pdumode.PDU, tag wms.Tag) (item mailbox.Item, reference 
 	if mt.references.free() == 0 {
 		return item, 0, cms.MemoryFull
 	}
-	for _, store := range []sms.Store{mt.box.DefaultStore(), sms.SM} {
+	for _, store := range []sms.Store{mt.mailbox.DefaultStore(), sms.SM} {
 		written, writeErr := mt.listener.Write(store, pdu, tag)
 		if writeErr == nil {
 			return written, mt.references.assign(written), nil
@@ -89,15 +90,16 @@ func (mt *MT) store(pdu pdumode.PDU, tag wms.Tag) (item mailbox.Item, reference 
 	return item, 0, err
 }
 
-// submit runs beside the port's goroutine, and finishes even if the mode ends.
+// submit sends a message from a goroutine of its own, so that the port goes on answering. It finishes even if block mode
+// ends.
 func (mt *MT) submit(pdu pdumode.PDU, stored mailbox.Item, reference Reference) {
-	mr, err := mt.box.Outbox.Send(mt.ctx, false, pdu)
+	mr, err := mt.mailbox.Outbox.Send(mt.ctx, false, pdu)
 	switch {
 	case reference == 0:
 	case err == nil:
-		mt.box.MarkSent(stored)
+		mt.mailbox.MarkSent(stored)
 	default:
-		if kept := mt.box.DeleteItem(stored); kept != nil && !gone(kept) {
+		if kept := mt.mailbox.DeleteItem(stored); kept != nil && !isGone(kept) {
 			mt.log.Warn().Err(kept).Msg("a message that could not be sent stays in its store, as not sent")
 		}
 	}
@@ -111,7 +113,7 @@ func (mt *MT) submit(pdu pdumode.PDU, stored mailbox.Item, reference Reference) 
 	}
 }
 
-// failure builds INSERT SMS FAILURE up to its reference.
+// failure builds an INSERT SMS FAILURE message, without the reference that may follow.
 func (mt *MT) failure(err error) []byte {
 	const transferRejected, firstTPCause, firstOwnCode = 21, 128, 256
 	cause := mt.causeOf(err)

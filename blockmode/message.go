@@ -48,6 +48,7 @@ const (
 	modeEnded messageType = 0x3F
 )
 
+// with returns the content of a frame: the message type, and then the elements.
 func (t messageType) with(elements ...byte) []byte { return append([]byte{byte(t)}, elements...) }
 
 // Information element identifiers (2.5.2).
@@ -73,7 +74,7 @@ const (
 	maxPage  = 51
 )
 
-// Reference numbers a stored message until the mode ends. Zero is no message.
+// Reference is the number of a stored message, which holds until block mode ends. Zero stands for no message.
 type Reference uint8
 
 // Status is the state of a stored message (table 2.5.6).

@@ -16,28 +16,28 @@ import (
 // three channels. It is exported for qmitty's terminal alone.
 type MT struct {
 	ctx      context.Context
-	box      *mailbox.Mailbox
+	mailbox  *mailbox.Mailbox
 	listener *mailbox.Listener
 	send     func(content []byte)
 	log      zerolog.Logger
 
-	references  references
-	pointer     position // of the last message transferred (2.3.2.2)
-	transferred *mailbox.Item
-	interest    sms.Interest
-	ended       bool
+	references      references
+	lastTransferred position      // where GET NEXT MESSAGE goes on from (2.3.2.2)
+	transferred     *mailbox.Item // see [MT.Transferring]
+	interest        sms.Interest
+	ended           bool
 
 	// One transaction may be open in each direction.
-	insertion *insertion
-	sent      chan func()
-	unacked   *indication
-	timer     *time.Timer
-	settling  bool
+	insertion  *insertion  // the terminal's message that is being sent
+	sent       chan func() // see [MT.Sent]
+	unacked    *indication // our message that awaits the terminal's acknowledgement
+	timer      *time.Timer // runs until unacked is repeated, or until the guard time ends
+	inAckGuard bool        // no new indication may be sent yet; see [ackGuardTime]
 }
 
 // Enter numbers the stored messages and begins the mode. send takes the content of a frame.
 func Enter(ctx context.Context, box *mailbox.Mailbox, send func(content []byte), log zerolog.Logger) (*MT, error) {
-	mt := &MT{ctx: ctx, box: box, send: send, log: log, references: references{box: box}, sent: make(chan func(), 1)}
+	mt := &MT{ctx: ctx, mailbox: box, send: send, log: log, references: references{mailbox: box}, sent: make(chan func(), 1)}
 	if err := mt.references.refresh(); err != nil {
 		return nil, err
 	}
@@ -50,7 +50,7 @@ func Enter(ctx context.Context, box *mailbox.Mailbox, send func(content []byte),
 // Ended reports whether either side has ended the mode. Then call [MT.Close].
 func (mt *MT) Ended() bool { return mt.ended }
 
-// Leave says, before [MT.Close], that the client has closed the port.
+// Leave says that the client has closed the port. Call it before [MT.Close].
 func (mt *MT) Leave() { mt.listener.Leave() }
 
 // Close stops all transfers, and stores a message that was not acknowledged.
@@ -71,13 +71,13 @@ func (mt *MT) Handle(content []byte) {
 			return
 		}
 	}
-	mt.unable(NotUnderstood)
+	mt.sendUnable(NotUnderstood)
 }
 
-func (mt *MT) unable(cause Cause) { mt.send(unableToProcess.with(byte(cause))) }
+func (mt *MT) sendUnable(cause Cause) { mt.send(unableToProcess.with(byte(cause))) }
 
-// commands gives each command the octets that it needs, and a function that
-// reports whether it understood them.
+// commands lists the terminal's commands. Each has the least number of octets that must follow its type, and a function that
+// runs it and reports whether it understood them.
 var commands = map[messageType]struct {
 	elements int
 	run      func(*MT, []byte) bool
@@ -85,7 +85,7 @@ var commands = map[messageType]struct {
 	listRequest:     {elements: 1, run: (*MT).list},
 	getMessage:      {elements: 1, run: func(mt *MT, e []byte) bool { return mt.get(Reference(e[0])) }},
 	getFirstMessage: {run: func(mt *MT, _ []byte) bool { return mt.getAfter(0) }},
-	getNextMessage:  {run: func(mt *MT, _ []byte) bool { return mt.getAfter(mt.pointer) }},
+	getNextMessage:  {run: func(mt *MT, _ []byte) bool { return mt.getAfter(mt.lastTransferred) }},
 	transferIncSMS:  {elements: 1, run: (*MT).transferSMS},
 	indicateIncSMS:  {elements: 1, run: (*MT).indicate},
 	transferIncCBS:  {elements: 1, run: (*MT).transferCBS},
@@ -103,7 +103,7 @@ func (mt *MT) end([]byte) bool {
 
 // causeOf logs a failure and returns its cause.
 func (mt *MT) causeOf(err error) Cause {
-	if gone(err) {
+	if isGone(err) {
 		return NoSuchMessage
 	}
 	code := cms.Of(err)

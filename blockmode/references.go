@@ -12,15 +12,15 @@ import (
 
 const maxReference = 255
 
-// numbered are the stores that block mode shows, in the order of their references.
-var numbered = []sms.Store{sms.ME, sms.SM, sms.TA, sms.SR, sms.BM}
+// blockStores are the stores that block mode shows, in the order of their references.
+var blockStores = []sms.Store{sms.ME, sms.SM, sms.TA, sms.SR, sms.BM}
 
-// position orders the messages for GET NEXT MESSAGE: by when they were numbered,
-// since a reference that is used again says nothing of that. Zero is before the first.
+// position counts messages in the order in which they were given a reference, which is the order of GET NEXT MESSAGE.
+// References cannot serve for that, as they are used again. Zero is before the first message.
 type position uint64
 
-// referred is the message that a reference stands for.
-type referred struct {
+// numberedItem is a stored message with its block mode reference.
+type numberedItem struct {
 	mailbox.Item
 	reference Reference
 	position  position
@@ -29,10 +29,10 @@ type referred struct {
 // references numbers the stored messages (2.3). Where there are more than 255,
 // the rest get theirs as deletions free some.
 type references struct {
-	box     *mailbox.Mailbox
-	items   [maxReference + 1]*referred
-	highest Reference // the last that has been given out for the first time
-	last    position
+	mailbox *mailbox.Mailbox
+	items   [maxReference + 1]*numberedItem
+	highest Reference // the highest reference that has ever been given out
+	last    position  // that of the message that was numbered last
 }
 
 // free returns the reference for the next new message, or zero.
@@ -53,24 +53,24 @@ func (r *references) assign(item mailbox.Item) Reference {
 	reference := r.free()
 	if reference != 0 {
 		r.last++
-		r.items[reference] = &referred{Item: item, reference: reference, position: r.last}
+		r.items[reference] = &numberedItem{Item: item, reference: reference, position: r.last}
 		r.highest = max(r.highest, reference)
 	}
 	return reference
 }
 
-// refresh catches up with what the network and other ports have done to the stores.
+// refresh brings the references up to date with what the network and other ports have done to the stores.
 func (r *references) refresh() error {
 	var present []mailbox.Item
-	for _, store := range numbered {
-		items, err := r.box.Contents(store)
+	for _, store := range blockStores {
+		items, err := r.mailbox.Contents(store)
 		if _, noSIM := errors.AsType[*qmibackend.SIMError](err); err != nil && (!noSIM || store != sms.SM) {
 			return err
 		}
 		present = append(present, items...)
 	}
 	for _, known := range r.valid() {
-		if r.box.HasGone(known.Item) {
+		if r.mailbox.HasGone(known.Item) {
 			r.items[known.reference] = nil
 		}
 	}
@@ -86,18 +86,18 @@ func (r *references) read(reference Reference) (mailbox.Item, error) {
 	if known == nil {
 		return mailbox.Item{}, qmibackend.ErrEmpty
 	}
-	item, err := r.box.Reread(known.Item)
-	if gone(err) {
+	item, err := r.mailbox.Reread(known.Item)
+	if isGone(err) {
 		r.items[reference] = nil
 	}
 	return item, err
 }
 
-func gone(err error) bool { return errors.Is(err, qmibackend.ErrEmpty) }
+func isGone(err error) bool { return errors.Is(err, qmibackend.ErrEmpty) }
 
 // valid returns the messages that have a reference, in its order.
-func (r *references) valid() []*referred {
-	return slices.DeleteFunc(slices.Clone(r.items[:]), func(known *referred) bool { return known == nil })
+func (r *references) valid() []*numberedItem {
+	return slices.DeleteFunc(slices.Clone(r.items[:]), func(known *numberedItem) bool { return known == nil })
 }
 
 var statuses = map[wms.Tag]Status{wms.Unread: NotRead, wms.Read: Read, wms.Unsent: NotSent, wms.Sent: Sent}

@@ -26,7 +26,7 @@ func (mt *MT) list(elements []byte) bool {
 		if readErr == nil {
 			indexes = element(known.reference, item.Message).appendElement(indexes, true)
 			count++
-		} else if !gone(readErr) {
+		} else if !isGone(readErr) {
 			err = readErr
 		}
 	}
@@ -41,7 +41,7 @@ func (mt *MT) list(elements []byte) bool {
 // get answers GET MESSAGE (2.3.2.1).
 func (mt *MT) get(reference Reference) bool {
 	err := mt.transfer(reference)
-	if gone(err) && mt.references.refresh() == nil { // it may be one that has just come
+	if isGone(err) && mt.references.refresh() == nil { // the reference may belong to a message that has just arrived
 		err = mt.transfer(reference)
 	}
 	if err != nil {
@@ -53,7 +53,7 @@ func (mt *MT) get(reference Reference) bool {
 // getAfter answers GET FIRST MESSAGE and GET NEXT MESSAGE (2.3.2.2).
 func (mt *MT) getAfter(last position) bool {
 	err := mt.transferAfter(last)
-	if gone(err) {
+	if isGone(err) {
 		if err = mt.references.refresh(); err == nil {
 			err = mt.transferAfter(last)
 		}
@@ -66,10 +66,10 @@ func (mt *MT) getAfter(last position) bool {
 
 func (mt *MT) transferAfter(last position) error {
 	valid := mt.references.valid()
-	slices.SortFunc(valid, func(a, b *referred) int { return cmp.Compare(a.position, b.position) })
+	slices.SortFunc(valid, func(a, b *numberedItem) int { return cmp.Compare(a.position, b.position) })
 	for _, known := range valid {
 		if known.position > last {
-			if err := mt.transfer(known.reference); !gone(err) {
+			if err := mt.transfer(known.reference); !isGone(err) {
 				return err
 			}
 		}
@@ -82,7 +82,7 @@ func (mt *MT) transfer(reference Reference) error {
 	if err != nil {
 		return err
 	}
-	mt.pointer = mt.references.items[reference].position
+	mt.lastTransferred = mt.references.items[reference].position
 	mt.listener.Shown(item)
 	mt.transferred = &item
 	mt.send(element(reference, item.Message).appendElement(message.with(), false))
@@ -90,7 +90,8 @@ func (mt *MT) transfer(reference Reference) error {
 	return nil
 }
 
-// Transferring returns, while a MESSAGE is being sent, the message that is to be marked once it has been read.
+// Transferring returns the stored message that the frame now being sent carries, or nil. The caller marks that message as
+// read once the client has read the frame.
 func (mt *MT) Transferring() *mailbox.Item { return mt.transferred }
 
 func (mt *MT) getFailed(err error) {
@@ -106,7 +107,7 @@ func (mt *MT) delete(elements []byte) bool {
 	reference := elements[0]
 	err := qmibackend.ErrEmpty
 	if known := mt.references.items[reference]; known != nil {
-		err = mt.box.DeleteItem(known.Item)
+		err = mt.mailbox.DeleteItem(known.Item)
 	}
 	if err != nil {
 		mt.send(deleteFailure.with(reference, byte(mt.causeOf(err))))

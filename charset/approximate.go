@@ -5,11 +5,11 @@ import (
 	"strings"
 )
 
-// Each character of unusual has its nearest in ASCII below it. They are those of
+// Each character in nonASCII is replaced by the one at the same position in nearest. They are the letters and signs of
 // the GSM alphabet, of its Turkish, Spanish and Portuguese tables, and of Latin 1.
 var (
-	unusual = []rune("ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝĞİŞ" + "àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿğışß" + "ªº¡¿£¥€")
-	nearest = []rune("AAAAAAACEEEEIIIINOOOOOOUUUUYGIS" + "aaaaaaaceeeeiiiinoooooouuuuyygiss" + "ao!?LYE")
+	nonASCII = []rune("ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝĞİŞ" + "àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿğışß" + "ªº¡¿£¥€")
+	nearest  = []rune("AAAAAAACEEEEIIIINOOOOOOUUUUYGIS" + "aaaaaaaceeeeiiiinoooooouuuuyygiss" + "ao!?LYE")
 )
 
 // Approximate replaces each character that the set lacks with a near letter, or
@@ -24,7 +24,7 @@ func (s Set) Approximate(text string) (near string, replaced int) {
 			return r
 		}
 		replaced++
-		if i := slices.Index(unusual, r); i >= 0 {
+		if i := slices.Index(nonASCII, r); i >= 0 {
 			return nearest[i]
 		}
 		return '?'

@@ -55,8 +55,8 @@ func (p codePage) encode(r rune) (byte, bool) {
 	return 0, false
 }
 
-// The substitutions that Annex A lists below its tables: each character of
-// accented is sent as the one below it. They apply towards GSM only.
+// These are the substitutions of 07.05 Annex A for text that is sent: each character in accented
+// becomes the one at the same position in plain.
 var (
 	accented = []rune("ÀÁÂÃÈÊËÌÍÎÏÒÓÔÕÙÚÛÝáâãçêëíîïóôõúûýÿ")
 	plain    = []rune("AAAAEEEIIIIOOOOUUUYaaaÇeeiiiooouuyy")

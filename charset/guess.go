@@ -5,7 +5,7 @@ import (
 	"unicode/utf8"
 )
 
-// The characters from byte 0x80 on. Windows-1252 goes on as ISO 8859-1 does.
+// These are the characters of three code pages from byte 0x80 on. From 0xA0 on, Windows-1252 is the same as ISO 8859-1.
 var (
 	windows1252 = []rune("€\u0081‚ƒ„…†‡ˆ‰Š‹Œ\u008DŽ\u008F\u0090‘’“”•–—˜™š›œ\u009DžŸ")
 	codePage437 = []rune("ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»░▒▓│┤╡╢╖╕╣║╗╝╜╛┐" +

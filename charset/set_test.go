@@ -112,8 +112,8 @@ func TestGuessAgreesWithIconv(t *testing.T) {
 }
 
 func TestApproximateLosesNoPlace(t *testing.T) {
-	if len(unusual) != len(nearest) {
-		t.Fatalf("%d characters have %d near ones", len(unusual), len(nearest))
+	if len(nonASCII) != len(nearest) {
+		t.Fatalf("%d characters have %d near ones", len(nonASCII), len(nearest))
 	}
 	rapid.Check(t, func(t *rapid.T) {
 		set := rapid.SampledFrom(Sets()).Draw(t, "set")

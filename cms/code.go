@@ -1,5 +1,5 @@
 // Package cms holds the +CMS ERROR codes of GSM 07.05, the +CME ERROR codes of
-// 3GPP TS 27.007, and the one table that says which a failure earns.
+// 3GPP TS 27.007, and the one table that says which code a failure is reported with.
 package cms
 
 import "fmt"

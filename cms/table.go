@@ -22,10 +22,10 @@ var simCodes = map[uim.State]Code{
 	uim.NeedsPUK: SIMPUKRequired,
 	uim.Failed:   SIMFailure,
 	uim.Busy:     SIMBusy,
-	uim.Ready:    SIMBusy, // the modem has not caught up with it yet
+	uim.Ready:    SIMBusy, // the card is ready, but the modem is still reading it
 }
 
-// causes is searched in order: a send without a result has often lost its modem too.
+// causes maps errors to codes. The first match wins, which matters as a send without a result has often lost its modem too.
 var causes = []struct {
 	code Code
 	errs []error

@@ -127,8 +127,8 @@ func (a Address) Append(b []byte) []byte {
 	return append(append(b, byte(count), byte(a.Type)|0x80), octets...)
 }
 
-// appendRP appends the form used for a service centre, whose length counts octets.
-func (a Address) appendRP(b []byte) []byte {
+// appendAsSMSC appends the form used for a service centre, whose length counts octets (24.011 8.2.5.2).
+func (a Address) appendAsSMSC(b []byte) []byte {
 	if a.Value == "" {
 		return append(b, 0)
 	}

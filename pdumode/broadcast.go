@@ -35,11 +35,11 @@ const (
 
 var plainSchemes = [...]BroadcastDCS{Septets: broadcastSeptets, Octets: broadcastOctets, UCS2: broadcastUCS2}
 
-// ucs2WithLanguage starts its content with two packed letters that name the language.
+// ucs2WithLanguage is the scheme of UCS2 content that starts with two packed letters, which name its language.
 const ucs2WithLanguage BroadcastDCS = 0x11
 
-// short returns the short message scheme with the same coding and class.
-func (d BroadcastDCS) short() DCS {
+// asMessageDCS returns the coding scheme that a short message with the same coding and class would have.
+func (d BroadcastDCS) asMessageDCS() DCS {
 	switch group := d >> 4; {
 	case d == ucs2WithLanguage:
 		return NewDCS(UCS2, NoClass)
@@ -56,10 +56,10 @@ func (d BroadcastDCS) short() DCS {
 }
 
 // Coding returns the coding of the content.
-func (d BroadcastDCS) Coding() Coding { return d.short().Coding() }
+func (d BroadcastDCS) Coding() Coding { return d.asMessageDCS().Coding() }
 
 // Class returns the message class.
-func (d BroadcastDCS) Class() Class { return d.short().Class() }
+func (d BroadcastDCS) Class() Class { return d.asMessageDCS().Class() }
 
 // hasHeader reports whether the content starts with a user data header.
 func (d BroadcastDCS) hasHeader() bool { return d>>4 == 0x9 }
@@ -125,7 +125,7 @@ func (p Page) Payload() []byte {
 	switch p.DCS.Coding() {
 	case Septets:
 		septets := charset.Unpack(p.Content)
-		if len(p.Content)%7 == 0 { // the last seven bits are spare if they are zero
+		if len(p.Content)%7 == 0 { // the last seven bits may be filler, which reads as a zero septet
 			septets = bytes.TrimSuffix(septets, []byte{0})
 		}
 		return bytes.TrimRight(septets, "\r")
@@ -139,14 +139,14 @@ func (p Page) Payload() []byte {
 	return p.Content
 }
 
-// UserData returns the content without its padding, as the user data of a short
-// message. The schemes of one group start it with a header (23.038 clause 5).
+// UserData returns the content, without its padding, in the form of a short message's user data. Under coding schemes 0x90
+// to 0x9F it starts with a user data header (23.038 clause 5).
 func (p Page) UserData() UserData {
-	if p.DCS.hasHeader() && p.DCS.Coding() != Octets { // the header is measured against the whole page
+	if p.DCS.hasHeader() && p.DCS.Coding() != Octets { // pad it first, as a short last page may end inside its header
 		p.Content = p.Encode()[PageHeader:]
 	}
 	data := UserData{Coding: p.DCS.Coding(), HasHeader: p.DCS.hasHeader(), Length: len(p.Payload()), Octets: p.Content}
-	if data.Coding == UCS2 { // the padding is in step with the text, which a header can put on an odd octet
+	if data.Coding == UCS2 { // a header of odd length shifts the text and its padding by one octet
 		p.Content = p.Content[data.headerOctets():]
 		data.Length = data.headerOctets() + len(p.Payload())
 	}

@@ -50,11 +50,11 @@ func NewDCS(coding Coding, class Class) DCS {
 	return dcs
 }
 
-func (d DCS) group() uint8  { return uint8(d >> 4) }
-func (d DCS) general() bool { return d.group() < 0x8 }
+func (d DCS) group() uint8    { return uint8(d >> 4) }
+func (d DCS) isGeneral() bool { return d.group() < 0x8 }
 
 // Compressed reports whether the user data is compressed (23.042).
-func (d DCS) Compressed() bool { return d.general() && d&dcsCompressed != 0 }
+func (d DCS) Compressed() bool { return d.isGeneral() && d&dcsCompressed != 0 }
 
 // Coding returns the coding. A reserved one counts as the default alphabet.
 func (d DCS) Coding() Coding {
@@ -62,7 +62,7 @@ func (d DCS) Coding() Coding {
 	switch {
 	case d.Compressed(), d.group() == 0xF && alphabet&1 != 0:
 		return Octets
-	case d.general() && alphabet <= UCS2:
+	case d.isGeneral() && alphabet <= UCS2:
 		return alphabet
 	case d.group() == 0xE:
 		return UCS2
@@ -72,7 +72,7 @@ func (d DCS) Coding() Coding {
 
 // Class returns the message class.
 func (d DCS) Class() Class {
-	if d.general() && d&dcsHasClass != 0 || d.group() == 0xF {
+	if d.isGeneral() && d&dcsHasClass != 0 || d.group() == 0xF {
 		return Class(d & dcsClassMask)
 	}
 	return NoClass
@@ -94,7 +94,7 @@ func (d DCS) AsUCS2() DCS {
 	switch {
 	case d.Waiting() != NotWaiting:
 		return 0xE0 | d&0x0F
-	case d.general():
+	case d.isGeneral():
 		return d&^0x0C | NewDCS(UCS2, NoClass)
 	}
 	return NewDCS(UCS2, d.Class())

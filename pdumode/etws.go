@@ -5,8 +5,8 @@ import (
 	"errors"
 )
 
-// DecodeWarning reads an ETWS primary notification (23.041 9.4.1.3). It has no
-// text, so it becomes one page of 8-bit data that starts with the warning type.
+// DecodeWarning reads the primary notification of an earthquake or tsunami warning (ETWS, 23.041 9.4.1.3). It has no text,
+// so it becomes one page of 8-bit data that starts with the warning type.
 func DecodeWarning(octets []byte) (Page, error) {
 	const serialAndChannel = 4
 	page, err := DecodePage(octets)

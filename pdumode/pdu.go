@@ -23,7 +23,7 @@ type PDU []byte
 
 // NewPDU puts smsc in front of tpdu. An empty address selects the modem's own.
 func NewPDU(smsc Address, tpdu []byte) PDU {
-	return append(smsc.appendRP(nil), tpdu...)
+	return append(smsc.appendAsSMSC(nil), tpdu...)
 }
 
 // ParseHex reads the hex form that follows +CMGS, whose TPDU must be length octets long.

@@ -2,7 +2,7 @@ package pdumode
 
 import "fmt"
 
-// reader walks a TPDU and keeps the first error, with its field and offset.
+// reader reads the fields of a TPDU in order. It keeps the first error, which names the field and its offset.
 type reader struct {
 	data        []byte
 	at          int

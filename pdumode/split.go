@@ -33,9 +33,8 @@ func Split(coding Coding, header Header, payload []byte, reference uint8) []User
 	return parts
 }
 
-// Fit returns how many bytes of payload go into room without parting an escape
-// from its character or a surrogate from its twin. It is never less than one
-// character.
+// Fit returns how many bytes of payload fit in room without splitting a character, such as an escape sequence or a UTF-16
+// surrogate pair. It always takes at least one character.
 func (c Coding) Fit(payload []byte, room int) int {
 	n := 0
 	for n < len(payload) {

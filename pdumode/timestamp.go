@@ -17,15 +17,16 @@ const (
 	timeLayout   = "06/01/02,15:04:05"
 )
 
-func swapped(n int) byte { return byte(n%10<<4 | n/10%10) }
+// swappedDigits writes two decimal digits in one octet, with the first in the low half, as time stamps have them.
+func swappedDigits(n int) byte { return byte(n%10<<4 | n/10%10) }
 
 // NewTimestamp encodes t in its own zone.
 func NewTimestamp(t time.Time) Timestamp {
 	_, offset := t.Zone()
 	quarters := offset / quarterHour
 	stamp := Timestamp{
-		swapped(t.Year() % 100), swapped(int(t.Month())), swapped(t.Day()),
-		swapped(t.Hour()), swapped(t.Minute()), swapped(t.Second()), swapped(max(quarters, -quarters)),
+		swappedDigits(t.Year() % 100), swappedDigits(int(t.Month())), swappedDigits(t.Day()),
+		swappedDigits(t.Hour()), swappedDigits(t.Minute()), swappedDigits(t.Second()), swappedDigits(max(quarters, -quarters)),
 	}
 	if quarters < 0 {
 		stamp[zoneOctet] |= zoneNegative

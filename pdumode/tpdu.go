@@ -119,7 +119,7 @@ func (r *reader) deliver(first FirstOctet) Deliver {
 
 // Encode returns the TPDU.
 func (m Deliver) Encode() []byte {
-	b := m.From.Append([]byte{m.Data.flag(m.First)})
+	b := m.From.Append([]byte{m.Data.firstOctet(m.First)})
 	b = append(b, byte(m.Protocol), byte(m.DCS))
 	return m.Data.Append(append(b, m.Time[:]...))
 }
@@ -136,7 +136,7 @@ func (r *reader) submit(first FirstOctet) Submit {
 
 // Encode returns the TPDU.
 func (m Submit) Encode() []byte {
-	b := m.To.Append([]byte{m.Data.flag(m.First), byte(m.Reference)})
+	b := m.To.Append([]byte{m.Data.firstOctet(m.First), byte(m.Reference)})
 	b = append(b, byte(m.Protocol), byte(m.DCS))
 	return m.Data.Append(append(b, m.Validity[:m.First.ValidityFormat().length()]...))
 }
@@ -173,14 +173,13 @@ func (m Command) Encode() []byte {
 	return append(append(b, byte(len(m.Data))), m.Data...)
 }
 
-// Opaque wraps octets that cannot be decoded as 8-bit data from an unknown
-// sender, so that they can be shown all the same.
+// Opaque wraps octets that cannot be decoded in a message of 8-bit data from an unknown sender, so that they can be shown.
 func Opaque(octets []byte) Deliver {
 	return Deliver{
 		First: NoMoreMessages,
 		From:  Address{Type: UnknownNumber},
 		DCS:   NewDCS(Octets, NoClass),
-		Time:  Timestamp{0, swapped(1), swapped(1)},
+		Time:  Timestamp{0, swappedDigits(1), swappedDigits(1)},
 		Data:  NewUserData(Octets, nil, octets),
 	}
 }

@@ -72,7 +72,8 @@ func (h Header) Alphabet() charset.Alphabet {
 	return charset.Alphabet{Locking: language(LockingShift), Single: language(SingleShift)}
 }
 
-// UserData is TP-UDL and TP-UD as they are sent, with what it takes to read them.
+// UserData is the body of a message as it is sent (TP-UDL and TP-UD), with the coding and the header flag that are needed to
+// read it.
 type UserData struct {
 	Coding    Coding
 	HasHeader bool
@@ -81,7 +82,7 @@ type UserData struct {
 	Octets []byte
 }
 
-// units returns how much of the length a header of that many octets takes.
+// units returns the room that so many octets take in the unit of TP-UDL: septets, rounded up, or octets.
 func (c Coding) units(octets int) int {
 	if c == Septets {
 		return (octets*8 + 6) / 7
@@ -113,8 +114,8 @@ func NewUserData(coding Coding, header Header, payload []byte) UserData {
 	return UserData{Coding: coding, HasHeader: header != nil, Length: length, Octets: octets}
 }
 
-// headerOctets counts the header with its length octet. One that claims more
-// than there is counts as no header, so that the data can still be seen.
+// headerOctets returns the size of the header, including its length octet. A header that claims more octets than there are
+// counts as no header, so that the data can still be seen.
 func (u UserData) headerOctets() int {
 	if !u.HasHeader || len(u.Octets) == 0 || int(u.Octets[0]) >= len(u.Octets) {
 		return 0
@@ -162,8 +163,8 @@ func (r *reader) userData(first FirstOctet, dcs DCS) UserData {
 	return u
 }
 
-// flag returns first with TP-UDHI set as this data needs it.
-func (u UserData) flag(first FirstOctet) byte {
+// firstOctet returns first with its header flag, TP-UDHI, set or cleared to match the data.
+func (u UserData) firstOctet(first FirstOctet) byte {
 	if u.HasHeader {
 		return byte(first | HasHeader)
 	}

@@ -11,12 +11,12 @@ import (
 	"qmitty/pdumode"
 )
 
-// userData follows the rules for <data> in 07.05 3.1.
+// userData returns the body of a message as text or as hex, by the rules for <data> in 07.05 3.1.
 func (d Display) userData(data pdumode.UserData) Shown {
 	switch {
 	case d.Charset == charset.UTF8 && data.Coding != pdumode.Octets:
 		return d.unicodeBody(data.Text())
-	case data.HasHeader && (d.Details || !d.Lenient): // only <fo> can tell a client that a header leads the hex
+	case data.HasHeader && (d.Details || !d.Lenient): // a client can tell that the hex starts with a header only if it is shown <fo>
 		return hexBody(data.Octets)
 	case data.Coding == pdumode.Septets:
 		return d.septetBody(data.Payload(), data.Header().Alphabet())
@@ -39,13 +39,13 @@ func (d Display) pageBody(p pdumode.Page) Shown {
 	return hexBody(p.Payload())
 }
 
-// encode writes text in the terminal's set, and counts the characters that the set lacks.
-func (d Display) encode(text string) (encoded []byte, lacking int) {
+// encode writes text in the terminal's character set, and counts the characters that the set lacks.
+func (d Display) encode(text string) (encoded []byte, missing int) {
 	if d.Lenient {
-		text, lacking = d.Charset.Approximate(text)
+		text, missing = d.Charset.Approximate(text)
 	}
 	encoded, dropped := d.Charset.Encode(text)
-	return encoded, lacking + dropped
+	return encoded, missing + dropped
 }
 
 func hexBody(octets []byte) Shown {
@@ -54,13 +54,13 @@ func hexBody(octets []byte) Shown {
 
 func (d Display) septetBody(septets []byte, alphabet charset.Alphabet) Shown {
 	var text []byte
-	var lacking int
+	var missing int
 	if raw := d.Charset == charset.GSM || d.Charset == charset.HEX; raw && alphabet == (charset.Alphabet{}) {
-		text, lacking = d.Charset.FromGSM(septets, alphabet)
+		text, missing = d.Charset.FromGSM(septets, alphabet)
 	} else {
-		text, lacking = d.encode(alphabet.Decode(septets))
+		text, missing = d.encode(alphabet.Decode(septets))
 	}
-	shown := Shown{HasBody: true, Body: d.guard(text), Dropped: lacking}
+	shown := Shown{HasBody: true, Body: d.escapeResults(text), Dropped: missing}
 	shown.length = len(shown.Body)
 	switch d.Charset {
 	case charset.HEX:
@@ -71,10 +71,9 @@ func (d Display) septetBody(septets []byte, alphabet charset.Alphabet) Shown {
 	return shown
 }
 
-// unicodeBody replaces control characters, by which a sender could steer the
-// reader's terminal.
+// unicodeBody returns a body in UTF-8. Control characters are replaced, so that a sender cannot steer the reader's terminal.
 func (d Display) unicodeBody(text string) Shown {
-	body := d.guard([]byte(strings.Map(func(r rune) rune {
+	body := d.escapeResults([]byte(strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) && !strings.ContainsRune("\r\n\t", r) {
 			return unicode.ReplacementChar
 		}
@@ -83,7 +82,10 @@ func (d Display) unicodeBody(text string) Shown {
 	return Shown{HasBody: true, Body: body, length: utf8.RuneCount(body)}
 }
 
-func (d Display) guard(text []byte) []byte {
+// escapeResults puts a space before each line that a client could take for a result code, so that no sender can forge one.
+// The first line gets it only if it looks like a message's heading: clients know that it is text, and "OK" is a common
+// reply.
+func (d Display) escapeResults(text []byte) []byte {
 	if d.Guard == nil {
 		return text
 	}
@@ -104,9 +106,7 @@ func (d Display) guard(text []byte) []byte {
 	return guarded
 }
 
-// isHeading reports whether a line starts as +CMGL:, +CMT: and their kin do. A
-// first line is otherwise left alone: clients know that it is text, and "OK" is
-// a common reply.
+// isHeading reports whether a line starts like the heading of a message, such as +CMGL: or +CMT:.
 func isHeading(line []byte) bool {
 	name, _, found := bytes.Cut(line, []byte(":"))
 	name, extended := bytes.CutPrefix(name, []byte("+C"))

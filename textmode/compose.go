@@ -39,7 +39,7 @@ func ComposeLenient(body []byte, set charset.Set, params Params, maxParts int, r
 func compose(body []byte, set charset.Set, draft Draft, maxParts int, reference uint8) (Draft, error) {
 	params := draft.params
 	if params.First&pdumode.HasHeader != 0 {
-		data, err := withOwnHeader(body, params.DCS.Coding())
+		data, err := parseWithHeader(body, params.DCS.Coding())
 		draft.Parts = []pdumode.UserData{data}
 		return draft, err
 	}
@@ -57,16 +57,16 @@ func compose(body []byte, set charset.Set, draft Draft, maxParts int, reference 
 	return draft, nil
 }
 
-// payload converts the body.
+// payload converts a typed body to septets or octets, as the coding scheme and the terminal's character set ask.
 func (d *Draft) payload(body []byte, set charset.Set) (payload []byte, err error) {
 	coding := d.params.DCS.Coding()
 	switch {
 	case set == charset.UTF8 && coding != pdumode.Octets:
 		text, _, err := set.Decode(body)
-		return d.whole(text), err
+		return d.encodeText(text), err
 	case coding == pdumode.Septets && set == charset.UCS2 && d.lenient:
 		text, _, err := set.Decode(joinLines(body))
-		return d.whole(d.printable(text)), err
+		return d.encodeText(d.printable(text)), err
 	case coding == pdumode.Septets:
 		return d.septets(body, set)
 	}
@@ -83,14 +83,14 @@ func (d *Draft) septets(body []byte, set charset.Set) ([]byte, error) {
 	}
 	septets, dropped, err := set.ToGSM(body)
 	if dropped > 0 && d.lenient {
-		return d.whole(d.printable(set.Guess(body))), nil
+		return d.encodeText(d.printable(set.Guess(body))), nil
 	}
 	d.Dropped = dropped
 	return septets, err
 }
 
-// whole encodes text, and moves the coding scheme to UCS2 if it needs that.
-func (d *Draft) whole(text string) []byte {
+// encodeText encodes all of a text, and changes the draft's coding scheme to UCS2 if the GSM alphabet lacks a character.
+func (d *Draft) encodeText(text string) []byte {
 	narrowest, septets := pdumode.EncodeText(text)
 	if narrowest == pdumode.Septets && d.params.DCS.Coding() == pdumode.Septets {
 		return septets
@@ -99,8 +99,8 @@ func (d *Draft) whole(text string) []byte {
 	return charset.EncodeUCS2(text)
 }
 
-// printable drops byte-order marks and the control characters that the GSM alphabet lacks,
-// and makes a space of a tab. A stray NUL is not worth UCS2, which holds less than half as much.
+// printable drops byte-order marks and the control characters that the GSM alphabet lacks, and turns a tab into a space.
+// Otherwise one stray NUL would move the text to UCS2, which holds less than half as much.
 func (d *Draft) printable(text string) string {
 	const byteOrderMark = '\uFEFF'
 	return strings.Map(func(r rune) rune {
@@ -115,8 +115,8 @@ func (d *Draft) printable(text string) string {
 	}, text)
 }
 
-// withOwnHeader reads user data whose header the terminal has written itself.
-func withOwnHeader(body []byte, coding pdumode.Coding) (pdumode.UserData, error) {
+// parseWithHeader reads a body of hex digits that starts with a user data header, which the terminal has written itself.
+func parseWithHeader(body []byte, coding pdumode.Coding) (pdumode.UserData, error) {
 	octets, err := ParseOctets(body)
 	data := pdumode.UserData{Coding: coding, HasHeader: true, Length: len(octets), Octets: octets}
 	switch {
@@ -129,7 +129,7 @@ func withOwnHeader(body []byte, coding pdumode.Coding) (pdumode.UserData, error)
 	}
 	if coding == pdumode.Septets {
 		data.Length = len(octets) * 8 / 7
-		// Seven spare bits cannot be told from a last "@": take them as spare.
+		// Seven bits of filler at the end look the same as a last "@". Filler is the more likely.
 		if len(octets)%7 == 0 && bytes.HasSuffix(data.Payload(), []byte{0}) {
 			data.Length--
 		}
@@ -150,8 +150,8 @@ func ParseOctets(body []byte) ([]byte, error) {
 	return octets, nil
 }
 
-// Submit returns one part as an SMS-SUBMIT, whatever type <fo> names: the
-// example in 07.05 3.5.7 sends with 32.
+// Submit returns one part as an SMS-SUBMIT. The message type in <fo> is ignored, because many programs leave it 0, as the
+// example in 07.05 3.5.7 does.
 func (d Draft) Submit(part int, to pdumode.Address, reference pdumode.Reference) pdumode.Submit {
 	p := d.params
 	return pdumode.Submit{

@@ -10,7 +10,7 @@ import (
 	"qmitty/pdumode"
 )
 
-// Use is the result code that a message is shown in. Each has its own fields.
+// Use says which result code a message is shown in. Each of them has its own list of fields.
 type Use uint8
 
 // The uses.
@@ -24,32 +24,30 @@ const (
 type View struct {
 	Charset charset.Set // +CSCS
 	Details bool        // +CSDH
-	// Guard, if set, tells which body lines would pass for a result code.
-	// They get a leading space, the first line excepted.
+	// Guard, if set, reports whether a client could take a line of a body for a result code. Such lines, except the first,
+	// get a leading space.
 	Guard func(line []byte) bool
 }
 
-// Message is [Display.Message] by the letter of the standard.
+// Message is [Display.Message] with no leniency.
 func (v View) Message(pdu pdumode.PDU, direction pdumode.Direction, use Use) Shown {
 	return Display{View: v}.Message(pdu, direction, use)
 }
 
-// Page is [Display.Page] by the letter of the standard.
+// Page is [Display.Page] with no leniency.
 func (v View) Page(p pdumode.Page, use Use) Shown { return Display{View: v}.Page(p, use) }
 
-// Address is [Display.Address] by the letter of the standard.
+// Address is [Display.Address] with no leniency.
 func (v View) Address(address pdumode.Address) string { return Display{View: v}.Address(address) }
 
-// Quote is [Display.Quote] by the letter of the standard.
+// Quote is [Display.Quote] with no leniency.
 func (v View) Quote(text string) string { return Display{View: v}.Quote(text) }
 
-// Display is a view that may depart from the standard, so that people can read
-// what it shows.
+// Display is a [View] that can be lenient: it then departs from the standard where that makes a message easier to read.
 type Display struct {
 	View
-	// Lenient puts a near letter in the place of one that the set lacks, leaves out
-	// user data headers unless Details is set, and guards a first line that poses
-	// as the heading of a message.
+	// Lenient shows a similar letter for one that the character set lacks, leaves out user data headers unless Details is
+	// set, and applies Guard to a first line too, if that looks like the heading of a message.
 	Lenient bool
 }
 

@@ -9,10 +9,12 @@ import (
 )
 
 const (
+	// displayAtOnce is the display mode of a message that GSM would send as class 0.
 	displayAtOnce = 0
-	// noVoicemail is the count of voice messages in a message that is no notice of them.
+	// noVoicemail stands in for the count of voice messages in a message that is not a voice mail notice.
 	noVoicemail = -1
 
+	// These GSM coding schemes switch the voice mail indicator on and off, and have the message stored (23.038 clause 4).
 	voicemailWaiting pdumode.DCS = 0xD8
 	voicemailNone    pdumode.DCS = 0xD0
 )
@@ -25,7 +27,7 @@ func (m Message) voicemails(text string) (count int, rest string) {
 			return int(count), strings.TrimSpace(text[2:])
 		}
 	}
-	if m.is(VoiceMail) && b.MessageCount != nil {
+	if m.hasTeleservice(VoiceMail) && b.MessageCount != nil {
 		return b.MessageCount.Int(), text
 	}
 	return noVoicemail, text
@@ -40,8 +42,9 @@ func (m Message) callBack() *Address {
 	return &number.Address
 }
 
-// annotate adds what a TPDU has no field for. sender is an address to put before the text, or empty.
-func (m Message) annotate(body content, sender string) content {
+// addMissingFields writes into the text those CDMA fields that matter to a reader and that a TPDU has no place for. sender,
+// unless empty, is an address that was too long for the TPDU, and goes before the text.
+func (m Message) addMissingFields(body content, sender string) content {
 	callBack := m.callBack()
 	if body.isData() || body.header != nil { // no text can be added to data, nor to one part of a longer text
 		return withReplyAddress(body, callBack)
@@ -69,7 +72,8 @@ func (m Message) annotate(body content, sender string) content {
 	return body
 }
 
-// withReplyAddress puts a call-back number in the header, unless a part would have to leave its set for it.
+// withReplyAddress puts a call-back number in the user data header. It leaves it out where that would make one part of a
+// long message too long, as the part could then no longer be joined with the others.
 func withReplyAddress(body content, callBack *Address) content {
 	if callBack == nil {
 		return body

@@ -36,33 +36,34 @@ type Bearer struct {
 	Status         *Status
 }
 
+// records lists the subparameters, by their ids in table 4.5-1.
 func (b *Bearer) records() []record {
 	return []record{
-		optional(0, &b.Identifier),
-		salvaged(1, &b.UserData),
-		number(2, 8, &b.ResponseCode),
-		optional(3, &b.Sent),
-		optional(4, &b.ValidUntil),
-		number(5, 8, &b.ValidFor),
-		optional(6, &b.DeferUntil),
-		number(7, 8, &b.DeferFor),
-		number(8, 2, &b.Priority),
-		number(9, 2, &b.Privacy),
-		optional(10, &b.Reply),
-		number(11, 8, &b.MessageCount),
-		number(12, 2, &b.Alert),
-		number(13, 8, &b.Language),
-		optional(14, &b.CallBack),
-		number(15, 2, &b.Display),
-		salvaged(16, &b.MultipleCoding),
-		salvaged(20, &b.Status), // an absent one would mean "delivered"
+		wholeRecord(0, &b.Identifier),
+		partialRecord(1, &b.UserData),
+		numberRecord(2, 8, &b.ResponseCode),
+		wholeRecord(3, &b.Sent),
+		wholeRecord(4, &b.ValidUntil),
+		numberRecord(5, 8, &b.ValidFor),
+		wholeRecord(6, &b.DeferUntil),
+		numberRecord(7, 8, &b.DeferFor),
+		numberRecord(8, 2, &b.Priority),
+		numberRecord(9, 2, &b.Privacy),
+		wholeRecord(10, &b.Reply),
+		numberRecord(11, 8, &b.MessageCount),
+		numberRecord(12, 2, &b.Alert),
+		numberRecord(13, 8, &b.Language),
+		wholeRecord(14, &b.CallBack),
+		numberRecord(15, 2, &b.Display),
+		partialRecord(16, &b.MultipleCoding),
+		partialRecord(20, &b.Status), // a damaged status must not count as absent, which means "delivered"
 	}
 }
 
-// MessageID tells a sender's messages apart. Its low octet serves as TP-MR.
+// MessageID is the number by which a sender tells its messages apart. Its low octet serves as the GSM reference, TP-MR.
 type MessageID uint16
 
-// Identifier is the subparameter of 4.5.1, with the header indicator of later revisions.
+// Identifier gives a message's type and id (4.5.1). Later revisions add the flag for a user data header.
 type Identifier struct {
 	Type      Type
 	ID        MessageID
@@ -70,11 +71,11 @@ type Identifier struct {
 }
 
 func (i *Identifier) read(r *bitReader) {
-	*i = Identifier{Type: Type(r.small(4)), ID: MessageID(r.bits(16)), HasHeader: r.flag()}
+	*i = Identifier{Type: Type(r.uint8(4)), ID: MessageID(r.bits(16)), HasHeader: r.flag()}
 }
 
 func (i *Identifier) write(w *bitWriter) {
-	w.small(4, uint8(i.Type))
+	w.uint8(4, uint8(i.Type))
 	w.bits(16, uint16(i.ID))
 	w.flag(i.HasHeader)
 }
@@ -101,22 +102,22 @@ func (t *Time) UTC() time.Time {
 	return time.Date(1996+(t[0].Int()+4)%100, time.Month(t[1].Int()), t[2].Int(), t[3].Int(), t[4].Int(), t[5].Int(), 0, time.UTC)
 }
 
-// exists reports whether the digits name a moment of the calendar.
-func (t *Time) exists() bool { return *newTime(t.UTC()) == *t }
+// isValid reports whether the digits name a real date and time.
+func (t *Time) isValid() bool { return *newTime(t.UTC()) == *t }
 
 func (t *Time) read(r *bitReader) {
 	for i := range t {
-		t[i] = BCD(r.small(8))
+		t[i] = BCD(r.uint8(8))
 	}
 }
 
 func (t *Time) write(w *bitWriter) {
 	for _, field := range t {
-		w.small(8, uint8(field))
+		w.uint8(8, uint8(field))
 	}
 }
 
-// ReplyOption is the subparameter of 4.5.11, with the two flags of later revisions.
+// ReplyOption says which acknowledgments the sender asks for (4.5.11). Later revisions add the last two.
 type ReplyOption struct{ UserAck, DeliveryAck, ReadAck, Report bool }
 
 func (o *ReplyOption) read(r *bitReader) {
@@ -129,17 +130,17 @@ func (o *ReplyOption) write(w *bitWriter) {
 	}
 }
 
-// Status is the Message Status subparameter of later revisions.
+// Status is the outcome that a Delivery Acknowledgment reports. It is the Message Status subparameter of later revisions.
 type Status struct {
 	Class ErrorClass
 	Code  uint8
 }
 
 func (s *Status) read(r *bitReader) {
-	*s = Status{Class: ErrorClass(r.small(2)), Code: r.small(6)}
+	*s = Status{Class: ErrorClass(r.uint8(2)), Code: r.uint8(6)}
 }
 
 func (s *Status) write(w *bitWriter) {
-	w.small(2, uint8(s.Class))
-	w.small(6, s.Code)
+	w.uint8(2, uint8(s.Class))
+	w.uint8(6, s.Code)
 }

@@ -1,17 +1,17 @@
 package cdma
 
-// bitReader reads fields most significant bit first, and zeros past the end.
+// bitReader reads fields of any width, most significant bit first. Past the end it gives zeros and sets truncated.
 type bitReader struct {
-	data  []byte
-	at    int // in bits
-	short bool
+	data      []byte
+	at        int  // the position, in bits
+	truncated bool // a read has gone past the end
 }
 
 func (r *bitReader) left() int { return 8*len(r.data) - r.at }
 
 func (r *bitReader) bits(width int) (value uint16) {
 	if width > r.left() {
-		r.short = true
+		r.truncated = true
 		r.at = 8 * len(r.data)
 		return 0
 	}
@@ -21,14 +21,16 @@ func (r *bitReader) bits(width int) (value uint16) {
 	return value
 }
 
-func (r *bitReader) small(width int) uint8 { return uint8(r.bits(width)) }
-func (r *bitReader) flag() bool            { return r.bits(1) == 1 }
+// uint8 is bits for a field of at most eight.
+func (r *bitReader) uint8(width int) uint8 { return uint8(r.bits(width)) }
 
-// run reads count fields of up to eight bits, one to a byte.
-func (r *bitReader) run(count, width int) []byte {
+func (r *bitReader) flag() bool { return r.bits(1) == 1 }
+
+// fields reads count fields of up to eight bits, and returns them one to a byte.
+func (r *bitReader) fields(count, width int) []byte {
 	fields := make([]byte, count)
 	for i := range fields {
-		fields[i] = r.small(width)
+		fields[i] = r.uint8(width)
 	}
 	return fields
 }
@@ -58,7 +60,7 @@ func (w *bitWriter) bits(width int, value uint16) {
 	}
 }
 
-func (w *bitWriter) small(width int, value uint8) { w.bits(width, uint16(value)) }
+func (w *bitWriter) uint8(width int, value uint8) { w.bits(width, uint16(value)) }
 
 func (w *bitWriter) flag(set bool) {
 	if set {
@@ -68,15 +70,15 @@ func (w *bitWriter) flag(set bool) {
 	}
 }
 
-// fill writes zeros up to a multiple of width bits.
-func (w *bitWriter) fill(width int) {
+// padTo writes zeros up to the next multiple of width bits.
+func (w *bitWriter) padTo(width int) {
 	for w.at%width != 0 {
 		w.flag(false)
 	}
 }
 
-func (w *bitWriter) run(fields []byte, width int) {
+func (w *bitWriter) fields(fields []byte, width int) {
 	for _, field := range fields {
-		w.small(width, field)
+		w.uint8(width, field)
 	}
 }

@@ -49,7 +49,7 @@ func ToPages(octets []byte) ([]pdumode.Page, error) {
 		if text, isAlert := alertText(body); isAlert && category >= firstAlert {
 			body = text
 		}
-		body = m.annotate(body, "")
+		body = m.addMissingFields(body, "")
 	}
 	if m.Bearer == nil || m.Bearer.mayHaveLostText(damage) {
 		body = dataContent(nil, octets)
@@ -64,7 +64,7 @@ func alertText(body content) (text content, found bool) {
 		return content{}, false
 	}
 	readText := func(r *bitReader) {
-		u := UserData{Encoding: Encoding(r.small(5))}
+		u := UserData{Encoding: Encoding(r.uint8(5))}
 		u.readRest(r)
 		text = u.content(false)
 	}

@@ -111,10 +111,10 @@ func TestEveryRecordRoundTrips(t *testing.T) {
 	twoBits := rapid.Uint8Max(3)
 	moment := rapid.Make[Time]()
 	number := rapid.Custom(func(t *rapid.T) Address {
-		return rapid.SampledFrom([]Address{{}, {Wide: true, Type: 1, Plan: 1}}).Draw(t, "form")
+		return rapid.SampledFrom([]Address{{}, {EightBit: true, Type: 1, Plan: 1}}).Draw(t, "form")
 	})
 	address := rapid.Custom(func(t *rapid.T) Address {
-		a := rapid.OneOf(number, rapid.Just(Address{Wide: true, Network: true, Type: typeEmail})).Draw(t, "form")
+		a := rapid.OneOf(number, rapid.Just(Address{EightBit: true, Network: true, Type: typeEmail})).Draw(t, "form")
 		a.Value = rapid.StringMatching(`[0-9*#]{0,15}`).Draw(t, "value")
 		return a
 	})

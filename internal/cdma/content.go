@@ -11,7 +11,7 @@ import (
 // maxHeader leaves room for some text in every part of a split message.
 const maxHeader = 120
 
-// content is user data in the terms of a TPDU.
+// content is a message's user data as a TPDU would hold it, before it is split to fit.
 type content struct {
 	header  pdumode.Header
 	coding  pdumode.Coding
@@ -46,8 +46,8 @@ func (c content) fits() bool { return len(c.userData().Octets) <= pdumode.MaxUse
 // canSplit reports whether split can make TPDUs of the content.
 func (c content) canSplit() bool { return len(c.header) <= maxHeader || c.fits() }
 
-// split lays the content out in TPDUs. Concatenation does not nest, so a part
-// that needs splitting leaves its set and becomes a long message of its own.
+// split lays the content out in as many TPDUs as it needs. Concatenation cannot be nested, so content that is itself one
+// part of a long message, and does not fit, becomes a long message of its own.
 func (c content) split(id MessageID) []pdumode.UserData {
 	if c.fits() {
 		return []pdumode.UserData{c.userData()}
@@ -88,8 +88,8 @@ func (c content) readable() string {
 	return c.text()
 }
 
-// content parts the header from the characters. As in a TPDU, a header that claims more
-// than there is counts as none. Characters in an unknown encoding come out as 8-bit data.
+// content separates the header from the characters. As in a TPDU, a header that claims more octets than there are counts as
+// no header. Characters in an unknown encoding come out as 8-bit data.
 func (u *UserData) content(hasHeader bool) content {
 	if u.layout() == EncodingGSM {
 		data := pdumode.UserData{Coding: pdumode.Septets, HasHeader: hasHeader, Length: int(u.Count), Octets: u.Chars}
@@ -101,29 +101,29 @@ func (u *UserData) content(hasHeader bool) content {
 	case EncodingUnicode:
 		return content{header: header, coding: pdumode.UCS2, payload: withoutSpareOctet(octets)}
 	case EncodingLatin:
-		return textContent(header, shifted(octets, 0))
+		return textContent(header, offsetText(octets, 0))
 	case EncodingASCII, EncodingIA5:
 		// Where the count is too high, the bits that fill up the record add up to a NUL.
-		return textContent(header, strings.TrimRight(shifted(u.charsIn(octets), 0), "\x00"))
+		return textContent(header, strings.TrimRight(offsetText(u.charsIn(octets), 0), "\x00"))
 	case EncodingIS91:
 		if u.IS91Type == is91CallingLine {
 			return textContent(header, fromDTMF(u.charsIn(octets)))
 		}
-		return textContent(header, shifted(u.charsIn(octets), ' '))
+		return textContent(header, offsetText(u.charsIn(octets), ' '))
 	}
 	return dataContent(header, octets)
 }
 
-// charsIn unpacks the characters that start in payload, which is the end of Chars.
+// charsIn unpacks the characters that follow the header. payload is what is left of Chars after the header's octets.
 func (u *UserData) charsIn(payload []byte) []byte {
 	headerBits := 8 * (len(u.Chars) - len(payload))
 	taken := (headerBits + u.width() - 1) / u.width()
 	r := bitReader{data: u.Chars, at: taken * u.width()}
-	return r.run(max(0, int(u.Count)-taken), u.width())
+	return r.fields(max(0, int(u.Count)-taken), u.width())
 }
 
-// withoutSpareOctet drops the zero that evens out Unicode behind an odd header. Handsets
-// put it last. Where the last octet is no zero and the first is, the sender has put it first.
+// withoutSpareOctet drops the zero octet that pads Unicode text behind a header of odd length. Handsets put it last. If the
+// last octet is not zero and the first is, the sender has put it first.
 func withoutSpareOctet(octets []byte) []byte {
 	last := len(octets) - 1
 	switch {
@@ -135,8 +135,8 @@ func withoutSpareOctet(octets []byte) []byte {
 	return octets[:last]
 }
 
-// shifted reads characters whose code points are their values plus an offset.
-func shifted(chars []byte, offset rune) string {
+// offsetText returns the text whose code points are the given values plus an offset.
+func offsetText(chars []byte, offset rune) string {
 	runes := make([]rune, len(chars))
 	for i, char := range chars {
 		runes[i] = rune(char) + offset

@@ -26,8 +26,8 @@ func from2025550123(t *testing.T, service Teleservice, subparameters string) []b
 // userData is that subparameter: an encoding's five bits, then octets.
 func userData(t *testing.T, encoding Encoding, octets string) string {
 	var w bitWriter
-	w.small(5, uint8(encoding))
-	w.run(testkit.Hex(t, octets), 8)
+	w.uint8(5, uint8(encoding))
+	w.fields(testkit.Hex(t, octets), 8)
 	return fmt.Sprintf("01%02X%X", len(w.data), w.data)
 }
 

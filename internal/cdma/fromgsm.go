@@ -10,17 +10,17 @@ import (
 	"qmitty/pdumode"
 )
 
-// ErrInexpressible marks a TPDU that no CDMA message means the same as.
+// ErrInexpressible is the error for a TPDU that has no CDMA message with the same meaning.
 var ErrInexpressible = errors.New("CDMA has no way to express")
 
 const (
-	validIndefinitely = 245 // and the first value that differs from 23.040's (table 4.5.6-1)
+	validIndefinitely = 245 // relative periods below this mean the same as in 23.040 (table 4.5.6-1)
 	validOnlyNow      = 246
-	singleShot        = 0x40 // of an enhanced validity period (23.040 9.2.3.12.3)
+	singleShot        = 0x40 // the "try once" flag of an enhanced validity period (23.040 9.2.3.12.3)
 )
 
-// FromGSM translates a message so that ToGSM gives it back. A cancellation takes
-// the id of the message that it withdraws. One that is to be sent needs [ForNetwork].
+// FromGSM translates a TPDU to CDMA, such that [ToGSM] gives it back. For a cancellation, id is that of the message to
+// withdraw. Use [ForNetwork] for a message that is to be sent.
 func FromGSM(message pdumode.Message, id MessageID) (Message, error) {
 	m := Message{Teleservice: new(Messaging), Bearer: &Bearer{Identifier: &Identifier{ID: id}}}
 	var err error
@@ -50,7 +50,7 @@ func FromGSM(message pdumode.Message, id MessageID) (Message, error) {
 	default:
 		err = fmt.Errorf("%w a status report", ErrInexpressible)
 	}
-	// Handsets do the same: only ASCII takes a header on the plain teleservice.
+	// As on handsets, a message with a header goes on the enhanced teleservice, unless its text is ASCII.
 	if m.Bearer.Identifier.HasHeader && m.Bearer.UserData.Encoding != EncodingASCII {
 		m.Teleservice = new(EnhancedMessaging)
 	}
@@ -81,7 +81,7 @@ func fromNumber(number pdumode.Address) (*Address, error) {
 		return &Address{Value: number.Value}, nil
 	}
 	// Both standards take the type of number and the plan from Q.931.
-	return &Address{Wide: true, Type: uint8(number.Type >> 4 & 7), Plan: uint8(number.Type & 0xF), Value: number.Value}, nil
+	return &Address{EightBit: true, Type: uint8(number.Type >> 4 & 7), Plan: uint8(number.Type & 0xF), Value: number.Value}, nil
 }
 
 func (b *Bearer) setData(first pdumode.FirstOctet, protocol pdumode.ProtocolID, dcs pdumode.DCS, data pdumode.UserData) error {
@@ -96,15 +96,15 @@ func (b *Bearer) setData(first pdumode.FirstOctet, protocol pdumode.ProtocolID, 
 		return fmt.Errorf("%w user data that is cut short", ErrInexpressible)
 	}
 	b.Identifier.HasHeader = data.HasHeader
-	b.UserData = narrowest(data)
+	b.UserData = smallestEncoding(data)
 	return nil
 }
 
-// narrowest writes a TPDU's user data in the encoding that takes the fewest bits and changes no
-// character. Not every receiver reads GSM 7-bit, so without a header it is only for text that fits no other way.
-func narrowest(data pdumode.UserData) *UserData {
+// smallestEncoding writes a TPDU's user data in the CDMA encoding that takes the fewest bits and changes no character. Not
+// every receiver reads GSM 7-bit, so a text without a header gets that encoding only if it fits in no other.
+func smallestEncoding(data pdumode.UserData) *UserData {
 	header := data.Header()
-	narrow := newUserData(encodingOf[data.Coding], header, data.Payload())
+	narrow := newUserData(encodingFor[data.Coding], header, data.Payload())
 	if data.Coding == pdumode.Octets || header.Alphabet() != (charset.Alphabet{}) {
 		return narrow
 	}
@@ -141,7 +141,8 @@ func toLatin(text string) (latin []byte, isLatin bool) {
 	return latin, true
 }
 
-// outsideASCII is true also for the control characters that handsets turn into spaces.
+// outsideASCII reports whether a character is unsafe in CDMA's 7-bit ASCII. That includes the control characters that
+// handsets turn into spaces.
 func outsideASCII(char byte) bool { return char > '~' || char < ' ' && char != '\r' && char != '\n' }
 
 func (b *Bearer) setValidity(submit pdumode.Submit) error {

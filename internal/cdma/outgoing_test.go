@@ -68,7 +68,7 @@ func TestDatagrams(t *testing.T) {
 		submit := submitOf(dataContent(testkit.Hex(t, c.header), []byte{0xC0, 0xDE}))
 		m, err := ForNetwork(submit, 7)
 		got := fmt.Sprintf("%d %04X %X", *m.Teleservice, m.Bearer.Identifier.ID, m.Bearer.UserData.Chars)
-		if err != nil || got != c.want || m.Bearer.Identifier.HasHeader == m.is(WAP) {
+		if err != nil || got != c.want || m.Bearer.Identifier.HasHeader == m.hasTeleservice(WAP) {
 			t.Errorf("%s: got %s, %v, want %s", name, got, err, c.want)
 		}
 		// A stored one must read back whole, though a later segment has no place for its ports.

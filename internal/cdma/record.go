@@ -5,17 +5,17 @@ import (
 	"fmt"
 )
 
-// maxRecord is the most that a record's length octet can say.
+// maxRecord is the longest value of a record, whose length is one octet.
 const maxRecord = 255
 
-// The two kinds of damage. After errOverrun nobody can tell where later records start.
+// These are the two ways in which a record can be damaged. After errOverrun, the start of later records is unknown.
 var (
-	errShort   = errors.New("it is shorter than its fields")
-	errOverrun = errors.New("it runs past the end")
+	errTruncated = errors.New("it is shorter than its fields")
+	errOverrun   = errors.New("it runs past the end")
 )
 
-// A record ties one parameter or subparameter to a field of a message, in both
-// directions. Both layers have the same id, length, value form.
+// A record describes one parameter of the transport layer, or one subparameter of the bearer data, and reads and writes the
+// field that holds it. In both layers a record is an id, a length and a value.
 type record struct {
 	id      uint8
 	present func() bool
@@ -23,16 +23,16 @@ type record struct {
 	write   func(*bitWriter)
 }
 
-// value is a field that knows its own layout.
+// value is a pointer to a field that can read and write itself.
 type value[V any] interface {
 	*V
 	read(*bitReader)
 	write(*bitWriter)
 }
 
-// salvaged ties a record to a field that is nil while the record is absent, and
-// that holds what there is of a record that is cut short.
-func salvaged[V any, Pointer value[V]](id uint8, field **V) record {
+// partialRecord describes a record whose field is nil while it is absent. If the record is cut short, the field keeps what
+// is there.
+func partialRecord[V any, Pointer value[V]](id uint8, field **V) record {
 	return record{
 		id:      id,
 		present: func() bool { return *field != nil },
@@ -44,22 +44,23 @@ func salvaged[V any, Pointer value[V]](id uint8, field **V) record {
 	}
 }
 
-// optional is like salvaged, but a record that is cut short counts as absent: half a number is a wrong number.
-func optional[V any, Pointer value[V]](id uint8, field **V) record {
-	whole := salvaged[V, Pointer](id, field)
+// wholeRecord is like partialRecord, but a record that is cut short counts as absent, since half a phone number is a wrong
+// one.
+func wholeRecord[V any, Pointer value[V]](id uint8, field **V) record {
+	whole := partialRecord[V, Pointer](id, field)
 	whole.read = func(r *bitReader) {
 		read := new(V)
 		Pointer(read).read(r)
-		if !r.short {
+		if !r.truncated {
 			*field = read
 		}
 	}
 	return whole
 }
 
-// number ties a record to one number of the given width. An empty record has no
-// number, but is not damaged: the standard itself gives the alert a length of nothing.
-func number[N ~uint8 | ~uint16](id uint8, width int, field **N) record {
+// numberRecord describes a record that holds one number of the given width. An empty one counts as absent and not as
+// damaged, because the standard itself gives the alert subparameter a length of zero.
+func numberRecord[N ~uint8 | ~uint16](id uint8, width int, field **N) record {
 	return record{
 		id:      id,
 		present: func() bool { return *field != nil },
@@ -67,7 +68,7 @@ func number[N ~uint8 | ~uint16](id uint8, width int, field **N) record {
 			if r.left() == 0 {
 				return
 			}
-			if n := N(r.bits(width)); !r.short {
+			if n := N(r.bits(width)); !r.truncated {
 				*field = &n
 			}
 		},
@@ -94,8 +95,8 @@ func readRecords(data []byte, known []record) error {
 				candidate.read(&r)
 			}
 		}
-		if r.short {
-			damage = append(damage, fmt.Errorf("record %d: %w", id, errShort))
+		if r.truncated {
+			damage = append(damage, fmt.Errorf("record %d: %w", id, errTruncated))
 		}
 		data = data[end:]
 	}

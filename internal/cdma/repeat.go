@@ -2,15 +2,14 @@ package cdma
 
 import "hash/fnv"
 
-// Identity is the same for a message and its repeats (4.3.1.6).
+// Identity is a hash that is the same for a message and for the network's repeats of it (4.3.1.6).
 type Identity uint64
 
-// Identify returns a message's identity, or zero for one that has none. It
-// covers all the bearer data, not only the fields that the standard names: a
-// sender that numbers every message 0 must not lose all but its first.
+// Identify returns a message's identity, or zero if its repeats cannot be recognised. The hash covers all the bearer data,
+// and not only the fields that the standard names, so that a sender that gives every message the same id loses none.
 func Identify(octets []byte) Identity {
 	m, err := Decode(octets)
-	if err != nil || m.Bearer == nil || m.Bearer.Identifier == nil || m.is(WAP) {
+	if err != nil || m.Bearer == nil || m.Bearer.Identifier == nil || m.hasTeleservice(WAP) {
 		return 0
 	}
 	if m.Bearer.Identifier.ID == 0 && m.Bearer.Sent == nil { // 0 stands for no id (4.5.1)

@@ -8,6 +8,7 @@ const (
 	failed      pdumode.Status = 0x40
 )
 
+// statuses gives the GSM status, TP-ST, for each CDMA status that has a close match.
 var statuses = map[Status]pdumode.Status{
 	{Class: NoError, Code: 1}:    0x01, // handed to the Internet: forwarded, delivery unconfirmed
 	{Class: NoError, Code: 2}:    0x00, // delivered
@@ -41,8 +42,8 @@ func (s Status) toGSM() pdumode.Status {
 	return stillTrying
 }
 
-// report translates a Delivery Acknowledgment. Without a status it means
-// "delivered" (4.3.4). The centre's remark is kept as far as a report has room.
+// report translates a Delivery Acknowledgment to a status report. One without a status means "delivered" (4.3.4). Any text
+// from the service centre is kept, as far as a report has room for it.
 func (b *Bearer) report(recipient pdumode.Address, stamp pdumode.Timestamp, remark content) pdumode.Message {
 	const remarkRoom = 130
 	report := pdumode.StatusReport{

@@ -18,7 +18,7 @@ func ToGSM(octets []byte, now time.Time) []pdumode.Message {
 	m, damage := Decode(octets)
 	b := m.Bearer
 	deliver := pdumode.Deliver{First: pdumode.NoMoreMessages, Time: pdumode.NewTimestamp(now)}
-	if b != nil && b.Sent != nil && b.Sent.exists() {
+	if b != nil && b.Sent != nil && b.Sent.isValid() {
 		deliver.Time = pdumode.NewTimestamp(b.Sent.UTC())
 	}
 	peer, spelledOut := toNumber(cmp.Or(m.From, m.To, &Address{}))
@@ -26,7 +26,7 @@ func ToGSM(octets []byte, now time.Time) []pdumode.Message {
 	if m.Kind != PointToPoint || b == nil {
 		return asData(deliver, octets)
 	}
-	if b.Identifier == nil { // IS-91 may bring user data alone (4.3.2)
+	if b.Identifier == nil { // a message of the IS-91 teleservice may have user data and nothing else (4.3.2)
 		b.Identifier = &Identifier{Type: Deliver}
 	}
 	body := b.content()
@@ -50,12 +50,13 @@ func ToGSM(octets []byte, now time.Time) []pdumode.Message {
 		deliver.DCS = pdumode.NewDCS(pdumode.Octets, pdumode.NoClass)
 		return delivers(deliver, segment.parts())
 	}
-	body = m.annotate(body, spelledOut)
+	body = m.addMissingFields(body, spelledOut)
 	deliver.DCS = m.scheme(body.coding)
 	return delivers(deliver, body.split(id))
 }
 
-// mayHaveLostText reports whether there is nothing to show, and a record of the wrong length may have swallowed it.
+// mayHaveLostText reports whether a message has nothing to show, and a record with a wrong length may have swallowed its
+// text.
 func (b *Bearer) mayHaveLostText(damage error) bool {
 	return errors.Is(damage, errOverrun) && b.content().isEmpty() && b.MessageCount == nil && b.ResponseCode == nil
 }
@@ -81,12 +82,12 @@ func delivers(deliver pdumode.Deliver, parts []pdumode.UserData) (messages []pdu
 	return messages
 }
 
-// toNumber converts an address. One that is no phone number becomes a name. An
-// e-mail address, or what the name cannot hold, is also returned in full so that
-// the text can carry it (23.040 3.8).
+// toNumber converts a CDMA address to a GSM one. An address that is not a phone number becomes a name of up to 11
+// characters. If it is an e-mail address, or too long, it is also returned in full, so that the text can carry it (23.040
+// 3.8).
 func toNumber(address *Address) (number pdumode.Address, spelledOut string) {
 	var addressType pdumode.AddressType
-	if address.Wide && address.Type > typeInternational && address.Type < 5 {
+	if address.EightBit && address.Type > typeInternational && address.Type < 5 {
 		addressType = pdumode.AddressType(0x80 | address.Type<<4 | address.Plan)
 	}
 	text := address.String()
@@ -103,6 +104,7 @@ func toNumber(address *Address) (number pdumode.Address, spelledOut string) {
 	return pdumode.Address{Type: pdumode.AlphanumericName, Value: name}, spelledOut
 }
 
+// submits returns the SMS-SUBMITs for a stored outgoing message.
 func (b *Bearer) submits(to pdumode.Address, body content) (messages []pdumode.Message) {
 	submit := pdumode.Submit{
 		First: pdumode.TypeSubmit, Reference: pdumode.Reference(b.Identifier.ID), To: to,

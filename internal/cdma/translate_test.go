@@ -92,10 +92,10 @@ func summary(message pdumode.Message) string {
 func TestDeliveries(t *testing.T) {
 	callBack := &CallBack{Address{Value: "911"}}
 	email := incoming(Messaging, Bearer{UserData: ascii("hi")})
-	email.From = &Address{Wide: true, Network: true, Type: typeEmail, Value: "someone@example.org"}
+	email.From = &Address{EightBit: true, Network: true, Type: typeEmail, Value: "someone@example.org"}
 	named := func(name string) Message {
 		m := incoming(Messaging, Bearer{UserData: ascii("hi")})
-		m.From = &Address{Wide: true, Value: name}
+		m.From = &Address{EightBit: true, Value: name}
 		return m
 	}
 	bare := incoming(IS91, Bearer{UserData: ascii("alone")})

@@ -43,16 +43,17 @@ type Message struct {
 	Bearer         *Bearer
 }
 
+// records lists the parameters, by their ids in table 3.4.3-1. The bearer data is read into, and written from, bearer.
 func (m *Message) records(bearer *[]byte) []record {
 	return []record{
-		number(0, 16, &m.Teleservice),
-		number(1, 16, &m.Category),
-		optional(2, &m.From),
-		optional(3, &m.FromSub),
-		optional(4, &m.To),
-		optional(5, &m.ToSub),
-		number(6, 6, &m.ReplySequence),
-		optional(7, &m.Cause),
+		numberRecord(0, 16, &m.Teleservice),
+		numberRecord(1, 16, &m.Category),
+		wholeRecord(2, &m.From),
+		wholeRecord(3, &m.FromSub),
+		wholeRecord(4, &m.To),
+		wholeRecord(5, &m.ToSub),
+		numberRecord(6, 6, &m.ReplySequence),
+		wholeRecord(7, &m.Cause),
 		{
 			id:      8,
 			present: func() bool { return m.Bearer != nil },
@@ -82,7 +83,7 @@ func Decode(octets []byte) (Message, error) {
 	return m, damage
 }
 
-func (m Message) is(service Teleservice) bool {
+func (m Message) hasTeleservice(service Teleservice) bool {
 	return m.Teleservice != nil && *m.Teleservice == service
 }
 
@@ -107,7 +108,7 @@ const (
 	Permanent ErrorClass = 3
 )
 
-// Cause is the Cause Codes parameter (3.4.3.6).
+// Cause says why a message was not accepted (3.4.3.6).
 type Cause struct {
 	ReplySequence uint8
 	Class         ErrorClass
@@ -115,22 +116,22 @@ type Cause struct {
 }
 
 func (c *Cause) read(r *bitReader) {
-	c.ReplySequence = r.small(6)
-	c.Class = ErrorClass(r.small(2))
+	c.ReplySequence = r.uint8(6)
+	c.Class = ErrorClass(r.uint8(2))
 	if c.Class != NoError {
-		c.Code = r.small(8)
+		c.Code = r.uint8(8)
 	}
 }
 
 func (c *Cause) write(w *bitWriter) {
-	w.small(6, c.ReplySequence)
-	w.small(2, uint8(c.Class))
+	w.uint8(6, c.ReplySequence)
+	w.uint8(2, uint8(c.Class))
 	if c.Class != NoError {
-		w.small(8, c.Code)
+		w.uint8(8, c.Code)
 	}
 }
 
-// Subaddress is the parameter of 3.4.3.4.
+// Subaddress is an extension behind an address (3.4.3.4). It serves only to recognise repeats.
 type Subaddress struct {
 	Type   uint8
 	Odd    bool
@@ -138,14 +139,14 @@ type Subaddress struct {
 }
 
 func (s *Subaddress) read(r *bitReader) {
-	s.Type = r.small(3)
+	s.Type = r.uint8(3)
 	s.Odd = r.flag()
-	s.Octets = r.run(int(r.small(8)), 8)
+	s.Octets = r.fields(int(r.uint8(8)), 8)
 }
 
 func (s *Subaddress) write(w *bitWriter) {
-	w.small(3, s.Type)
+	w.uint8(3, s.Type)
 	w.flag(s.Odd)
-	w.small(8, uint8(len(s.Octets)))
-	w.run(s.Octets, 8)
+	w.uint8(8, uint8(len(s.Octets)))
+	w.fields(s.Octets, 8)
 }

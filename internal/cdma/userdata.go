@@ -17,8 +17,8 @@ const (
 	EncodingDCS     Encoding = 10 // whichever a GSM data coding scheme names
 )
 
-// encodingOf gives the encoding that lays out characters as a TPDU does.
-var encodingOf = [...]Encoding{pdumode.Septets: EncodingGSM, pdumode.Octets: EncodingOctet, pdumode.UCS2: EncodingUnicode}
+// encodingFor gives the CDMA encoding that lays characters out as each GSM coding does.
+var encodingFor = [...]Encoding{pdumode.Septets: EncodingGSM, pdumode.Octets: EncodingOctet, pdumode.UCS2: EncodingUnicode}
 
 // The message types of IS-91.
 const (
@@ -26,22 +26,22 @@ const (
 	is91CallingLine = 0x84
 )
 
-// UserData is the subparameter of 4.5.2.
+// UserData is the text or the data of a message, with its encoding (4.5.2).
 type UserData struct {
 	Encoding Encoding
 	// IS91Type and DCS each exist only for their own encoding.
 	IS91Type uint8
 	DCS      pdumode.DCS
-	// Count is NUM_FIELDS. It counts the room that a header takes too.
+	// Count is NUM_FIELDS: the number of characters, including the room that a header takes.
 	Count uint8
 	// Chars are the CHARi fields, run together and filled up to whole octets.
 	Chars []byte
 }
 
-// layout returns the encoding that the characters are in.
+// layout returns the encoding that the characters are really in, which for [EncodingDCS] is named by the coding scheme.
 func (u *UserData) layout() Encoding {
 	if u.Encoding == EncodingDCS {
-		return encodingOf[u.DCS.Coding()]
+		return encodingFor[u.DCS.Coding()]
 	}
 	return u.Encoding
 }
@@ -79,23 +79,23 @@ func (u *UserData) size() int {
 }
 
 func (u *UserData) read(r *bitReader) {
-	u.Encoding = Encoding(r.small(5))
+	u.Encoding = Encoding(r.uint8(5))
 	switch u.Encoding {
 	case EncodingIS91:
-		u.IS91Type = r.small(8)
+		u.IS91Type = r.uint8(8)
 	case EncodingDCS:
-		u.DCS = pdumode.DCS(r.small(8))
+		u.DCS = pdumode.DCS(r.uint8(8))
 	}
 	u.readChars(r)
 }
 
 func (u *UserData) readChars(r *bitReader) {
-	u.Count = r.small(8)
+	u.Count = r.uint8(8)
 	switch {
-	case !u.hasKnownEncoding(): // so the count says nothing about the size
+	case !u.hasKnownEncoding(): // the width of a character is unknown, so the count does not give the size
 		u.readRest(r)
 	case u.size() > r.left():
-		r.short = true
+		r.truncated = true
 		u.readRest(r)
 	default:
 		u.Chars = r.packed(u.size())
@@ -118,18 +118,18 @@ func (u *UserData) readRest(r *bitReader) {
 }
 
 func (u *UserData) write(w *bitWriter) {
-	w.small(5, uint8(u.Encoding))
+	w.uint8(5, uint8(u.Encoding))
 	switch u.Encoding {
 	case EncodingIS91:
-		w.small(8, u.IS91Type)
+		w.uint8(8, u.IS91Type)
 	case EncodingDCS:
-		w.small(8, uint8(u.DCS))
+		w.uint8(8, uint8(u.DCS))
 	}
 	u.writeChars(w)
 }
 
 func (u *UserData) writeChars(w *bitWriter) {
-	w.small(8, u.Count)
+	w.uint8(8, u.Count)
 	chars := bitReader{data: u.Chars}
 	for range u.size() {
 		w.flag(chars.flag())
@@ -150,23 +150,23 @@ func newUserData(encoding Encoding, header pdumode.Header, chars []byte) *UserDa
 	unit := min(u.width(), 8)
 	var w bitWriter
 	if header != nil {
-		w.small(8, uint8(len(header)))
-		w.run(header, 8)
-		w.fill(unit)
+		w.uint8(8, uint8(len(header)))
+		w.fields(header, 8)
+		w.padTo(unit)
 	}
-	w.run(chars, unit)
-	w.fill(u.width())
+	w.fields(chars, unit)
+	w.padTo(u.width())
 	u.Count = uint8(w.at / u.width())
 	u.Chars = w.data
 	return u
 }
 
-// Segments is the Multiple Encoding User Data of 4.5.17.
+// Segments is a text whose pieces are in different encodings: the Multiple Encoding User Data of 4.5.17.
 type Segments []UserData
 
 func (s *Segments) read(r *bitReader) {
 	for r.left() >= 5+8 {
-		segment := UserData{Encoding: Encoding(r.small(5))}
+		segment := UserData{Encoding: Encoding(r.uint8(5))}
 		segment.readChars(r)
 		*s = append(*s, segment)
 	}
@@ -174,7 +174,7 @@ func (s *Segments) read(r *bitReader) {
 
 func (s *Segments) write(w *bitWriter) {
 	for _, segment := range *s {
-		w.small(5, uint8(segment.Encoding))
+		w.uint8(5, uint8(segment.Encoding))
 		segment.writeChars(w)
 	}
 }

@@ -11,7 +11,7 @@ const (
 	wdpType       = 0
 	segmentHeader = 3
 	portsLength   = 4
-	// maxSegments keeps twice as many parts within a concatenation element's octet.
+	// maxSegments bounds a datagram's segments. Each becomes two parts, whose total has to fit in one octet.
 	maxSegments = 127
 )
 
@@ -29,10 +29,10 @@ type segment struct {
 	data                []byte
 }
 
-// segment reads the content of a message of the WAP teleservice.
+// segment reads a message's content as a WAP segment, if it is of the WAP teleservice.
 func (m Message) segment(body content) (s segment, found bool) {
 	data := body.payload
-	if !m.is(WAP) || !body.isData() || len(data) < segmentHeader || data[0] != wdpType {
+	if !m.hasTeleservice(WAP) || !body.isData() || len(data) < segmentHeader || data[0] != wdpType {
 		return segment{}, false
 	}
 	s = segment{datagram: m.Bearer.Identifier.ID, total: data[1], number: data[2], data: data[segmentHeader:]}
@@ -47,8 +47,8 @@ func (m Message) segment(body content) (s segment, found bool) {
 	return s, s.number < s.total && s.total <= maxSegments
 }
 
-// segmentOf reads 8-bit data for one of WAP's ports. A segment has no place for
-// other header elements than ports and concatenation, so data with those is none.
+// segmentOf makes a WAP segment of 8-bit data that is addressed to one of WAP's ports. A segment can carry only ports and
+// concatenation, so data with other header elements is not converted.
 func segmentOf(data pdumode.UserData, id MessageID) (s segment, found bool) {
 	header := data.Header()
 	ports := header.Element(pdumode.Ports16)
@@ -81,7 +81,7 @@ func (s segment) encode() []byte {
 	return append(octets, s.data...)
 }
 
-// ports returns the header element with the ports, which only the first segment knows.
+// ports returns the header element that names the ports. Only the first segment of a datagram carries them.
 func (s segment) ports() pdumode.Header {
 	if s.number > 0 {
 		return nil
@@ -99,8 +99,9 @@ func (s segment) content() content {
 	return dataContent(s.ports().With(pdumode.Concatenation, uint8(s.datagram), s.total, s.number+1), s.data)
 }
 
-// parts lays out a segment that has come in. It can outgrow a TPDU, and its siblings are
-// not at hand. So each segment of several always becomes two parts, which keeps the numbering whole.
+// parts lays out a segment that has arrived as GSM user data. A segment may be too long for one TPDU, and the sizes of the
+// datagram's other segments are unknown. So every segment of a longer datagram becomes exactly two parts, and their numbers
+// agree.
 func (s segment) parts() []pdumode.UserData {
 	if s.total == 1 {
 		return s.content().split(s.datagram)

@@ -2,7 +2,7 @@ package sms
 
 import "qmitty/pdumode"
 
-// Want says which messages of a kind a port asks for.
+// Want says which messages of one [Kind] a port asks for.
 type Want uint8
 
 // The choices.
@@ -18,7 +18,7 @@ func (w Want) Covers(class pdumode.Class) bool {
 	return w == All || w == ForTerminal && class == pdumode.Class3
 }
 
-// Change is a set of things that may be different now.
+// Change is a set of flags for what has changed in the modem or the stores, and may call for a notice to a client.
 type Change uint8
 
 // The changes.
@@ -33,19 +33,21 @@ const (
 	RescanStarted
 )
 
-// Interest says what a port wants to hear of, for each [Kind].
+// Interest is a port's +CNMI setting in the mailbox's terms: which arrivals it wants, for each [Kind], and in what way.
 type Interest struct {
-	// Direct messages are delivered and not kept. Notices tell of stored ones.
+	// Direct are the messages to be delivered whole and not kept. Notices are those to be announced by their index in a
+	// store.
 	Direct, Notices [Broadcast + 1]Want
-	// Paused says that the port collects its arrivals and shows them later.
+	// Paused says that the port queues its arrivals and shows them later, as under +CNMI's mode 0.
 	Paused bool
 	// ReadsReports says that the port's client looks in "SR".
 	ReadsReports bool
-	// Changes are those that the port is to be woken for.
+	// Changes are the changes that the port is to be woken for.
 	Changes Change
 }
 
-// TakesDirectly follows table 1 of 07.05 3.4.1.
+// TakesDirectly reports whether the port wants a message delivered whole. Messages of class 2, and waiting indications that
+// ask to be stored, always go to a store (07.05 3.4.1, table 1).
 func (i Interest) TakesDirectly(message Message) bool {
 	kind := message.Kind()
 	if i.Direct[kind] == None {

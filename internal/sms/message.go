@@ -1,5 +1,5 @@
-// Package sms has the words of 07.05 that the mailbox and the three modes share:
-// a message, a store, and what a port asks to hear of. It holds no state.
+// Package sms defines the types that the mailbox shares with text mode, PDU mode and block mode:
+// a message, a store, and which arrivals a port wants to be told of. It holds no state.
 package sms
 
 import (
@@ -7,7 +7,7 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// Kind says which of 07.05's three routings a message falls under.
+// Kind is one of the three sorts of arrival that +CNMI has a separate setting for (07.05 3.4.1).
 type Kind uint8
 
 // The kinds.
@@ -47,7 +47,7 @@ func (m Message) Kind() Kind {
 	return Short
 }
 
-// Scheme returns the coding scheme of a delivery, and the default for anything else.
+// Scheme returns the coding scheme of an SMS-DELIVER, and zero for any other message.
 func (m Message) Scheme() pdumode.DCS {
 	deliver, _ := pdumode.Salvage(m.PDU.TPDU(), m.Direction()).(pdumode.Deliver)
 	return deliver.DCS

@@ -23,7 +23,7 @@ var (
 // InModem reports whether a store is one memory of the modem.
 func (s Store) InModem() bool { return s == ME || s == SM }
 
-// Parts returns the stores that a store shows.
+// Parts returns the stores that a store is made of: ME and SM for MT, and otherwise the store itself.
 func (s Store) Parts() []Store {
 	if s == MT {
 		return []Store{ME, SM}
