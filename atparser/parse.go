@@ -7,10 +7,10 @@ import (
 	"strings"
 )
 
-// extendedPrefixes start an extended command: V.250's own, then those of vendors.
+// extendedPrefixes are the characters that start an extended command: V.250's plus sign, then those of vendors.
 const extendedPrefixes = "+$^*#%!"
 
-// SyntaxError says where a command line goes wrong. It holds no parameter.
+// SyntaxError says where a command line goes wrong. It holds no parameter, so it is safe to log.
 type SyntaxError struct {
 	// Command is as much of the faulty command's name as could be read.
 	Command string
@@ -30,8 +30,10 @@ func Parse(line []byte) ([]Command, error) {
 	return p.commands()
 }
 
-// ParseLenient is [Parse], but also takes a string without its quotes, as in
-// +CMGL=ALL. Digits alone are still a [Number].
+// ParseLenient is [Parse], but also takes three things that real modems do:
+//   - a string without its quotes, as in +CMGL=ALL. Digits alone are still a [Number];
+//   - the basic commands of Hayes modems that start with a backslash, such as \Q3;
+//   - an & command straight after a number, with no semicolon, as in +IPR=9600&W.
 func ParseLenient(line []byte) ([]Command, error) {
 	p := parser{line: line, lenient: true}
 	return p.commands()
@@ -43,7 +45,7 @@ func (p *parser) commands() ([]Command, error) {
 		switch c := p.peek(); {
 		case c == ';':
 			p.at++
-		case strings.IndexByte(extendedPrefixes, c) >= 0:
+		case strings.IndexByte(extendedPrefixes, c) >= 0 && !p.atHayesPrefix():
 			commands = append(commands, p.extended())
 		default:
 			commands = append(commands, p.basic())
@@ -99,11 +101,21 @@ func upper(c byte) byte {
 func isLetter(c byte) bool { return 'A' <= c && c <= 'Z' }
 func isDigit(c byte) bool  { return '0' <= c && c <= '9' }
 
+// atHayesPrefix reports whether the parser is at the \ or % of a basic command.
+// As % also starts vendors' extended commands, it must be followed by one letter and a digit.
+func (p *parser) atHayesPrefix() bool {
+	prefix := p.peek()
+	rest := p.line[p.at:]
+	letterAndDigit := len(rest) > 2 && isLetter(upper(rest[1])) && isDigit(rest[2])
+	return p.lenient && prefix == '\\' || prefix == '%' && letterAndDigit
+}
+
 // basic reads a command of V.250 5.3.
 func (p *parser) basic() Command {
 	var command Command
-	if p.accept('&') {
-		command.Name = "&"
+	if p.peek() == '&' || p.atHayesPrefix() {
+		command.Name = string(p.peek())
+		p.at++
 	}
 	if !isLetter(p.peek()) {
 		p.fail("a command")
@@ -154,7 +166,8 @@ func (p *parser) extended() Command {
 			command.Params = append(command.Params, p.param())
 		}
 	}
-	if !p.accept(';') && p.peek() != endOfLine {
+	runsOn := p.lenient && p.peek() == '&' && assigns && !asks && command.Params[len(command.Params)-1].Kind == Number
+	if !runsOn && !p.accept(';') && p.peek() != endOfLine {
 		p.fail("; or the end of the line")
 	}
 	return command
@@ -164,14 +177,17 @@ func (p *parser) param() Param {
 	if p.accept('"') {
 		return p.quoted()
 	}
-	if word := p.word(); p.lenient && strings.Trim(word, "0123456789 ") != "" {
+	word := p.word()
+	afterDigits := strings.TrimLeft(word, "0123456789 ")
+	isNumber := afterDigits == "" || afterDigits != word && afterDigits[0] == '&'
+	if p.lenient && !isNumber {
 		p.at += len(word)
 		return Param{Kind: String, Text: word}
 	}
 	return p.number()
 }
 
-// word looks ahead at what could be a string without quotes.
+// word returns what could be a string without quotes at the current position, without consuming it.
 func (p *parser) word() string {
 	end := p.at
 	for end < len(p.line) && p.line[end] >= ' ' && strings.IndexByte(`,;"=?`, p.line[end]) < 0 {

@@ -60,6 +60,21 @@ func TestStringsWithoutQuotes(t *testing.T) {
 	}
 }
 
+func TestHayesSpellings(t *testing.T) {
+	for line, want := range map[string][]Command{
+		`\q1%c1E1`:  {command(`\Q`, Execute, one), command("%C", Execute, one), command("E", Execute, one)},
+		"%CSQ;%A=1": {command("%CSQ", Execute), command("%A", Set, one)},
+		"+IPR=1&W":  {command("+IPR", Set, one), command("&W", Execute)},
+		"+X=AT&T":   {command("+X", Set, text("AT&T"))},
+		`+X="a"&W`:  nil,
+		`\`:         nil,
+	} {
+		if got, err := ParseLenient([]byte(line)); (err != nil) != (want == nil) || !reflect.DeepEqual(got, want) {
+			t.Errorf("%q: %+v, %v", line, got, err)
+		}
+	}
+}
+
 func readLines(input string, keys Keys) (lines []string) {
 	var r LineReader
 	for _, c := range []byte(input) {

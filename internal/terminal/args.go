@@ -66,6 +66,14 @@ func (a *args) number(lowest, highest, otherwise int) int {
 	return lowest
 }
 
+// setting takes a number from 0 to highest. Unless the port is strict, it goes up to vendorHighest, if that is more.
+func (a *args) setting(highest, vendorHighest, otherwise int) int {
+	if a.lenient {
+		highest = max(highest, vendorHighest)
+	}
+	return a.number(0, highest, otherwise)
+}
+
 // index takes any number. One too great to hold is -1, which no store has.
 func (a *args) index() int { return a.number(-1, math.MaxInt32, required) }
 

@@ -5,7 +5,11 @@ import (
 	"regexp"
 )
 
-var rates = []int{0, 300, 600, 1200, 2400, 4800, 9600, 14400, 19200, 28800, 38400, 57600, 115200, 230400, 460800, 921600}
+// rates are the values of +IPR, in bits a second. Zero stands for automatic detection.
+var rates = []int{
+	0, 300, 600, 1200, 2400, 4800, 7200, 9600, 14400, 19200, 28800, 33600, 38400, 57600, 76800, 115200, 230400, 460800, 921600,
+	1843200, 2000000, 2900000, 3000000, 3200000, 3686400, 4000000,
+}
 
 // dialledCode matches a service code dialled as on a phone. With no semicolon it would be a data call.
 var dialledCode = regexp.MustCompile(`(?i)D[\sTP]*[*#].*#\s*;`)
@@ -18,28 +22,56 @@ func call(t *Terminal, _ *args) error {
 	return errNoCarrier
 }
 
-func (t *Terminal) load(a *args, settings Settings) error {
-	a.number(0, 0, 0)
+// profileNumber takes the number after Z, &W or &Y. Hayes modems keep two profiles, and V.250 knows only the first.
+func (a *args) profileNumber() int { return a.setting(0, 1, 0) }
+
+// factoryNumber takes the number after &F. Modems have up to three sets of factory settings, which differ only in
+// flow control and the like, so they are all the same here.
+func (a *args) factoryNumber() { a.setting(0, 2, 0) }
+
+// reset is Z, which restores a saved profile.
+func (t *Terminal) reset(a *args) error {
+	number := a.profileNumber()
 	if err := a.end(); err != nil {
 		return err
 	}
-	t.settings = settings
-	t.apply()
-	t.baseline()
+	t.load(t.Init.profileSettings(t.Profiles, t.Port.Name(), number))
 	return nil
 }
 
-func (t *Terminal) reset(a *args) error {
-	return t.load(a, t.Init.powerOnSettings(t.Profiles, t.Port.Name()))
-}
-func (t *Terminal) factoryReset(a *args) error { return t.load(a, t.Init.settings()) }
-
-func (t *Terminal) saveSettings(a *args) error {
-	a.number(0, 0, 0)
+// factoryReset is &F.
+func (t *Terminal) factoryReset(a *args) error {
+	a.factoryNumber()
 	if err := a.end(); err != nil {
 		return err
 	}
-	return t.Profiles.change(func(saved *savedProfiles) { saved.Ports[t.Port.Name()] = t.settings })
+	t.load(t.Init.settings())
+	return nil
+}
+
+// load replaces all the port's settings.
+func (t *Terminal) load(settings Settings) {
+	t.settings = settings
+	t.apply()
+	t.baseline()
+}
+
+// saveSettings is &W.
+func (t *Terminal) saveSettings(a *args) error {
+	number := a.profileNumber()
+	if err := a.end(); err != nil {
+		return err
+	}
+	return t.Profiles.change(func(saved *savedProfiles) { saved.ports(number)[t.Port.Name()] = t.settings })
+}
+
+// choosePowerOnProfile is &Y. Start-up strings repeat it, so it writes to the disk only for a change.
+func (t *Terminal) choosePowerOnProfile(a *args) error {
+	number := a.profileNumber()
+	if err := a.end(); err != nil || number == t.Profiles.powerOnNumber(t.Port.Name()) {
+		return err
+	}
+	return t.Profiles.change(func(saved *savedProfiles) { saved.PowerOn[t.Port.Name()] = number })
 }
 
 func (t *Terminal) viewSettings(a *args) error {

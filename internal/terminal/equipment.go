@@ -24,6 +24,25 @@ func identity(lead string, get func(*qmibackend.Backend) (string, error)) comman
 	}}
 }
 
+// iccid makes a command that shows the SIM card's number after lead. Some vendors ask for it with the read form.
+func iccid(lead string) command {
+	entry := identity(lead, (*qmibackend.Backend).ICCID)
+	entry.read = func(t *Terminal, a *args) error {
+		if t.Strict {
+			return errNoCommand
+		}
+		return entry.execute(t, a)
+	}
+	return entry
+}
+
+// vendorICCID is iccid under a name that only one vendor uses.
+func vendorICCID(lead string) command {
+	entry := iccid(lead)
+	entry.lenient = true
+	return entry
+}
+
 // identify is ATI. It names qmitty even without a modem.
 func (t *Terminal) identify(a *args) error {
 	a.number(0, 9, 0)

@@ -41,7 +41,7 @@ func (t *Terminal) logRefusal(answer result, err error) {
 // logFailure logs a +CMS ERROR or a +CME ERROR.
 func (t *Terminal) logFailure(answer string, code cms.Code, err error) {
 	advice := cmp.Or(adviceOf(err), usualAdvice(code, err))
-	if t.failedForNoSMSC(code) {
+	if t.failedForNoSMSC(code, err) {
 		advice = noSMSCAdvice
 	}
 	entry := t.complain(zerolog.WarnLevel, t.current+answer+err.Error()+advice).Str("command", t.current).Str("result", answer).Err(err)
@@ -84,13 +84,14 @@ const noSMSCAdvice = `the service centre is empty; set the operator's with AT+CS
 
 // failedForNoSMSC reports whether a send failed on a modem with no service centre.
 // Few firmwares give that as their reason.
-func (t *Terminal) failedForNoSMSC(code cms.Code) bool {
+func (t *Terminal) failedForNoSMSC(code cms.Code, err error) bool {
 	otherCauses := []cms.Code{cms.MEFailure, cms.InvalidPDU, cms.InvalidText, cms.InvalidIndex, cms.NoNetwork, cms.NetworkTimeout}
-	if !slices.Contains([]string{"+CMGS", "+CMSS", "+CMGC"}, t.current) || slices.Contains(otherCauses, code) {
+	sends := []string{"+CMGS", "+CMSS", "+CMGC", "+QCMGS", "+CMGSEX"}
+	if !slices.Contains(sends, t.current) || errors.Is(err, cms.NotAllowed) || slices.Contains(otherCauses, code) {
 		return false
 	}
-	address, err := t.modem.SMSC()
-	return err == nil && address.Value == ""
+	address, smscErr := t.modem.SMSC()
+	return smscErr == nil && address.Value == ""
 }
 
 // readSMSC is +CSCA?. Some clients give up on an empty answer, and never try to send.

@@ -2,7 +2,6 @@ package terminal
 
 import (
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
@@ -15,6 +14,9 @@ type inert struct {
 	name string
 	// highest has one value for each parameter, and initial those that are not zero at first.
 	highest, initial []int
+	// vendorHighest, if set, is a higher limit for the parameters that vendors use, such as 4 for "no parity" in +ICF.
+	// The test form does not list it.
+	vendorHighest int
 	// status follows the values in the answer to the read form.
 	status string
 	// bare says that the answers do not start with the command's name.
@@ -27,34 +29,106 @@ type inert struct {
 const notProvisioned = ",0"
 
 var inerts = []inert{
-	// The line: V.250, and the Hayes commands that it left out
+	// Dialling and the serial line: V.250
 	{name: "P"},
 	{name: "T"},
-	{name: "S2", highest: []int{255}, initial: []int{'+'}, vendor: true},
 	{name: "S6", highest: []int{255}, initial: []int{2}},
 	{name: "S8", highest: []int{255}, initial: []int{2}},
 	{name: "S10", highest: []int{255}, initial: []int{14}},
-	{name: "&K", highest: []int{6}, initial: []int{3}, vendor: true},
-	{name: "&S", highest: []int{2}, vendor: true},
+	{name: "+DR", highest: []int{1}},
+	{name: "+DS", highest: []int{3, 1, 65535, 250}, initial: []int{0, 0, 2048, 6}},
+	{name: "+ER", highest: []int{1}},
 	{name: "+FCLASS", highest: []int{0}, bare: true},
-	{name: "+ICF", highest: []int{6, 3}, initial: []int{3, 3}},
+	{name: "+ICF", highest: []int{6, 3}, initial: []int{3, 3}, vendorHighest: 4},
+	{name: "+ILRR", highest: []int{1}},
 
-	// Calls: 27.007
+	// Flow control and the other lines: the Hayes commands that V.250 left out
+	{name: "&H", highest: []int{3}, vendor: true},
+	{name: "&I", highest: []int{5}, vendor: true},
+	{name: "&K", highest: []int{6}, initial: []int{3}, vendor: true},
+	{name: "&R", highest: []int{2}, vendor: true},
+	{name: "&S", highest: []int{4}, vendor: true},
+	{name: `\G`, highest: []int{1}, vendor: true},
+	{name: `\Q`, highest: []int{3}, initial: []int{3}, vendor: true},
+	{name: `\X`, highest: []int{1}, vendor: true},
+
+	// Modulation, error correction, compression and the results of a data call: more Hayes commands
+	{name: "B", highest: []int{255}, vendor: true},
+	{name: "N", highest: []int{1}, vendor: true},
+	{name: "W", highest: []int{2}, vendor: true},
+	{name: "Y", highest: []int{1}, vendor: true},
+	{name: "&A", highest: []int{3}, vendor: true},
+	{name: "&B", highest: []int{2}, vendor: true},
+	{name: "&E", highest: []int{15}, vendor: true},
+	{name: "&G", highest: []int{2}, vendor: true},
+	{name: "&J", highest: []int{1}, vendor: true},
+	{name: "&L", highest: []int{1}, vendor: true},
+	{name: "&M", highest: []int{5}, vendor: true},
+	{name: "&N", highest: []int{255}, vendor: true},
+	{name: "&P", highest: []int{3}, vendor: true},
+	{name: "&Q", highest: []int{9}, vendor: true},
+	{name: "&U", highest: []int{255}, vendor: true},
+	{name: "&X", highest: []int{2}, vendor: true},
+	{name: "%C", highest: []int{3}, vendor: true},
+	{name: "%E", highest: []int{2}, vendor: true},
+	{name: `\A`, highest: []int{3}, vendor: true},
+	{name: `\J`, highest: []int{1}, vendor: true},
+	{name: `\K`, highest: []int{5}, vendor: true},
+	{name: `\N`, highest: []int{7}, vendor: true},
+	{name: `\V`, highest: []int{2}, vendor: true},
+
+	// Calls and packet data: 27.007
+	{name: "+CBST", highest: []int{134, 7, 3}, initial: []int{0, 0, 1}},
 	{name: "+CCWA", highest: []int{1}},
+	{name: "+CGEREP", highest: []int{2, 1}},
+	{name: "+CHSN", highest: []int{15, 8, 8, 255}},
+	{name: "+CHUP"},
 	{name: "+CLCC"},
 	{name: "+CLIP", highest: []int{1}, status: notProvisioned},
+	{name: "+CLIR", highest: []int{2}, status: notProvisioned},
+	{name: "+CLVL", highest: []int{255}},
 	{name: "+CMOD", highest: []int{0}},
+	{name: "+CMUT", highest: []int{1}},
 	{name: "+COLP", highest: []int{1}, status: notProvisioned},
 	{name: "+CR", highest: []int{1}},
 	{name: "+CRC", highest: []int{1}},
+	{name: "+CRLP", highest: []int{496, 496, 255, 255, 2, 255}, initial: []int{61, 61, 48, 6}},
+	{name: "+CSNS", highest: []int{7}},
 	{name: "+CSSN", highest: []int{1, 1}},
+	{name: "+CSTA", highest: []int{255}, initial: []int{129}},
+	{name: "+CV120", highest: []int{1, 1, 1, 1, 1, 1}, initial: []int{1, 1, 1}},
 	{name: "+CVHU", highest: []int{2}},
 
-	// Chatter and sleep: Huawei, Quectel and SIMCom
+	// The time: the modem takes it from the network by itself, and qmitty sends no notice of it
+	{name: "+CLTS", highest: []int{1}, vendor: true},
+	{name: "+CTZR", highest: []int{0}},
+	{name: "+CTZU", highest: []int{3}},
+
+	// Vendors' notices and sleep modes: Huawei, Quectel, SIMCom, u-blox and Wavecom
 	{name: "^CURC", highest: []int{2}, initial: []int{1}, vendor: true},
 	{name: "^DSCI", highest: []int{1}, vendor: true},
+	{name: "+CBATCHK", highest: []int{1}, vendor: true},
+	{name: "+CFGRI", highest: []int{2}, vendor: true},
+	{name: "+CIURC", highest: []int{1}, vendor: true},
 	{name: "+CSCLK", highest: []int{2}, vendor: true},
+	{name: "+QIURC", highest: []int{1}, vendor: true},
 	{name: "+QSCLK", highest: []int{2}, vendor: true},
+	{name: "+UPSV", highest: []int{4}, vendor: true},
+	{name: "+WIND", highest: []int{32767}, vendor: true},
+	{name: "+WOPEN", highest: []int{0}, vendor: true},
+}
+
+// inertRegisters returns the S-registers that Hayes, Rockwell and Qualcomm modems list under &V and V.250 lacks.
+func inertRegisters() (rows []inert) {
+	initial := map[int]int{2: '+', 9: 6, 11: 95, 12: 50, 25: 5, 26: 1, 38: 20, 103: 1, 104: 1}
+	numbers := []int{1, 2, 9, 86, 91, 92, 95, 103, 104, 108, 109, 110}
+	for number := 11; number <= 50; number++ {
+		numbers = append(numbers, number)
+	}
+	for _, number := range numbers {
+		rows = append(rows, inert{name: fmt.Sprint("S", number), highest: []int{255}, initial: []int{initial[number]}, vendor: true})
+	}
+	return rows
 }
 
 func (row inert) command() command {
@@ -82,12 +156,15 @@ func (row inert) values(s *Settings) []int {
 
 // set leaves an omitted parameter as it is, but takes a command without any for zero, as V.250 does.
 func (row inert) set(s *Settings, a *args) error {
+	if row.vendor && len(row.name) == 1 && !a.has() { // such a letter alone is more likely a slip than a setting
+		return errNoCommand
+	}
 	values := row.values(s)
 	if len(a.params) <= 1 && len(values) == 1 {
 		values[0] = 0
 	}
 	for i, highest := range row.highest {
-		values[i] = a.number(0, highest, values[i])
+		values[i] = a.setting(highest, row.vendorHighest, values[i])
 	}
 	if err := a.end(); err != nil {
 		return err
@@ -98,8 +175,7 @@ func (row inert) set(s *Settings, a *args) error {
 
 // keep leaves the old map alone, as copies of the settings share it.
 func (s *Settings) keep(name string, values ...int) {
-	kept := map[string][]int{}
-	maps.Copy(kept, s.Inert)
+	kept := copyOf(s.Inert)
 	kept[name] = values
 	s.Inert = kept
 }

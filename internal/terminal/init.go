@@ -97,7 +97,7 @@ func (i Init) Memory(profiles *Profiles, ports []string) (memory sms.Store) {
 
 // reset is Z and &F as part of --init.
 func (s *Settings) reset(a *args) error {
-	a.number(0, 0, 0)
+	a.factoryNumber()
 	if err := a.end(); err != nil {
 		return err
 	}
@@ -105,10 +105,14 @@ func (s *Settings) reset(a *args) error {
 	return nil
 }
 
-// powerOnSettings returns what a port starts with, and Z restores. Of &W and
-// --init, the one that came later has the last word.
+// powerOnSettings returns what a port starts with: the profile that &Y has chosen.
 func (i Init) powerOnSettings(profiles *Profiles, portName string) Settings {
-	saved, found := profiles.port(portName)
+	return i.profileSettings(profiles, portName, profiles.powerOnNumber(portName))
+}
+
+// profileSettings returns what Z restores. Where &W and --init disagree, the one that came later wins.
+func (i Init) profileSettings(profiles *Profiles, portName string, number int) Settings {
+	saved, found := profiles.port(portName, number)
 	if !found {
 		return i.settings()
 	}

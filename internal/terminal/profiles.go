@@ -22,9 +22,32 @@ type profile struct {
 }
 
 type savedProfiles struct {
-	// Ports are the settings that &W saved, by the port's path.
-	Ports    map[string]Settings       `json:"ports"`
+	// Ports are the settings that &W0 saved, and SecondPorts those of &W1, by the port's path.
+	Ports       map[string]Settings `json:"ports"`
+	SecondPorts map[string]Settings `json:"ports_profile_1,omitempty"`
+	// PowerOn is the number of the profile that each port starts with, as &Y chose it.
+	PowerOn  map[string]int            `json:"power_on_profile,omitempty"`
 	Messages [lastProfile + 1]*profile `json:"messages"`
+}
+
+// ports returns the settings that all ports have saved under a profile number.
+func (s savedProfiles) ports(number int) map[string]Settings {
+	if number == 1 {
+		return s.SecondPorts
+	}
+	return s.Ports
+}
+
+// check refuses a file with settings that no command could have made.
+func (s savedProfiles) check() error {
+	for _, ports := range []map[string]Settings{s.Ports, s.SecondPorts} {
+		for _, settings := range ports {
+			if err := settings.check(); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 // Profiles are the saved settings of all ports.
@@ -36,22 +59,21 @@ type Profiles struct {
 
 // LoadProfiles reads them from the state folder.
 func LoadProfiles(dir *state.Dir) (*Profiles, error) {
-	file, saved, err := state.Load(dir, "profiles", func(saved savedProfiles) error {
-		for _, settings := range saved.Ports {
-			if err := settings.check(); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
+	file, saved, err := state.Load(dir, "profiles", savedProfiles.check)
 	return &Profiles{file: file, saved: saved}, err
 }
 
-func (p *Profiles) port(name string) (settings Settings, saved bool) {
+func (p *Profiles) port(name string, number int) (settings Settings, saved bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	settings, saved = p.saved.Ports[name]
+	settings, saved = p.saved.ports(number)[name]
 	return settings, saved
+}
+
+func (p *Profiles) powerOnNumber(portName string) int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.saved.PowerOn[portName]
 }
 
 func (p *Profiles) message(number int) profile {
@@ -66,14 +88,23 @@ func (p *Profiles) message(number int) profile {
 func (p *Profiles) change(edit func(*savedProfiles)) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	draft := savedProfiles{Ports: map[string]Settings{}, Messages: p.saved.Messages}
-	maps.Copy(draft.Ports, p.saved.Ports)
+	draft := savedProfiles{
+		Ports: copyOf(p.saved.Ports), SecondPorts: copyOf(p.saved.SecondPorts), PowerOn: copyOf(p.saved.PowerOn),
+		Messages: p.saved.Messages,
+	}
 	edit(&draft)
 	if err := p.file.Save(draft); err != nil {
 		return fmt.Errorf("%w: %w", cms.MemoryFailure, err)
 	}
 	p.saved = draft
 	return nil
+}
+
+// copyOf returns a map that can be written to, even if the original is nil.
+func copyOf[Value any](original map[string]Value) map[string]Value {
+	copied := map[string]Value{}
+	maps.Copy(copied, original)
+	return copied
 }
 
 // saveProfile is +CSAS.

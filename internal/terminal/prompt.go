@@ -108,14 +108,17 @@ func (t *Terminal) takeOver(c byte) bool {
 	return true
 }
 
-// isCommand leaves out dialling, which takes any text: "at dawn".
+// isCommand reports whether a line is made of commands that this port knows. Dialling does not count, as it takes any
+// text ("at dawn"), and nor do the Hayes letters without a value, which spell too many words ("at ten").
 func (t *Terminal) isCommand(line []byte) bool {
 	if len(line) < len("AT") || !bytes.EqualFold(line[:len("AT")], []byte("AT")) {
 		return false
 	}
 	chain, err := t.parse(line[len("AT"):])
 	return err == nil && !slices.ContainsFunc(chain, func(c atparser.Command) bool {
-		return c.Name == "D" || t.lookUp(c.Name).handler(c.Form) == nil
+		entry := t.lookUp(c.Name)
+		bareLetter := entry.lenient && len(c.Name) == 1 && len(c.Params) == 0
+		return c.Name == "D" || bareLetter || entry.handler(c.Form) == nil
 	})
 }
 
@@ -132,5 +135,5 @@ func (t *Terminal) abandonPrompt() {
 
 // signal sets DCD as 07.05 asks: on while a body is entered and in block mode.
 func (t *Terminal) signal() {
-	t.Port.Signal(t.input.prompt != nil || t.block != nil || t.settings.DCDMode == 0, t.block != nil)
+	t.Port.Signal(t.input.prompt != nil || t.block != nil || t.settings.DCDMode != 1, t.block != nil)
 }

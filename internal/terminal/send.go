@@ -3,17 +3,17 @@ package terminal
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"time"
 
+	"qmitty/atparser"
 	"qmitty/cms"
+	"qmitty/internal/outbox"
 	"qmitty/internal/sms"
 	"qmitty/pdumode"
 	"qmitty/qmibackend/wms"
 	"qmitty/textmode"
 )
-
-// maxParts bounds the messages that one typed text becomes.
-const maxParts = 10
 
 // sending is what a port keeps from one send to the next.
 type sending struct {
@@ -62,8 +62,12 @@ func (t *Terminal) sendMessage(a *args) error {
 			return t.sent(t.Mailbox.Outbox.SendPDU(t.ctx, t.more() != 0, pdu))
 		})
 	}
-	to := a.recipient(t.settings.Charset, false)
-	parts := maxParts
+	return t.sendText(a, a.recipient(t.settings.Charset, false))
+}
+
+// sendText prompts for a text and sends it, in as many parts as it needs.
+func (t *Terminal) sendText(a *args, to pdumode.Address) error {
+	parts := outbox.MaxParts
 	if t.Strict {
 		parts = 1
 	}
@@ -73,6 +77,39 @@ func (t *Terminal) sendMessage(a *args) error {
 			pdus[part] = pdumode.NewPDU(pdumode.Address{}, draft.Submit(part, to, 0).Encode())
 		}
 		return t.send(pdus...)
+	})
+}
+
+// sendPart is Quectel's +QCMGS and SIMCom's +CMGSEX, which send one part of a long text that the client has split itself:
+// <da>[,<toda>][,<reference>,<part>,<total>]. With a part of 0, or a total below 2, the text is a message by itself.
+func (t *Terminal) sendPart(a *args) error {
+	if !t.textMode() {
+		return advised{error: cms.NotAllowed, advice: "this command belongs to text mode; send AT+CMGF=1 first"}
+	}
+	if len(a.params) == 4 { // <toda> is left out together with its comma
+		a.params = slices.Insert(slices.Clone(a.params), 1, atparser.Param{})
+	}
+	to := a.address(t.settings.Charset, false)
+	if len(a.params) <= 2 {
+		return t.sendText(a, to)
+	}
+	reference := a.octet(required)
+	part := a.octet(required)
+	total := a.octet(required)
+	if part == 0 || total < 2 {
+		return t.sendText(a, to)
+	}
+	if part > total {
+		a.fail("is less than the number of the part")
+	}
+	return t.askText(a, 1, func(draft textmode.Draft) error {
+		submit := draft.Submit(0, to, 0)
+		header := submit.Data.Header().With(pdumode.Concatenation, reference, total, part)
+		submit.Data = pdumode.NewUserData(submit.Data.Coding, header, submit.Data.Payload())
+		if len(submit.Data.Octets) > pdumode.MaxUserData {
+			return fmt.Errorf("%w: a part holds 153 characters of the GSM alphabet, 67 of UCS2 or 134 octets", cms.InvalidText)
+		}
+		return t.send(pdumode.NewPDU(pdumode.Address{}, submit.Encode()))
 	})
 }
 

@@ -28,8 +28,13 @@ func (set setter) handler() handler {
 
 // setNumber sets a number from 0 to highest. Left out, it is 0.
 func setNumber(highest int, field func(*Settings) *int) setter {
+	return setVendorNumber(highest, highest, field)
+}
+
+// setVendorNumber is setNumber for a setting to which vendors have added the values up to vendorHighest.
+func setVendorNumber(highest, vendorHighest int, field func(*Settings) *int) setter {
 	return func(s *Settings, a *args) error {
-		value := a.number(0, highest, 0)
+		value := a.setting(highest, vendorHighest, 0)
 		if err := a.end(); err != nil {
 			return err
 		}

@@ -69,3 +69,14 @@ func FuzzStateFiles(f *testing.F) {
 		}
 	})
 }
+
+func TestAPortStartsWithTheProfileThatWasChosen(t *testing.T) {
+	withRig(t, "standard", func(r *rig) {
+		r.ask("ATS0=1&W0S0=2&W1&Y1\r")
+		r.restartKilled()
+		r.want(r.ask("ATS0?\r"), "002")
+		r.want(r.ask("ATZ&Y0S0?\r"), "001")
+		r.restartKilled()
+		r.want(r.ask("ATS0?\r"), "001")
+	})
+}

@@ -38,16 +38,17 @@ func init() {
 		"H":     basic(1, func(s *Settings) *int { return &s.Hook }),
 		"I":     {execute: (*Terminal).identify, equipment: true},
 		"L":     basic(3, func(s *Settings) *int { return &s.Loudness }),
-		"M":     basic(2, func(s *Settings) *int { return &s.Speaker }),
+		"M":     vendorBasic(2, 3, func(s *Settings) *int { return &s.Speaker }),
 		"Q":     basic(1, func(s *Settings) *int { return &s.Quiet }),
 		"V":     basic(1, func(s *Settings) *int { return &s.Verbose }),
 		"X":     basic(4, func(s *Settings) *int { return &s.Progress }),
 		"Z":     {execute: (*Terminal).reset, setter: (*Settings).reset},
-		"&C":    basic(1, func(s *Settings) *int { return &s.DCDMode }),
-		"&D":    basic(2, func(s *Settings) *int { return &s.DTRMode }),
+		"&C":    vendorBasic(1, 2, func(s *Settings) *int { return &s.DCDMode }),
+		"&D":    vendorBasic(2, 3, func(s *Settings) *int { return &s.DTRMode }),
 		"&F":    {execute: (*Terminal).factoryReset, setter: (*Settings).reset},
 		"&V":    {execute: (*Terminal).viewSettings},
 		"&W":    {execute: (*Terminal).saveSettings, equipment: true},
+		"&Y":    {execute: (*Terminal).choosePowerOnProfile, equipment: true, lenient: true},
 		"S0":    register(255, func(s *Settings) *int { return &s.AutoAnswer }),
 		"S3":    register(127, func(s *Settings) *int { return &s.S3 }),
 		"S4":    register(127, func(s *Settings) *int { return &s.S4 }),
@@ -97,10 +98,17 @@ func init() {
 
 		// Vendors
 		"+CMGDA":   {set: (*Terminal).deleteKind, test: (*Terminal).listDeletions, lenient: true},
+		"+CMGSEX":  {set: (*Terminal).sendPart, test: exists, message: true, lenient: true},
+		"+QCMGS":   {set: (*Terminal).sendPart, test: exists, message: true, lenient: true},
+		"#CCID":    vendorICCID("#CCID: "),
+		"+CICCID":  vendorICCID("+ICCID: "),
+		"+ICCID":   vendorICCID("+ICCID: "),
+		"+QCCID":   vendorICCID("+QCCID: "),
+		"^ICCID":   vendorICCID("^ICCID: "),
 		"+QURCCFG": {set: (*Terminal).configureURCs, test: (*Terminal).listURCPorts, setter: (*Settings).setURCPort, lenient: true},
 
 		// 27.007
-		"+CCID":  identity("+CCID: ", (*qmibackend.Backend).ICCID),
+		"+CCID":  iccid("+CCID: "),
 		"+CCLK":  {read: (*Terminal).readClock, test: exists, equipment: true},
 		"+CEREG": lteRegistration.command(),
 		"+CESQ": {
@@ -134,7 +142,7 @@ func init() {
 		"+CSQ":   {execute: (*Terminal).signalQuality, test: lists("(0-31,99),(99)"), equipment: true},
 		"+CUSD":  ussdCommand(),
 	}
-	for _, row := range inerts {
+	for _, row := range slices.Concat(inerts, inertRegisters()) {
 		commands[row.name] = row.command()
 	}
 }
@@ -213,7 +221,13 @@ func assign(highest int, field func(*Settings) *int) handler {
 }
 
 func basic(highest int, field func(*Settings) *int) command {
-	return command{execute: assign(highest, field), setter: setNumber(highest, field)}
+	return vendorBasic(highest, highest, field)
+}
+
+// vendorBasic is basic for a command to which vendors have added the values up to vendorHighest.
+func vendorBasic(highest, vendorHighest int, field func(*Settings) *int) command {
+	set := setVendorNumber(highest, vendorHighest, field)
+	return command{execute: set.handler(), setter: set}
 }
 
 func register(highest int, field func(*Settings) *int) command {
