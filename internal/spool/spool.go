@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"maps"
 	"slices"
+	"sync"
 
 	"github.com/rs/zerolog"
 
@@ -16,11 +17,21 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
+// The areas, besides "SR", "BM" and "TA".
 const (
-	// Overflow is the area for what the modem's stores will not take. The others are "SR", "BM" and "TA".
+	// Overflow holds arrivals that their store has no room for.
 	Overflow = "overflow"
-	// OverflowSlots is its size.
+	// DiskME holds the store "ME" where that is not kept in the modem.
+	DiskME = "disk"
+	// Moved holds no messages, but a hash of each that has been moved from the modem to the disk.
+	Moved = "moved"
+)
+
+// The sizes of the areas.
+const (
 	OverflowSlots = 1000
+	// MovedSlots is twice what a modem with both 3GPP and CDMA can hold.
+	MovedSlots = 1024
 	// StoreSlots is the size of each of the others.
 	StoreSlots = 255
 )
@@ -29,7 +40,7 @@ const (
 type Record struct {
 	Area  string `json:"area"`
 	Index int    `json:"index"`
-	// Store is where clients see it: its area or, for the overflow, "ME" or "SM".
+	// Store is where clients see it. For the overflow that is "ME" or "SM".
 	Store string  `json:"store"`
 	Tag   wms.Tag `json:"tag"`
 	// Octets are a PDU or, in "BM", a page.
@@ -41,70 +52,129 @@ type Record struct {
 	// Split is set, in place of Octets, for a slot of the modem. It is the hash
 	// of the first part of a message whose further parts have been put in the overflow.
 	Split uint64 `json:"split,omitempty"`
+	// Hash is set, in place of Octets, in the area Moved.
+	Hash uint64 `json:"hash,omitempty"`
 }
 
 func nameOf(area string, index int) string { return fmt.Sprintf("%s-%d", area, index) }
 
+func (r Record) name() string { return nameOf(r.Area, r.Index) }
+
 func inModem(store string) bool { return store == "ME" || store == "SM" }
 
+func slotsIn(area string) int {
+	switch area {
+	case Overflow:
+		return OverflowSlots
+	case Moved:
+		return MovedSlots
+	}
+	return StoreSlots
+}
+
+var errNoOctets = errors.New("a message has no octets")
+
+// check says what is wrong with a record that was found under a name.
 func (r Record) check(name string) error {
 	var possible bool
 	switch r.Area {
 	case Overflow:
-		possible = r.Index < OverflowSlots && inModem(r.Store)
+		possible = inModem(r.Store)
+	case DiskME:
+		possible = r.Store == "ME"
 	case "SR", "BM", "TA":
-		possible = r.Index < StoreSlots && r.Store == r.Area
-	default:
-		possible = inModem(r.Area)
+		possible = r.Store == r.Area
+	case Moved, "ME", "SM":
+		possible = true
 	}
-	if !possible || r.Index < 0 || r.Tag > wms.Unsent || name != nameOf(r.Area, r.Index) {
+	inRange := r.Index >= 0 && (r.Index < slotsIn(r.Area) || inModem(r.Area))
+	switch {
+	case !possible || !inRange || r.Tag > wms.Unsent || name != r.name():
 		return fmt.Errorf("the record at index %d is impossible", r.Index)
+	case len(r.Octets) == 0 && r.Area != Moved && !inModem(r.Area):
+		return errNoOctets
 	}
 	return nil
 }
 
-// Spool is the folder of messages. Changes to different slots may run at once.
-type Spool struct{ files *state.Folder[Record] }
+// The areas DiskME and Moved have a folder of their own. A release that does not know them
+// then leaves their files alone, where among the others it would take them for damaged.
+const (
+	messagesFolder = "messages"
+	diskMEFolder   = "me-store"
+)
 
-// Open returns the messages that the state folder holds, in any format up to this release's.
+func folderOf(area string) string {
+	if area == DiskME || area == Moved {
+		return diskMEFolder
+	}
+	return messagesFolder
+}
+
+// Spool is the messages in the state folder. Changes to different slots may run at once.
+type Spool struct {
+	dir     *state.Dir
+	folders map[string]*state.Folder[Record]
+
+	mu sync.Mutex
+	// unconverted names, by slot, the tombstone of each record that a file of format 1 still holds.
+	unconverted map[string]string
+}
+
+// Open returns the records that the state folder holds, in any format up to this release's.
+// It leaves out the notes on slots of the modem, which [Spool.IsSplit] reads.
 func Open(dir *state.Dir, log zerolog.Logger) (*Spool, []Record, error) {
 	old, err := loadFormat1(dir)
 	if err != nil {
 		return nil, nil, err
 	}
-	files, records, err := state.LoadFolder(dir, "messages", Record.check)
-	if err != nil {
-		return nil, nil, err
+	s := &Spool{dir: dir, folders: map[string]*state.Folder[Record]{}, unconverted: map[string]string{}}
+	records := map[string]Record{}
+	for _, folder := range []string{messagesFolder, diskMEFolder} {
+		files, found, err := state.LoadFolder(dir, folder, func(r Record, name string) error {
+			if folderOf(r.Area) != folder {
+				return errors.New("the record belongs in another folder")
+			}
+			return r.check(name)
+		})
+		if err != nil {
+			return nil, nil, err
+		}
+		s.folders[folder] = files
+		maps.Copy(records, found)
 	}
-	s := &Spool{files: files}
-	if err := s.migrate(old, records); err != nil {
+	if err := s.convert(old, records); err != nil {
 		log.Error().Err(err).Msg("cannot bring the state folder to its new format; the next start tries again")
 	}
-	messages := slices.Collect(maps.Values(records))
-	return s, slices.DeleteFunc(messages, func(r Record) bool { return inModem(r.Area) }), nil
+	all := slices.Collect(maps.Values(records))
+	return s, slices.DeleteFunc(all, func(r Record) bool { return inModem(r.Area) }), nil
 }
 
 // Save writes a record. Without an error, it survives a power cut.
-func (s *Spool) Save(r Record) error { return s.files.Save(nameOf(r.Area, r.Index), r) }
+func (s *Spool) Save(r Record) error { return s.folders[folderOf(r.Area)].Save(r.name(), r) }
 
 // Remove empties a slot, which may be empty already.
-func (s *Spool) Remove(area string, index int) error { return s.files.Remove(nameOf(area, index)) }
+func (s *Spool) Remove(area string, index int) error {
+	name := nameOf(area, index)
+	return errors.Join(s.removeUnconverted(name), s.folders[folderOf(area)].Remove(name))
+}
 
 // MarkSplit notes that the further parts of the message in a slot of the modem have been saved.
 func (s *Spool) MarkSplit(first Record) error {
-	return s.Save(Record{Area: first.Area, Index: first.Index, Split: hash(first.Octets)})
+	return s.Save(Record{Area: first.Area, Index: first.Index, Split: Hash(first.Octets)})
 }
 
 // IsSplit reports whether MarkSplit has been called for that message in that slot.
 func (s *Spool) IsSplit(first Record) (bool, error) {
-	mark, err := s.files.Read(nameOf(first.Area, first.Index))
+	mark, err := s.folders[messagesFolder].Read(first.name())
 	if errors.Is(err, fs.ErrNotExist) {
 		return false, nil
 	}
-	return mark.Split == hash(first.Octets), err
+	return mark.Split == Hash(first.Octets), err
 }
 
-func hash(octets []byte) uint64 {
+// Hash returns the 64-bit FNV-1a hash of some octets. The state folder holds its values, so it must never change.
+func Hash(octets []byte) uint64 {
 	sum := fnv.New64a()
 	sum.Write(octets)
 	return sum.Sum64()

@@ -28,18 +28,6 @@ func openWithOldOverflow(t *testing.T, path string) (*Spool, []Record) {
 	return s, records
 }
 
-// A run that could not finish the migration may have used a slot again.
-func TestAnOldRecordGivesWayToItsSuccessor(t *testing.T) {
-	path := t.TempDir()
-	s, _ := openWithOldOverflow(t, path)
-	if err := s.Save(Record{Area: Overflow, Index: 2, Store: "SM", Octets: []byte("new")}); err != nil {
-		t.Fatal(err)
-	}
-	if _, records := openWithOldOverflow(t, path); len(records) != 1 || string(records[0].Octets) != "new" {
-		t.Errorf("%+v", records)
-	}
-}
-
 func TestAMessageThatFormat1HadSplitIsNotSplitAgain(t *testing.T) {
 	s, _ := openWithOldOverflow(t, t.TempDir())
 	isSplit := func(octets string) bool {

@@ -91,6 +91,16 @@ func (d *Dir) reportDamage(path string, why error) bool {
 	return err == nil
 }
 
+// SetAside is for a file that [Load] has read, but whose value has turned out to be damaged in part.
+func (d *Dir) SetAside(path string, why error) error {
+	aside, err := setAside(path)
+	d.log.Error().Err(why).Str("file", path).Str("kept_as", aside).Msg("a state file is damaged; going on with what is sound in it")
+	return err
+}
+
+// Path returns where the file is.
+func (f *File[Value]) Path() string { return f.path }
+
 func setAside(path string) (string, error) {
 	for n := 1; ; n++ {
 		aside := fmt.Sprintf("%s.damaged-%d", path, n)
