@@ -95,12 +95,7 @@ func (m *Mailbox) handle(event qmibackend.Event) {
 			m.receive(m.newEntry(sms.Message{Tag: wms.Unread, Page: &e.Page, Warning: e.Warning}, pending))
 		}
 	case qmibackend.MemoryFull:
-		area := slotOf(qmibackend.Slot{Storage: e.Storage}).area
-		if !m.makeRoom(area, nil) {
-			m.config.Log.Debug().Str("store", string(area)).Msg("the modem has refused a message, as the store is full")
-			m.reportChange(sms.ArrivalRefused)
-		}
-		m.post(sms.StoresChanged)
+		m.handleMemoryFull(slotOf(qmibackend.Slot{Storage: e.Storage}).area)
 	case qmibackend.SMSCChanged:
 		m.config.Log.Info().Msg("the service centre's address has changed")
 		m.reportChange(sms.NetworkChanged)
@@ -152,7 +147,9 @@ func (m *Mailbox) receiveStored(e *entry) {
 	m.moveToChosenStore(e)
 	done()
 	m.dispatch(all...)
-	m.keepSlotFree(e)
+	if e.indicated { // A scan does this once, after all that it has found.
+		m.keepSlotFree(e)
+	}
 }
 
 // takeTransfer makes entries for a message that the modem does not keep.

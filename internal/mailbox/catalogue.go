@@ -21,6 +21,8 @@ type catalogue struct {
 	slots map[slot]*entry
 	// changedAt says when we last changed a slot. An older listing is wrong about it.
 	changedAt map[slot]sequence
+	// reportedFull has the modem's areas that it has called full, until we see a slot there become free.
+	reportedFull map[sms.Store]bool
 	// copies are messages that the modem may hold although they have no slot there.
 	copies []*strayCopy
 	// unsaved are those that only memory holds.
@@ -29,9 +31,12 @@ type catalogue struct {
 
 func newCatalogue() catalogue {
 	return catalogue{
-		sizes:     map[sms.Store]int{sms.SR: spool.StoreSlots, sms.BM: spool.StoreSlots, sms.TA: spool.StoreSlots},
-		slots:     map[slot]*entry{},
-		changedAt: map[slot]sequence{},
+		sizes: map[sms.Store]int{
+			sms.SR: spool.StoreSlots, sms.BM: spool.StoreSlots, sms.TA: spool.StoreSlots, diskME: spool.StoreSlots,
+		},
+		reportedFull: map[sms.Store]bool{},
+		slots:        map[slot]*entry{},
+		changedAt:    map[slot]sequence{},
 	}
 }
 
@@ -53,7 +58,7 @@ func (m *Mailbox) occupy(at slot, e *entry) {
 	m.changedAt[at] = m.nextSequence()
 	e.slot = at
 	if at.area != overflow {
-		e.store = at.area
+		e.store = storeOf(at.area)
 	}
 	m.post(sms.StoresChanged)
 }
@@ -61,6 +66,7 @@ func (m *Mailbox) occupy(at slot, e *entry) {
 func (m *Mailbox) vacate(at slot, e *entry) {
 	if m.slots[at] == e {
 		delete(m.slots, at)
+		delete(m.reportedFull, at.area)
 		m.changedAt[at] = m.nextSequence()
 		m.post(sms.StoresChanged)
 	}

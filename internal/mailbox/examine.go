@@ -35,6 +35,23 @@ func (m *Mailbox) readSlot(at slot, indication *qmibackend.Slot) (*entry, error)
 	return found, err
 }
 
+// readIfUnknown reads the slot of a listed message, unless we know what it holds. It returns the
+// message that is there now, or nil if that has left the area, or is one that the modem cannot read.
+func (m *Mailbox) readIfUnknown(e *entry, area sms.Store) (*entry, error) {
+	m.waitUntilIdle(e)
+	switch {
+	case e.stage == gone || e.slot.area != area:
+		return nil, nil
+	case e.PDU != nil && !e.stale:
+		return e, nil
+	}
+	found, err := m.readSlot(e.slot, nil)
+	if isEmpty(err) || unreadable(err) {
+		return nil, nil
+	}
+	return found, err
+}
+
 // reread reads the modem's slot of e, whose turn it needs, and returns e or its
 // successor. A message that the modem cannot read comes with its error.
 func (m *Mailbox) reread(at slot, e *entry, indication *qmibackend.Slot) (*entry, error) {
@@ -70,7 +87,7 @@ func (m *Mailbox) reread(at slot, e *entry, indication *qmibackend.Slot) (*entry
 	if e.PDU != nil {
 		return e, nil
 	}
-	if !e.indicated && tag == wms.Unread && m.dropCopy(at, content.Parts[0]) {
+	if !e.indicated && (tag == wms.Unread && m.dropCopy(at, content.Parts[0]) || m.dropOldCopy(at, fingerprintOf(content))) {
 		m.forget(e)
 		return nil, qmibackend.ErrEmpty
 	}
@@ -89,6 +106,9 @@ func (m *Mailbox) addFound(at slot, e *entry, content qmibackend.Content) {
 	e.PDU = content.Parts[0]
 	e.identity = content.Identity
 	m.occupy(at, e)
+	if e.indicated && at.area == sms.ME && !m.meOnDisk {
+		m.forgetMoved(e)
+	}
 	e.parts = m.split(e, content.Parts[1:])
 	if e.Tag == wms.Unread || e.indicated && !e.Tag.Outgoing() {
 		e.isNew = true

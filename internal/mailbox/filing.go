@@ -44,7 +44,7 @@ func (m *Mailbox) overflowsFrom(message sms.Message) sms.Store {
 
 // storeArrival stores an arrival. One that the network will not send again goes wherever there is room.
 func (m *Mailbox) storeArrival(e *entry) (err error) {
-	areas := m.destinations(e.Message)
+	areas := m.areasOf(m.destinations(e.Message)...)
 	if e.slot.area == "" {
 		e.store = m.overflowsFrom(e.Message)
 	}
@@ -52,20 +52,28 @@ func (m *Mailbox) storeArrival(e *entry) (err error) {
 		areas = append(areas, overflow)
 	}
 	if e.stage == unsaved {
-		areas = append(areas, sms.ME, sms.SM, sms.TA)
+		areas = append(areas, m.areasOf(sms.ME, sms.SM, sms.TA)...)
+		if m.meOnDisk { // the modem's memory at least outlasts this process
+			areas = append(areas, sms.ME)
+		}
 	}
 	for _, area := range areas {
 		if area.InModem() && m.config.Shared { // there the other program would take it for a second message
 			continue
 		}
-		err = m.move(e, area)
-		if cms.Of(err) == cms.MemoryFull && m.makeRoom(area, e) {
-			err = m.move(e, area)
-		}
-		if err == nil {
+		if err = m.moveMakingRoom(e, area); err == nil {
 			return nil
 		}
 		m.config.Log.Debug().Err(err).Str("store", string(area)).Msg("a store would not take a new message")
+	}
+	return err
+}
+
+// moveMakingRoom is move for an arrival, to which a status report in a full area gives way.
+func (m *Mailbox) moveMakingRoom(e *entry, area sms.Store) error {
+	err := m.move(e, area)
+	if cms.Of(err) == cms.MemoryFull && m.makeRoom(area, e) {
+		return m.move(e, area)
 	}
 	return err
 }
@@ -90,13 +98,13 @@ func (m *Mailbox) makeRoom(area sms.Store, except *entry) bool {
 	return m.verify(oldest) == nil && m.move(oldest, sms.SR) == nil
 }
 
-// keepSlotFree does not let reports fill the store that an arrival has gone to:
-// the modem would refuse the next message.
+// keepSlotFree sees to it that the modem can take the next message. If the area that an arrival has gone to
+// is full now, its oldest status report gives way, or the routes change to where there is room.
 func (m *Mailbox) keepSlotFree(arrived *entry) {
-	area := arrived.slot.area
-	if area.InModem() && len(m.slots) >= m.sizes[area] && len(m.inArea(area)) >= m.sizes[area] && m.sizes[area] > 0 {
+	if area := arrived.slot.area; area.InModem() && m.isFull(area) {
 		m.makeRoom(area, arrived)
 	}
+	m.followRoom()
 }
 
 // move puts a message in an area, and then takes it from where it was.
@@ -114,9 +122,16 @@ func (m *Mailbox) move(e *entry, area sms.Store) error {
 	if err != nil {
 		return err
 	}
+	leavesForDisk := from.area == sms.ME && m.meOnDisk
+	if leavesForDisk {
+		m.rememberMoved(e)
+	}
 	m.occupy(to, e)
 	e.stage = stored
-	if from != to && from.area != "" {
+	switch {
+	case leavesForDisk && e.stale: // The modem may have restarted meanwhile. The next listing tells what the slot holds.
+		m.vacate(from, e)
+	case from != to && from.area != "":
 		m.clearSlot(from, e, before)
 	}
 	return nil
@@ -142,6 +157,9 @@ func (m *Mailbox) writeToModem(e *entry, area sms.Store) (slot, error) {
 		return slot{}, fmt.Errorf("%w: the modem took the message, but does not give it back", cms.MemoryFailure)
 	}
 	e.PDU = message.PDU
+	if area == sms.ME {
+		m.forgetMoved(e)
+	}
 	return slotOf(written), nil
 }
 
@@ -160,6 +178,7 @@ func (m *Mailbox) remove(e *entry) error {
 	if len(m.unsaved) > 0 {
 		wake.Signal(m.upkeepWake)
 	}
+	m.followRoom()
 	return nil
 }
 
@@ -175,16 +194,19 @@ func (m *Mailbox) clearSlot(at slot, e *entry, pdu pdumode.PDU) {
 	m.vacate(at, e)
 }
 
-// moveToChosenStore moves a message that the modem has stored to "TA" or "SR", if that is
-// where it is wanted: no route leads there. It moves one from "ME" to "SM" too,
-// for firmware that ignores its routes.
+// moveToChosenStore moves a new message that the modem has stored to where it is wanted. That is needed for "TA",
+// "SR" and an "ME" on the disk, to which no route leads, and for firmware that ignores its routes.
 func (m *Mailbox) moveToChosenStore(e *entry) {
 	wanted := m.destinations(e.Message)[0]
-	if wanted == sms.ME || wanted == e.store || m.config.Shared || e.listedOn != nil || m.verify(e) != nil {
-		return
+	// A message on the SIM stays there, unless the SIM only stands in for a memory that the modem lacks.
+	stays := wanted == e.store || wanted == sms.ME && !(m.meOnDisk && m.modemLacksMemory())
+	if !stays && !m.config.Shared && e.listedOn == nil && m.verify(e) == nil {
+		if err := m.moveMakingRoom(e, m.areaOf(wanted)); err != nil {
+			m.config.Log.Debug().Err(err).Str("store", string(wanted)).Msg("a new message stays where the modem has put it")
+		}
 	}
-	if cms.Of(m.move(e, wanted)) == cms.MemoryFull && m.makeRoom(wanted, e) {
-		m.logDisk(m.move(e, wanted))
+	if m.meOnDisk {
+		_ = m.moveToDisk(e) // the rescan tries again, and logs what is left
 	}
 }
 
@@ -196,7 +218,7 @@ func (m *Mailbox) MoveReports() {
 		done := m.lockEntry(e)
 		to := m.destinations(e.Message)[0]
 		moves := e.stage == stored && e.Tag == wms.Unread && !m.config.Shared
-		if moves && m.move(e, to) != nil {
+		if moves && m.move(e, m.areaOf(to)) != nil {
 			m.config.Log.Debug().Str("store", string(to)).Msg("a report stays in SR")
 		}
 		done()

@@ -1,6 +1,7 @@
 package mailbox
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -19,24 +20,31 @@ func (m *Mailbox) load(dir *state.Dir) (err error) {
 	if m.spool, records, err = spool.Open(dir, m.config.Log); err != nil {
 		return err
 	}
+	slices.SortFunc(records, func(a, b spool.Record) int { return cmp.Compare(a.Age, b.Age) })
 	for _, r := range records {
+		m.now = max(m.now, sequence(r.Age))
+		if r.Area == spool.Moved {
+			m.moved = append(m.moved, &movedMessage{Record: r})
+			continue
+		}
 		e := &entry{Message: sms.Message{Tag: r.Tag, PDU: r.Octets}, stage: stored, order: sequence(r.Age), store: sms.Store(r.Store)}
 		if page, err := pdumode.DecodePage(r.Octets); e.store == sms.BM && err == nil {
 			e.Message = sms.Message{Tag: r.Tag, Page: &page, Warning: r.Warning}
 		}
-		m.now = max(m.now, e.order)
 		m.occupy(slot{area: sms.Store(r.Area), index: r.Index}, e)
 	}
 	return nil
 }
 
 func recordOf(at slot, e *entry) spool.Record {
-	r := spool.Record{Area: string(at.area), Index: at.index, Store: string(at.area), Tag: e.Tag, Octets: e.Octets(), Age: uint64(e.order)}
-	r.Warning = e.Warning
+	store := storeOf(at.area)
 	if at.area == overflow {
-		r.Store = string(e.store)
+		store = e.store
 	}
-	return r
+	return spool.Record{
+		Area: string(at.area), Index: at.index, Store: string(store),
+		Tag: e.Tag, Octets: e.Octets(), Warning: e.Warning, Age: uint64(e.order),
+	}
 }
 
 // freeSlot finds the lowest. Half of the overflow is kept for messages that the network will not send again.

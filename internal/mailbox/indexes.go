@@ -142,17 +142,19 @@ func (l *Listener) Delete(location sms.Location) error {
 func (l *Listener) Write(store sms.Store, pdu pdumode.PDU, tag wms.Tag) (Item, error) {
 	m := l.mailbox
 	defer m.lock()()
+	m.waitForEvents()
 	err := m.loadSizes(store)
 	if err != nil {
 		return Item{}, err
 	}
+	defer m.followRoom()
 	e := m.newEntry(sms.Message{Tag: tag, PDU: pdu}, pending)
 	defer m.lockEntry(e)()
-	for _, part := range store.Parts() {
-		if part != store.Parts()[0] && (cms.Of(err) != cms.MemoryFull || m.sizes[part] == 0) {
+	for i, area := range m.areasOf(store) {
+		if i > 0 && (cms.Of(err) != cms.MemoryFull || m.sizes[area] == 0) {
 			break
 		}
-		if err = m.move(e, part); err == nil {
+		if err = m.move(e, area); err == nil {
 			return l.bind(store, e, false), nil
 		}
 	}

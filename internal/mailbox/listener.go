@@ -6,6 +6,7 @@ import (
 	"qmitty/cms"
 	"qmitty/internal/sms"
 	"qmitty/internal/wake"
+	"qmitty/qmibackend/wms"
 )
 
 // maxWaiting bounds the arrivals that wait for one port: more than the modem's
@@ -20,6 +21,8 @@ type Listener struct {
 	waiting  []waiting
 	changes  sms.Change
 	indexes  map[sms.Location]index
+	// loggedUnread is the count that logUnread found last.
+	loggedUnread int
 }
 
 // waiting is a notice for a port or, with a delivery, the message itself.
@@ -76,6 +79,9 @@ func (l *Listener) Want(interest sms.Interest) {
 	if interest == l.interest {
 		return
 	}
+	if interest.Direct[sms.Short] != sms.None && l.interest.Direct[sms.Short] == sms.None {
+		l.logUnread()
+	}
 	l.interest = interest
 	m.reroute()
 	for _, w := range slices.Clone(l.waiting) {
@@ -85,28 +91,23 @@ func (l *Listener) Want(interest sms.Interest) {
 	}
 }
 
+// logUnread tells the user of messages that direct delivery will not bring, as on any modem, because they were stored
+// earlier. Many clients open the port for each job, so the same count is logged only once.
+func (l *Listener) logUnread() {
+	unread := len(l.mailbox.find(func(e *entry) bool {
+		return e.Tag == wms.Unread && e.Kind() == sms.Short && e.delivery == nil && !e.isNew
+	}))
+	if unread > 0 && unread != l.loggedUnread {
+		l.mailbox.config.Log.Info().Int("unread", unread).Str("advice", "have the client list them with AT+CMGL when it starts").
+			Msg("a client asks for direct delivery, which does not bring the unread messages that are stored already")
+	}
+	l.loggedUnread = unread
+}
+
 // Leave says that the port's client has gone, or is about to.
 func (l *Listener) Leave() {
 	defer l.mailbox.lock()()
 	l.mailbox.Reception.Linger(l.interest)
-}
-
-// SetMemory chooses the store for arrivals, for all ports. Empty means the default.
-func (m *Mailbox) SetMemory(store sms.Store) {
-	defer m.lock()()
-	m.arrivalStore = store
-	m.reroute()
-}
-
-func (m *Mailbox) reroute() {
-	interests := make([]sms.Interest, len(m.listeners))
-	for i, l := range m.listeners {
-		interests[i] = l.interest
-	}
-	m.Reception.Want(m.arrivalStore, interests)
-	if m.unlocked(m.Reception.Route) != nil {
-		m.rescanSoon()
-	}
 }
 
 // Clear forgets all that waits. The messages stay, or are put, in a store.

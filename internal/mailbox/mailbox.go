@@ -27,6 +27,9 @@ type Config struct {
 	Strict bool
 	// Memory is the store for arrivals until a port chooses one. Empty means the default.
 	Memory sms.Store
+	// MEOnDisk, if set, says whether "ME" is to be kept in the state folder. It is asked at
+	// the start and whenever the modem connects, until it says yes. Under Shared it is not asked.
+	MEOnDisk func() bool
 	// Window is how many requests of one listing may be in flight.
 	Window int
 	// Arrived, if set, sees every new message before any port does.
@@ -57,8 +60,11 @@ type Mailbox struct {
 	catalogue
 	arrivals
 	upkeep
-	listeners    []*Listener // the one that asked last for direct delivery is first
-	arrivalStore sms.Store   // the store for arrivals, as last set on any port; empty for the default
+	listeners     []*Listener         // the one that asked last for direct delivery is first
+	meOnDisk      bool                // "ME" is kept in the state folder
+	moved         []*movedMessage     // the fingerprints that tell old copies, the oldest first
+	lastPlacement reception.Placement // what the routes were last chosen for
+	arrivalStore  sms.Store           // the store for arrivals, as last set on any port; empty for the default
 }
 
 // Open loads the messages in the state folder. Nothing happens until [Mailbox.Start].
@@ -66,6 +72,7 @@ func Open(dir *state.Dir, config Config) (*Mailbox, error) {
 	m := &Mailbox{config: config, arrivalStore: config.Memory, synced: make(chan struct{}), catalogue: newCatalogue()}
 	m.changed.L = &m.mu
 	m.upkeepWake = make(chan struct{}, 1)
+	m.chooseAreaForME()
 	return m, m.load(dir)
 }
 
@@ -74,7 +81,7 @@ func (m *Mailbox) Start(modem *qmibackend.Backend) {
 	m.Modem = modem
 	m.Outbox = outbox.New(modem)
 	m.Reception = reception.New(modem, m.config.Shared, m.config.Log)
-	m.Reception.Want(m.arrivalStore, nil)
+	m.noteWishes()
 	m.rescan = time.AfterFunc(rescanInterval, m.rescanDue)
 	m.running.Go(m.listen)
 	m.running.Go(m.handleArrivals)

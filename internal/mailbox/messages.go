@@ -20,13 +20,17 @@ func (m *Mailbox) contents(store sms.Store, tags []wms.Tag) ([]*entry, error) {
 	if err := m.loadSizes(store); err != nil {
 		return nil, err
 	}
-	for _, part := range store.Parts() {
-		if part.InModem() && m.sizes[part] > 0 {
-			if err := m.list(part); err != nil {
+	for _, area := range m.areasOf(store) {
+		switch {
+		case area == diskME && !m.modemLacksMemory():
+			_ = m.emptyModemMemory() // what is on the disk can be listed without a modem
+		case area.InModem() && m.sizes[area] > 0:
+			if err := m.list(area); err != nil {
 				return nil, err
 			}
 		}
 	}
+	m.followRoom()
 	return m.known(store, tags), nil
 }
 

@@ -44,7 +44,8 @@ func (m *Mailbox) KnownRoom() Room {
 		}
 	}
 	for _, store := range []sms.Store{sms.ME, sms.SM, sms.TA, sms.SR, sms.BM} {
-		room.Stores = append(room.Stores, StoreUse{Store: store, Used: used[store], Total: m.sizes[store]})
+		area := m.areaOf(store)
+		room.Stores = append(room.Stores, StoreUse{Store: store, Used: used[area], Total: m.sizes[area]})
 	}
 	room.Overflow = used[overflow]
 	for _, e := range m.unsaved {
@@ -59,8 +60,9 @@ func (m *Mailbox) KnownRoom() Room {
 // programs have stored, and on a modem with both 3GPP and CDMA they cover only the part in use.
 func (m *Mailbox) MeasureRoom() Room {
 	room := m.KnownRoom()
+	meOnDisk := m.MEOnDisk()
 	for i, use := range room.Stores {
-		if use.Store.InModem() {
+		if use.Store == sms.SM || use.Store == sms.ME && !meOnDisk {
 			use.Used, use.Total, use.Err = m.Modem.Occupancy(storages[use.Store])
 			room.Stores[i] = use
 		}

@@ -38,6 +38,9 @@ func (m *Mailbox) noteOutage(event qmibackend.Event) {
 	switch event.(type) {
 	case qmibackend.Resync:
 		m.reconnected = true
+		m.chooseAreaForME()
+		m.expectOldCopies()
+		clear(m.reportedFull)
 	case qmibackend.Recheck:
 	default:
 		return
@@ -46,6 +49,7 @@ func (m *Mailbox) noteOutage(event qmibackend.Event) {
 		e.stale = e.slot.area.InModem()
 	}
 	m.Reception.InvalidateRoutes()
+	m.noteWishes()
 	m.retries = 0
 	m.scanDue = true
 	wake.Signal(m.upkeepWake)
@@ -113,29 +117,51 @@ func (m *Mailbox) upkeepOnce(synced func()) bool {
 func (m *Mailbox) scan() (failures error) {
 	began := m.now
 	m.waitForEvents()
-	for _, area := range sms.MT.Parts() {
-		failures = errors.Join(failures, m.scanArea(area))
-	}
+	failures = errors.Join(m.scanME(), m.scanArea(sms.SM))
+	m.followRoom()
 	if failures == nil {
 		m.copies = slices.DeleteFunc(m.copies, func(c *strayCopy) bool { return c.failed != 0 && c.failed <= began })
 	}
 	return failures
 }
 
-func (m *Mailbox) scanArea(area sms.Store) error {
-	if err := errors.Join(m.list(area), m.loadSizes(area)); err != nil {
+// scanME also brings the messages of "ME" to the area that is in use.
+func (m *Mailbox) scanME() error {
+	if m.meOnDisk {
+		err := m.emptyModemMemory()
+		m.waitForEvents() // which passes on the new ones among them
+		m.warnOfUnmoved()
 		return err
 	}
-	for _, e := range m.known(area, []wms.Tag{wms.Unread}) {
-		if e.stage == gone || e.slot.area != area || e.PDU != nil && !e.stale {
-			continue
-		}
-		found, err := m.readSlot(e.slot, nil)
-		if err == nil {
-			m.receiveStored(found)
-		} else if !isEmpty(err) && !unreadable(err) {
+	err := m.scanArea(sms.ME)
+	if err == nil { // Only with a modem is it certain where "ME" belongs.
+		m.emptyDiskME()
+	}
+	return err
+}
+
+func (m *Mailbox) scanArea(area sms.Store) error {
+	if err := errors.Join(m.list(area), m.loadSize(area)); err != nil {
+		return err
+	}
+	tags := []wms.Tag{wms.Unread}
+	if area == sms.ME && len(m.moved) > 0 { // An old copy can have any tag.
+		tags = AnyTag
+	}
+	var newest *entry
+	for _, e := range m.known(area, tags) {
+		wasKnown := e.PDU != nil && !e.stale
+		found, err := m.readIfUnknown(e, area)
+		if err != nil {
 			return err
 		}
+		if found != nil && !wasKnown {
+			newest = found
+			m.receiveStored(found)
+		}
+	}
+	if newest != nil {
+		m.keepSlotFree(newest)
 	}
 	return nil
 }

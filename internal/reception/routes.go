@@ -21,6 +21,20 @@ import (
 // may write to the modem's flash, and many clients open the port for each job.
 const lingerTime = 25 * time.Second
 
+// Placement says what the modem is to do with a new message that no port takes directly.
+// A message of class 2 goes to the SIM whatever the placement.
+type Placement uint8
+
+// The placements.
+const (
+	// InModem has it stored in the modem's own memory, or on the SIM if there is none.
+	InModem Placement = iota
+	// InSIM has it stored on the SIM.
+	InSIM
+	// HandedOver has it handed over unacknowledged, for the daemon to store. It is InModem once the daemon stops.
+	HandedOver
+)
+
 // classes says of each class of message whether it is handed over.
 type classes = [pdumode.NoClass + 1]bool
 
@@ -40,14 +54,14 @@ type Reception struct {
 	log       zerolog.Logger
 	selection atomic.Pointer[Selection]
 
-	mu           sync.Mutex
-	arrivalStore sms.Store
-	interests    []sms.Interest
-	lingering    classes
-	linger       *time.Timer
-	routed       *qmibackend.Routing // what the modem was last told
-	failed       bool                // that is to be tried again
-	closed       bool
+	mu        sync.Mutex
+	placement Placement
+	interests []sms.Interest
+	lingering classes
+	linger    *time.Timer
+	routed    *qmibackend.Routing // what the modem was last told
+	failed    bool                // that is to be tried again
+	closed    bool
 
 	turn chan struct{} // holds a token while the modem is being told
 }
@@ -61,11 +75,11 @@ func New(modem *qmibackend.Backend, shared bool, log zerolog.Logger) *Reception 
 	return r
 }
 
-// Want notes the store for arrivals and what each port asks for. It does not wait: [Reception.Route] does.
-func (r *Reception) Want(arrivalStore sms.Store, interests []sms.Interest) {
+// Want notes the placement and what each port asks for. It does not wait: [Reception.Route] does.
+func (r *Reception) Want(placement Placement, interests []sms.Interest) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.arrivalStore = arrivalStore
+	r.placement = placement
 	r.interests = interests
 	var watched sms.Change
 	for _, interest := range interests {
@@ -141,11 +155,14 @@ func (r *Reception) next(onlySIM bool) (routing qmibackend.Routing, due bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	routing.Storage = wms.NV
-	if onlySIM || r.arrivalStore == sms.SM {
+	if onlySIM || r.placement == InSIM {
 		routing.Storage = wms.SIM
 	}
 	if !r.closed {
 		routing.Transfer = transferred(r.lingering, r.interests...)
+		for class := range routing.Transfer {
+			routing.Transfer[class] = routing.Transfer[class] || r.placement == HandedOver
+		}
 		routing.Reports = true
 	}
 	due = r.routed == nil || *r.routed != routing || r.failed

@@ -38,6 +38,7 @@ var Commands = []Command{
 	{Name: "smsc", Summary: "Change the stored service centre.", Define: defineSMSC},
 	{Name: "fill", Summary: "Fill a store with read messages.", Define: defineFill},
 	{Name: "spoil", Summary: "Put a message in ME that the firmware cannot read.", Define: plain(trying((*Modem).spoil))},
+	{Name: "ram-store", Summary: "Make each restart put ME back as it is now.", Define: plain(changing((*Modem).keepStoreInRAM))},
 	{Name: "sim", Summary: "Lock or remove the SIM. Its PIN is 1234 and its PUK 12345678.", Define: defineSIM},
 	{Name: "swap", Summary: "Put in another SIM, which holds one unread message.", Define: plain(changing((*Modem).swapCard))},
 	{Name: "power", Summary: "Change the operating mode, as another program would.", Define: definePower},

@@ -78,6 +78,7 @@ type Modem struct {
 
 	// What it does not.
 	banks     map[wms.Bank][]*slot
+	flash     map[wms.Bank][]*slot // what a restart puts back in the banks of a memory that is only RAM
 	card      card
 	smsc      string
 	domain    wms.Domain
@@ -120,6 +121,7 @@ func New(config Config) (*Modem, error) {
 // boot forgets what the firmware keeps in memory.
 func (m *Modem) boot() {
 	m.boots++
+	m.reloadFromFlash()
 	m.clients = map[clientKey]*client{}
 	m.reports = false
 	m.mode = m.bootMode()

@@ -210,3 +210,29 @@ func (m *Modem) store(storage wms.Storage, s slot) (uint32, qmi.Error) {
 	slots[index] = &s
 	return uint32(index), 0
 }
+
+// keepStoreInRAM makes the modem's own memory behave as on a phone, where no later change reaches the flash.
+func (m *Modem) keepStoreInRAM() {
+	m.flash = map[wms.Bank][]*slot{}
+	for bank, slots := range m.banks {
+		if bank.Storage == wms.NV {
+			m.flash[bank] = copySlots(slots)
+		}
+	}
+}
+
+func (m *Modem) reloadFromFlash() {
+	for bank, slots := range m.flash {
+		m.banks[bank] = copySlots(slots)
+	}
+}
+
+func copySlots(slots []*slot) []*slot {
+	copies := make([]*slot, len(slots))
+	for i, s := range slots {
+		if s != nil {
+			copies[i] = &slot{tag: s.tag, raw: s.raw}
+		}
+	}
+	return copies
+}

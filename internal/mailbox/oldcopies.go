@@ -1,0 +1,98 @@
+package mailbox
+
+import (
+	"slices"
+
+	"qmitty/internal/sms"
+	"qmitty/internal/spool"
+	"qmitty/qmibackend"
+)
+
+// A modem whose memory is RAM fills it from flash at each start, and no delete ever reaches that flash. So a message
+// that we have moved to the disk can be back in the modem after every restart. Such a message is called an old copy.
+// To recognise it, the state folder keeps a fingerprint of each message that has been moved.
+
+// movedMessage is the fingerprint of a message that has been moved out of the modem's own memory.
+type movedMessage struct {
+	spool.Record
+	// seenAt is the slot in which the message has been since the modem last started, if any.
+	// An equal message in another slot is then a second message, and no old copy.
+	seenAt slot
+}
+
+func fingerprintOf(content qmibackend.Content) uint64 {
+	return spool.Hash(content.Parts[0]) ^ content.Identity
+}
+
+func (e *entry) fingerprint() uint64 { return spool.Hash(e.PDU) ^ e.identity }
+
+// rememberMoved saves the fingerprint of a message that is safe on the disk, and about to leave its slot of the modem.
+func (m *Mailbox) rememberMoved(e *entry) {
+	record := spool.Record{Area: spool.Moved, Index: m.freeMovedIndex(), Hash: e.fingerprint(), Age: uint64(m.nextSequence())}
+	m.moved = append(m.moved, &movedMessage{Record: record, seenAt: e.slot})
+	m.logDisk(m.unlocked(func() error { return m.spool.Save(record) }))
+}
+
+// freeMovedIndex makes room for one more fingerprint. The earliest half is kept for good, because
+// those are of what the flash held when we first looked. In the other half, the oldest gives way.
+func (m *Mailbox) freeMovedIndex() int {
+	if len(m.moved) >= spool.MovedSlots {
+		index := m.moved[spool.MovedSlots/2].Index
+		m.moved = slices.Delete(m.moved, spool.MovedSlots/2, spool.MovedSlots/2+1)
+		return index
+	}
+	var taken [spool.MovedSlots]bool
+	for _, moved := range m.moved {
+		taken[moved.Index] = true
+	}
+	return slices.Index(taken[:], false)
+}
+
+// dropOldCopy reports whether a message that the modem has not announced is an old copy, and if so deletes it.
+func (m *Mailbox) dropOldCopy(at slot, fingerprint uint64) bool {
+	if at.area != sms.ME || m.config.Shared {
+		return false
+	}
+	moved := m.findMoved(fingerprint, at)
+	if moved == nil {
+		moved = m.findMoved(fingerprint, slot{})
+	}
+	if moved == nil {
+		return false
+	}
+	moved.seenAt = at
+	err := m.unlocked(func() error { return m.Modem.Delete(at.inModem()) })
+	m.config.Log.Debug().Err(err).Msg("the modem holds an old copy of a message that was moved to the disk; deleting it")
+	return true
+}
+
+func (m *Mailbox) findMoved(fingerprint uint64, seenAt slot) *movedMessage {
+	for _, moved := range m.moved {
+		if moved.Hash == fingerprint && moved.seenAt == seenAt {
+			return moved
+		}
+	}
+	return nil
+}
+
+// expectOldCopies is for a modem that may have restarted.
+func (m *Mailbox) expectOldCopies() {
+	for _, moved := range m.moved {
+		moved.seenAt = slot{}
+	}
+}
+
+// forgetMoved is for a message that is new in the modem's own memory and is to stay there, such as a draft
+// that is written once more. It must not pass for an old copy at the next start.
+func (m *Mailbox) forgetMoved(e *entry) {
+	fingerprint := e.fingerprint()
+	for {
+		i := slices.IndexFunc(m.moved, func(moved *movedMessage) bool { return moved.Hash == fingerprint })
+		if i < 0 {
+			return
+		}
+		moved := m.moved[i]
+		m.logDisk(m.unlocked(func() error { return m.spool.Remove(spool.Moved, moved.Index) }))
+		m.moved = slices.DeleteFunc(m.moved, func(other *movedMessage) bool { return other == moved })
+	}
+}
