@@ -57,6 +57,24 @@ func TestGammuSendsReceivesAndDeletes(t *testing.T) {
 	})
 }
 
+// gammu looks in both stores, so the hint for a client that reads only one must not come, whichever store is empty.
+func TestGammuDrawsNoHintAboutStores(t *testing.T) {
+	t.Parallel()
+	for _, class := range []string{"1", "2"} {
+		t.Run("class "+class, func(t *testing.T) {
+			t.Parallel()
+			d := startDaemon(t)
+			d.ctl("deliver", "--class", class, "Waiting")
+			contains(t, gammuRun(d, "getallsms"), "Waiting")
+			// The hint comes only once, so a client that deserves it shows whether gammu has used it up.
+			d.ctl("deliver", "--class", class, "Overlooked")
+			open(t, d.link, `AT+CPMS="TA"`)
+			d.awaitLog(t, "if it never looks there")
+			contains(t, d.log.String(), "finds TA empty")
+		})
+	}
+}
+
 func TestGammuThreeParts(t *testing.T) {
 	t.Parallel()
 	d := startDaemon(t)

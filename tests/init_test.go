@@ -18,6 +18,14 @@ func TestInitIsWhatResetsReturnTo(t *testing.T) {
 	}
 }
 
+func TestEachInitAddsToTheLast(t *testing.T) {
+	t.Parallel()
+	for _, strict := range []string{"--strict=false", "--strict=true"} {
+		d := startDaemon(t, strict, "--init=AT+CMGF=1;+CMEE=1", "--init=", "--init= atV1", "--init=AT+CSDH=1;", "--init=AT+CMEE=2")
+		contains(t, open(t, d.link, "AT&F").ok("AT+CMGF?;+CSDH?;+CMEE?"), "+CMGF: 1", "+CSDH: 1", "+CMEE: 2")
+	}
+}
+
 func TestInitChoosesTheStoreBeforeTheModemComes(t *testing.T) {
 	t.Parallel()
 	dir := scratch(t)

@@ -240,9 +240,11 @@ func TestAClientThatLooksInTheWrongStore(t *testing.T) {
 	const cure = `--init 'AT+CPMS=\"SM\",\"SM\",\"SM\"'`
 	withRig(t, "", func(r *rig) {
 		r.ask("AT+CPMS=\"SM\";+CMGL=4\r")
+		r.pass(storeHintDelay)
 		r.lacks(r.log.String(), cure)
 		r.ctl("deliver", "overlooked")
 		r.ask(strings.Repeat("AT+CMGL=4;+CMGR=1\r", 3))
+		r.pass(storeHintDelay)
 		r.count(r.log.String(), cure, 1)
 	})
 }

@@ -1,42 +1,74 @@
 package terminal
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
+	"qmitty/internal/port"
 	"qmitty/internal/sms"
 )
 
 // pollInterval is the longest pause after which a client still counts as one that polls for its messages.
 const pollInterval = time.Minute
 
+// storeHintDelay is how long a client that finds one store empty has to look in the other, as gammu does at once.
+const storeHintDelay = 2 * time.Second
+
 // hints records which hints about a misconfigured client a port has logged. Each is logged once.
 type hints struct {
-	otherStore bool
-	notices    bool
+	notices bool
+	// storeHint is set while the hint about the store overlooked is due, and stays set once that is logged.
+	storeHint  *time.Timer
+	overlooked sms.Store
+	// searched holds the stores in which the client searcher has looked.
+	searcher port.Client
+	searched map[sms.Store]bool
 }
 
-// suggestStore explains, once, a client that finds nothing because it looks in the wrong store.
+// suggestStore explains, once, a client that finds nothing because it never looks in the store where its messages are.
 func (t *Terminal) suggestStore() {
-	if t.hints.otherStore {
+	t.noteSearch()
+	if t.hints.storeHint != nil {
 		return
 	}
 	empty := t.store(forReading)
 	other, found := t.Mailbox.UnreadElsewhere(empty)
-	if !found || !slices.Contains(sms.Writable, empty) {
+	if !found || t.hints.searched[other] || !slices.Contains(sms.Writable, empty) {
 		return
 	}
-	t.hints.otherStore = true
 	cure := empty
-	if other == sms.SM { // class 2 goes there whatever +CPMS says
+	if other == sms.SM { // Class 2 goes there whatever +CPMS says.
 		cure = sms.MT
 	}
-	t.Log.Warn().Msgf(`the client finds %s empty, while unread messages wait in %s; `+
-		`if it never looks there, start qmitty with --init 'AT+CPMS="%[3]s","%[3]s","%[3]s"'`, empty, other, cure)
+	log := t.Log
+	t.hints.overlooked = other
+	t.hints.storeHint = time.AfterFunc(storeHintDelay, func() {
+		log.Warn().Msgf(`the client finds %s empty, while unread messages wait in %s; `+
+			`if it never looks there, start qmitty with --init 'AT+CPMS="%[3]s","%[3]s","%[3]s"'`, empty, other, cure)
+	})
+}
+
+// noteSearch records the store in which the client looks now, and withdraws a hint that this proves wrong.
+func (t *Terminal) noteSearch() {
+	h := &t.hints
+	if h.searched == nil || h.searcher != t.client.id {
+		h.searcher = t.client.id
+		h.searched = map[sms.Store]bool{}
+	}
+	for _, store := range cmp.Or(t.settings.Stores[forReading], sms.ME).Parts() {
+		h.searched[store] = true
+	}
+	if h.storeHint != nil && h.searched[h.overlooked] && h.storeHint.Stop() {
+		h.storeHint = nil
+	}
 }
 
 // notePoll records that the client has looked for messages by itself.
-func (t *Terminal) notePoll() { t.client.lastPoll = time.Now() }
+func (t *Terminal) notePoll() {
+	t.client.lastPoll = time.Now()
+	t.noteSearch()
+}
 
 // suggestNotices explains, once, why a client that only waits on the port hears nothing of a message that has been stored.
 func (t *Terminal) suggestNotices() {

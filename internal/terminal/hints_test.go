@@ -1,6 +1,7 @@
 package terminal
 
 import (
+	"strings"
 	"testing"
 	"time"
 )
@@ -26,6 +27,31 @@ func TestAClientThatWaitsWithoutCNMIGetsOneHint(t *testing.T) {
 				r.ctl("deliver", "Two")
 				r.pass(time.Second)
 				r.count(r.log.String(), "has not sent AT+CNMI", c.hints)
+			})
+		})
+	}
+}
+
+func TestOnlyAClientThatNeverLooksInTheRightStoreGetsAHint(t *testing.T) {
+	for name, c := range map[string]struct {
+		class, commands string
+		hints           int
+	}{
+		"it reads only SM":        {class: "1", commands: `+CPMS="SM" +CMGR=1 +CMGL=4`, hints: 1},
+		"it only counts SM":       {class: "1", commands: `+CPMS="SM"`, hints: 1},
+		"it reads only ME":        {class: "2", commands: `+CMGL=4`, hints: 1},
+		"it reads SM and then ME": {class: "1", commands: `+CPMS="SM" +CMGL=4 +CPMS="ME"`},
+		"it reads ME and then SM": {class: "2", commands: `+CMGL=4 +CPMS="SM"`},
+		"it has counted ME":       {class: "1", commands: `+CPMS? +CPMS="SM" +CMGL=4`},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withRig(t, "standard", func(r *rig) {
+				r.ctl("deliver", "--class", c.class, "One")
+				for command := range strings.FieldsSeq(c.commands) {
+					r.ask("AT" + command + "\r")
+				}
+				r.pass(time.Minute)
+				r.count(r.log.String(), "if it never looks there", c.hints)
 			})
 		})
 	}
