@@ -86,8 +86,8 @@ func run(args []string) error {
 		if len(args) > 0 && !strings.HasPrefix(args[0], "-") {
 			args = append([]string{"--"}, args...)
 		}
-	case heirCommand:
-		return runHeir()
+	case superviseCommand:
+		return runSupervisor()
 	}
 	return runCommand("qmitty", commands(), strings.TrimPrefix(name, "--"), args)
 }

@@ -11,8 +11,8 @@ import (
 	"qmitty/internal/options"
 )
 
-// heirCommand is how qmitty starts itself to stay behind for a program's children.
-const heirCommand = "exec-heir"
+// superviseCommand is a hidden command. 'qmitty exec' starts it to go on serving a program's children after the program has ended.
+const superviseCommand = "exec-heir"
 
 func defineExec(o *options.Set) func() error {
 	var program []string
@@ -20,9 +20,9 @@ func defineExec(o *options.Set) func() error {
 	return func() error { return runProgram(program) }
 }
 
-// runProgram ends as the program did.
+// runProgram runs a program with emulated modem lines, and ends with its exit status or its signal.
 func runProgram(program []string) error {
-	status, err := modemlines.Run(program, exec.Command("/proc/self/exe", heirCommand))
+	status, err := modemlines.Run(program, exec.Command("/proc/self/exe", superviseCommand))
 	if err != nil {
 		return failedToRun(err)
 	}
@@ -45,9 +45,9 @@ func failedToRun(err error) error {
 	return exitStatus(125)
 }
 
-// runHeir goes on answering for a program that has put itself in the background.
-func runHeir() error {
-	const listener = 3
+// runSupervisor answers the modem-line requests of a program that has put itself in the background.
+func runSupervisor() error {
+	const listener = 3 // This descriptor is inherited from 'qmitty exec'.
 	modemlines.Supervise(listener)
 	return nil
 }

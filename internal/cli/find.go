@@ -34,8 +34,8 @@ func serviceStateDirs() (dirs []string) {
 	return dirs
 }
 
-// findDaemon returns the first of the preferred folders in which a daemon answers, or else the only such
-// one of the others. With no daemon anywhere it returns the very first, for the error to name.
+// findDaemon chooses a state folder: the first preferred one in which a daemon answers, or else the only other one
+// in which a daemon does. If none answers, it returns the first preferred folder, so that the caller's error can name it.
 func findDaemon(preferred, others []string) (string, error) {
 	if i := slices.IndexFunc(preferred, daemonAnswers); i >= 0 {
 		return preferred[i], nil

@@ -11,6 +11,7 @@ type radioState struct {
 	Off bool `json:"off"`
 }
 
+// rememberRadio gives the backend the radio's saved state, and a way to save it again.
 func rememberRadio(dir *state.Dir, modem *qmibackend.Config) error {
 	file, saved, err := state.Load[radioState](dir, "radio", nil)
 	if err != nil {

@@ -19,7 +19,7 @@ func watchSuspend(resumed func()) (stop func()) {
 		}
 	}()
 	timer, err := openClockStepTimer()
-	if err == nil { // without one, the rescan must do
+	if err == nil { // Without the timer, the mailbox's rescan finds what was missed, only later.
 		go func() {
 			for clockStepped(timer) {
 				resumed()
@@ -35,14 +35,14 @@ func watchSuspend(resumed func()) (stop func()) {
 	}
 }
 
-// openClockStepTimer returns a timerfd that never expires. A step of the clock cancels it, and a resume counts as one.
+// openClockStepTimer returns a timerfd that never expires. The kernel cancels it whenever the clock jumps, as it does at a resume.
 func openClockStepTimer() (*os.File, error) {
 	fd, err := unix.TimerfdCreate(unix.CLOCK_REALTIME, unix.TFD_NONBLOCK|unix.TFD_CLOEXEC)
 	if err != nil {
 		return nil, err
 	}
 	never := unix.ItimerSpec{Value: unix.NsecToTimespec(math.MaxInt64)}
-	if never.Value.Sec < math.MaxInt32 { // a 32-bit time has wrapped
+	if never.Value.Sec < math.MaxInt32 { // On a 32-bit system the seconds have overflowed.
 		never.Value.Sec = math.MaxInt32
 	}
 	if err := unix.TimerfdSettime(fd, unix.TFD_TIMER_ABSTIME|unix.TFD_TIMER_CANCEL_ON_SET, &never, nil); err != nil {

@@ -11,8 +11,8 @@ import (
 // resultTLV is in every response.
 const resultTLV qmi.TLVType = 0x02
 
-// redact returns a message with the same TLVs at the same lengths. Each is all
-// zeros, which reads as an empty string or list, except where its rule says otherwise.
+// redact returns a copy of a message that holds nothing personal. Each TLV keeps its length, and
+// becomes all zeros, which reads as an empty string or list, unless a rule of the allow-list keeps some of it.
 func redact(m qmi.Message) qmi.Message {
 	known := allowed(m.Service)[m.ID].of(m.Kind)
 	original := m.TLVs
@@ -30,12 +30,12 @@ func redact(m qmi.Message) qmi.Message {
 	return m
 }
 
-// A rule goes through a TLV, copying what is harmless and writing stand-ins.
+// A rule goes through a TLV, copying what is harmless and writing placeholders for the rest.
 type rule func(*copier)
 
 type rules map[qmi.TLVType]rule
 
-// messageRules has the rules of each kind, as a TLV's number means another thing in each.
+// messageRules keeps the rules for a request, its response and its indication apart, as one TLV number means different things in each.
 type messageRules struct{ request, response, indication rules }
 
 func (r messageRules) of(kind qmi.Kind) rules {
@@ -117,7 +117,7 @@ func allowedInWMS() map[qmi.MessageID]messageRules {
 }
 
 func allowedInDMS() map[qmi.MessageID]messageRules {
-	named := messageRules{response: rules{0x01: name}}
+	named := messageRules{response: rules{0x01: productName}}
 	numbered := messageRules{response: rules{0x01: number, 0x10: number, 0x11: number, 0x12: number}}
 	unlock := messageRules{request: rules{0x01: pins}, response: rules{0x10: keep(2)}}
 	return map[qmi.MessageID]messageRules{
@@ -150,7 +150,7 @@ func allowedInNAS() map[qmi.MessageID]messageRules {
 		nas.ServingSystem: {
 			response: rules{
 				0x01: keepThenList(4), 0x10: keep(1), 0x12: keepThenList(4), 0x21: keep(5), 0x27: keep(5),
-				0x1C: place, 0x1D: place, 0x24: place,
+				0x1C: areaOrCell, 0x1D: areaOrCell, 0x24: areaOrCell,
 			},
 			indication: rules{0x01: keepThenList(4), 0x10: keep(1), 0x12: keepThenList(4), 0x22: keep(5), 0x29: keep(5)},
 		},

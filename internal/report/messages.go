@@ -9,11 +9,11 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// standInTime hides when a message came, and the time zone.
-var standInTime = pdumode.NewTimestamp(time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC))
+// placeholderTime replaces a message's time stamp, which would tell when it came and in which time zone.
+var placeholderTime = pdumode.NewTimestamp(time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC))
 
 // rawMessage is the rule for n harmless octets, a format, and a message behind its length.
-// The stand-in is made anew from the decoded message. One that cannot be decoded stays zeros.
+// The message is decoded, and encoded again with placeholders. One that cannot be decoded becomes zeros.
 func rawMessage(n int) rule {
 	return func(c *copier) {
 		c.keep(n)
@@ -22,9 +22,9 @@ func rawMessage(n int) rule {
 		switch format {
 		case wms.Format3GPP:
 			pdu := pdumode.PDU(data.from)
-			copy(data.to, pdumode.NewPDU(standInAddress(pdu.SMSC()), standInTPDU(pdu.TPDU())))
+			copy(data.to, pdumode.NewPDU(redactAddress(pdu.SMSC()), redactTPDU(pdu.TPDU())))
 		case wms.FormatCDMA:
-			copy(data.to, standInCDMA(data.from))
+			copy(data.to, redactCDMA(data.from))
 		}
 	}
 }
@@ -36,14 +36,14 @@ func transferredMessage(c *copier) {
 	data := c.next(c.count(2))
 	switch format {
 	case wms.Format3GPP:
-		copy(data.to, standInTPDU(data.from))
+		copy(data.to, redactTPDU(data.from))
 	case wms.FormatCDMA:
-		copy(data.to, standInCDMA(data.from))
+		copy(data.to, redactCDMA(data.from))
 	}
 }
 
-// standInTPDU keeps a message's type, flags, coding and lengths.
-func standInTPDU(tpdu []byte) []byte {
+// redactTPDU keeps a message's type, flags, coding and lengths, and replaces its numbers, times and text.
+func redactTPDU(tpdu []byte) []byte {
 	message, err := pdumode.Decode(tpdu, pdumode.ToMobile)
 	if err != nil {
 		return nil
@@ -51,36 +51,36 @@ func standInTPDU(tpdu []byte) []byte {
 	switch m := message.(type) {
 	case pdumode.Deliver:
 		return pdumode.Deliver{
-			First: m.First, From: standInAddress(m.From), Protocol: m.Protocol, DCS: m.DCS, Time: standInTime, Data: standInData(m.Data),
+			First: m.First, From: redactAddress(m.From), Protocol: m.Protocol, DCS: m.DCS, Time: placeholderTime, Data: redactData(m.Data),
 		}.Encode()
 	case pdumode.Submit:
 		submit := pdumode.Submit{
-			First: m.First, Reference: m.Reference, To: standInAddress(m.To), Protocol: m.Protocol, DCS: m.DCS, Data: standInData(m.Data),
+			First: m.First, Reference: m.Reference, To: redactAddress(m.To), Protocol: m.Protocol, DCS: m.DCS, Data: redactData(m.Data),
 		}
 		if m.First.ValidityFormat() == pdumode.AbsoluteValidity {
-			submit.Validity = pdumode.Validity(standInTime)
+			submit.Validity = pdumode.Validity(placeholderTime)
 		}
 		return submit.Encode()
 	case pdumode.StatusReport:
 		return pdumode.StatusReport{
-			First: m.First, Reference: m.Reference, Recipient: standInAddress(m.Recipient),
-			Submitted: standInTime, Discharged: standInTime, Status: m.Status,
+			First: m.First, Reference: m.Reference, Recipient: redactAddress(m.Recipient),
+			Submitted: placeholderTime, Discharged: placeholderTime, Status: m.Status,
 		}.Encode()
 	}
 	return nil
 }
 
-func standInAddress(a pdumode.Address) pdumode.Address {
-	return pdumode.Address{Type: a.Type, Value: strings.Repeat(string(standInDigit), len([]rune(a.Value)))}
+func redactAddress(a pdumode.Address) pdumode.Address {
+	return pdumode.Address{Type: a.Type, Value: strings.Repeat(string(placeholderDigit), len([]rune(a.Value)))}
 }
 
-// standInData is zeros, which make a header empty and a text all "@".
-func standInData(u pdumode.UserData) pdumode.UserData {
+// redactData replaces user data with zeros, which read as an empty header and a text of "@" signs.
+func redactData(u pdumode.UserData) pdumode.UserData {
 	return pdumode.UserData{Coding: u.Coding, HasHeader: u.HasHeader, Length: u.Length, Octets: make([]byte, len(u.Octets))}
 }
 
-// standInCDMA returns a message of the same direction, with as much data as gives it the same length.
-func standInCDMA(original []byte) []byte {
+// redactCDMA returns a message of the same direction, with as much data as gives it the same length.
+func redactCDMA(original []byte) []byte {
 	_, outgoing := cdma.ToGSM(original, time.Time{})[0].(pdumode.Submit)
 	size := len(original) - len(blankCDMA(outgoing, 0))
 	if size < 0 {
@@ -90,10 +90,10 @@ func standInCDMA(original []byte) []byte {
 }
 
 func blankCDMA(outgoing bool, size int) []byte {
-	party := pdumode.Address{Type: pdumode.UnknownNumber, Value: string(standInDigit)}
+	party := pdumode.Address{Type: pdumode.UnknownNumber, Value: string(placeholderDigit)}
 	dcs := pdumode.NewDCS(pdumode.Octets, pdumode.NoClass)
 	data := pdumode.NewUserData(pdumode.Octets, nil, make([]byte, size))
-	var blank pdumode.Message = pdumode.Deliver{From: party, DCS: dcs, Time: standInTime, Data: data}
+	var blank pdumode.Message = pdumode.Deliver{From: party, DCS: dcs, Time: placeholderTime, Data: data}
 	if outgoing {
 		blank = pdumode.Submit{First: pdumode.TypeSubmit, To: party, DCS: dcs, Data: data}
 	}
@@ -101,7 +101,7 @@ func blankCDMA(outgoing bool, size int) []byte {
 	if err != nil {
 		return nil
 	}
-	message.Bearer.Sent = nil // the original may be too short for one
+	message.Bearer.Sent = nil // The original may be too short to hold a time stamp.
 	octets, err := message.Encode()
 	if err != nil {
 		return nil

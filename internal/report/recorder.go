@@ -7,20 +7,20 @@ import (
 	"qmitty/qmibackend/qmi"
 )
 
-// A recording is bounded both ways. An examination takes some 150 frames and 5 KiB.
+// These bound a recording by its frames and by its size. An examination takes some 150 frames and 5 KiB.
 const (
 	maxFrames = 8192
 	maxOctets = 512 << 10
 )
 
-// Recording is the frames of one run, with stand-ins for all that is not known to be harmless.
+// Recording is the frames of one run, with placeholders for all that is not known to be harmless.
 type Recording struct {
 	Frames []Frame
 	// Omitted counts the frames after those that fit.
 	Omitted int
 }
 
-// Recorder takes down messages between Start and Stop. It never holds a secret:
+// Recorder records QMI messages between Start and Stop. It never holds a secret:
 // each message is redacted as it passes. The zero value is stopped.
 type Recorder struct {
 	mu        sync.Mutex
@@ -38,7 +38,7 @@ func (r *Recorder) Start() {
 	r.octets = 0
 }
 
-// See is a [qmibackend.Config.Traffic].
+// See records one message, if a recording is running. It serves as a [qmibackend.Config.Traffic].
 func (r *Recorder) See(m qmi.Message) {
 	r.mu.Lock()
 	defer r.mu.Unlock()

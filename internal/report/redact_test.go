@@ -115,12 +115,12 @@ func TestPublicPDUsGetStandInsThatParse(t *testing.T) {
 		switch m := message.(type) {
 		case pdumode.Deliver:
 			was, _ := original.(pdumode.Deliver)
-			harmless = nines(m.From) && blank(m.Data) && m.Data.Length == was.Data.Length && m.Time == standInTime
+			harmless = nines(m.From) && blank(m.Data) && m.Data.Length == was.Data.Length && m.Time == placeholderTime
 		case pdumode.Submit:
 			was, _ := original.(pdumode.Submit)
 			harmless = nines(m.To) && blank(m.Data) && m.Data.Length == was.Data.Length
 		case pdumode.StatusReport:
-			harmless = nines(m.Recipient) && m.Submitted == standInTime && m.Discharged == standInTime
+			harmless = nines(m.Recipient) && m.Submitted == placeholderTime && m.Discharged == placeholderTime
 		}
 		if err != nil || !harmless || !nines(standIn.SMSC()) || len(standIn) != len(pdu) {
 			t.Errorf("%s became %s (%v)", v.Hex, standIn.Hex(), err)

@@ -49,11 +49,11 @@ func (r Report) Bytes() []byte {
 	var file bytes.Buffer
 	fmt.Fprintf(&file, "%s %s\n\n", title, format)
 	for _, fact := range r.Facts {
-		fmt.Fprintf(&file, "# %-9s %s\n", fact.Name, harmlessLine(fact.Value))
+		fmt.Fprintf(&file, "# %-9s %s\n", fact.Name, sanitizeLine(fact.Value))
 	}
 	file.WriteString("\n")
 	for line := range strings.Lines(r.Findings) {
-		fmt.Fprintln(&file, strings.TrimSpace("# "+harmlessLine(line)))
+		fmt.Fprintln(&file, strings.TrimSpace("# "+sanitizeLine(line)))
 	}
 	file.WriteString("\n# Texts, phone numbers, serial numbers, PINs and the cell are replaced by stand-ins.\n")
 	sum := crc32.NewIEEE()
@@ -68,8 +68,8 @@ func (r Report) Bytes() []byte {
 	return file.Bytes()
 }
 
-// harmlessLine keeps a name from a modem, a network or a process on its one line.
-func harmlessLine(text string) string {
+// sanitizeLine removes control characters and long numbers from text that a modem, a network or another program chose.
+func sanitizeLine(text string) string {
 	printable := strings.Map(func(r rune) rune {
 		if unicode.IsPrint(r) {
 			return r
@@ -131,6 +131,7 @@ func read(from io.Reader) ([]qmi.Message, error) {
 
 var errNoReport = errors.New("this is not a report of 'qmitty doctor --report'")
 
+// reader parses a report line by line, and checks its frames against the checksum at its end.
 type reader struct {
 	started, ended bool
 	sum            uint32

@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-// standInDigit fills every number. No country code and no public network is all nines.
-const standInDigit = '9'
+// placeholderDigit replaces every digit of a number. No country code and no public network is all nines, so nobody real is meant.
+const placeholderDigit = '9'
 
 // copier moves through a value and its redacted copy, which starts as zeros.
 // Its methods stop at the value's end.
@@ -57,10 +57,10 @@ func keepThenList(n int) rule {
 	}
 }
 
-// name is the rule for a maker's own words.
-func name(c *copier) { copy(c.to, withoutLongNumbers(c.from)) }
+// productName is the rule for the name of a maker, a model or a firmware.
+func productName(c *copier) { copy(c.to, withoutLongNumbers(c.from)) }
 
-// withoutLongNumbers guards text that should hold no serial or phone number. A date has fewer digits.
+// withoutLongNumbers masks each run of nine digits or more, which may be a serial or phone number. A date has fewer, and stays.
 func withoutLongNumbers(text []byte) []byte {
 	const shortest = 9
 	masked := bytes.Clone(text)
@@ -71,7 +71,7 @@ func withoutLongNumbers(text []byte) []byte {
 			run = 0
 		}
 		if run >= shortest {
-			copy(masked[i+1-shortest:], bytes.Repeat([]byte{standInDigit}, shortest))
+			copy(masked[i+1-shortest:], bytes.Repeat([]byte{placeholderDigit}, shortest))
 		}
 	}
 	return masked
@@ -79,9 +79,9 @@ func withoutLongNumbers(text []byte) []byte {
 
 // number is the rule for a phone or serial number in ASCII.
 func number(c *copier) {
-	const none = "0" // as firmware gives an ESN that it does not have
+	const none = "0" // Firmware gives this for an ESN that it does not have.
 	for i, octet := range c.from {
-		c.to[i] = standInDigit
+		c.to[i] = placeholderDigit
 		if octet == 0 || octet == '+' && i == 0 || string(c.from) == none {
 			c.to[i] = octet
 		}
@@ -101,20 +101,20 @@ func pins(c *copier) {
 	number(c.short())
 }
 
-// place is the rule for an area or a cell, which becomes number 1.
-func place(c *copier) { copy(c.to, []byte{1}) }
+// areaOrCell is the rule for the number of an area or a cell, which would tell where the user is. It becomes 1.
+func areaOrCell(c *copier) { copy(c.to, []byte{1}) }
 
 // systemDetails is the rule for one radio's system info, where each field follows its own "valid" octet.
 func systemDetails(c *copier) {
 	c.keep(8) // domain, capability, roaming, forbidden
 	c.keep(1)
-	place(c.next(2)) // location area
+	areaOrCell(c.next(2)) // location area
 	c.keep(1)
-	place(c.next(4)) // cell
-	c.keep(3)        // the last rejection
-	c.keep(7)        // the operator
+	areaOrCell(c.next(4)) // cell
+	c.keep(3)             // the last rejection
+	c.keep(7)             // the operator
 	c.keep(1)
-	place(c.next(2)) // on LTE and NR, the tracking area
+	areaOrCell(c.next(2)) // on LTE and NR, the tracking area
 }
 
 // application is the rule for a slot or a kind of session, then an application's id.
@@ -123,7 +123,7 @@ func application(c *copier) {
 	applicationID(c.short())
 }
 
-// applicationID keeps what kind of application it is. The rest is the issuer's to fill (ETSI TS 101 220).
+// applicationID keeps the part that names the kind of application. The card's issuer may put anything in the rest (ETSI TS 101 220).
 func applicationID(c *copier) { c.keep(7) }
 
 func cardStatus(c *copier) {
