@@ -56,4 +56,4 @@ func (a *Ack) send(refusal *wms.Refusal) error {
 
 // checkIfSlow is for a request that waits for the network, and so may take long. Unless the
 // timer is stopped in time, the link is checked, which tells a slow network from a modem that hangs.
-func (s *session) checkIfSlow() *time.Timer { return time.AfterFunc(qmi.Timeout, s.link.Check) }
+func (c *clients) checkIfSlow() *time.Timer { return time.AfterFunc(qmi.Timeout, c.link.Check) }

@@ -4,48 +4,48 @@ import (
 	"errors"
 	"fmt"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"qmitty/qmibackend/qmi"
 )
 
 const (
-	// bootPatience is how long a new session waits for its first look at the SIM and
-	// the radio. A slow radio must not keep the stores from their readers.
-	bootPatience = 3 * time.Second
-	// firstBootPause and lastBootPause bound the pause after a step, which doubles with each failure.
-	firstBootPause = time.Second
-	lastBootPause  = 5 * time.Minute
+	// startTimeout is how long a new session waits for its first look at the SIM and
+	// the radio. A slow radio must not keep clients from reading the stores.
+	startTimeout = 3 * time.Second
+	// firstRetryPause and longestRetryPause bound the pause before a failed step is tried again. It doubles with each failure.
+	firstRetryPause   = time.Second
+	longestRetryPause = 5 * time.Minute
 )
 
-// firmware is what a session has found out about its modem, and still does for it.
-type firmware struct {
-	lacksSignalInfo atomic.Bool
-	format          formatChoice
-	// silentAcks counts the type 0 messages that are being acknowledged.
-	silentAcks atomic.Int32
-	// cardChanged holds a signal while the SIM wants another look.
+// starter does what a phone's firmware leaves to its host, and an AT modem does
+// by itself: it activates the SIM, then puts the modem on the air.
+type starter struct {
+	*clients
+	// cardChanged holds a signal once the modem has announced a change of the SIM.
 	cardChanged chan struct{}
 }
 
-// bringUp does what a phone's firmware leaves to its host, and an AT modem does
-// by itself: it activates the SIM, then puts the modem on the air.
-func (s *session) bringUp() {
-	looked := make(chan struct{})
-	go s.keepUp(sync.OnceFunc(func() { close(looked) }))
+func newStarter(c *clients) *starter {
+	return &starter{clients: c, cardChanged: make(chan struct{}, 1)}
+}
+
+// start returns after the first try, or after startTimeout. The work goes on until the session ends.
+func (s *starter) start() {
+	tried := make(chan struct{})
+	go s.run(sync.OnceFunc(func() { close(tried) }))
 	select {
-	case <-looked:
+	case <-tried:
 	case <-s.link.Done():
-	case <-time.After(bootPatience):
+	case <-time.After(startTimeout):
 	}
 }
 
-// keepUp repeats the steps that have failed, as a booting modem refuses them for
-// a while, and activates each SIM that comes later. It ends with the session.
-func (s *session) keepUp(looked func()) {
+// run repeats the steps that have failed, as a booting modem refuses them for
+// a while, and activates each SIM that is put in later. It calls tried after each round.
+func (s *starter) run(tried func()) {
 	radioStarted := false
-	pause := firstBootPause
+	pause := firstRetryPause
 	for {
 		cardErr := unlessUnsupported(s.activateSIM())
 		var radioErr error
@@ -53,24 +53,24 @@ func (s *session) keepUp(looked func()) {
 			radioErr = unlessUnsupported(s.startRadio())
 			radioStarted = radioErr == nil
 		}
-		looked()
+		tried()
 		err := errors.Join(cardErr, radioErr)
-		if err != nil && pause == firstBootPause && !errors.Is(err, qmi.ErrClosed) {
+		if err != nil && pause == firstRetryPause && !errors.Is(err, qmi.ErrClosed) {
 			s.backend.config.Log.Warn().Err(err).Msg("cannot bring the modem up yet; trying on")
 		}
-		if !s.awaitNextLook(pause, err != nil) {
+		if !s.awaitNextRound(pause, err != nil) {
 			return
 		}
-		pause = min(2*pause, lastBootPause)
+		pause = min(2*pause, longestRetryPause)
 		if err == nil {
-			pause = firstBootPause
+			pause = firstRetryPause
 		}
 	}
 }
 
-// awaitNextLook reports false if the session ends first. Even a change of the card
-// waits a little: an activation brings such news itself, whether it works or not.
-func (s *session) awaitNextLook(pause time.Duration, failed bool) bool {
+// awaitNextRound waits for a change of the SIM or, after a failure, for the pause. It reports false if the session
+// ends first. It always waits a little, because an activation itself announces a change, whether it works or not.
+func (s *starter) awaitNextRound(pause time.Duration, failed bool) bool {
 	var retry <-chan time.Time
 	if failed {
 		retry = time.After(pause)
@@ -78,26 +78,19 @@ func (s *session) awaitNextLook(pause time.Duration, failed bool) bool {
 	select {
 	case <-s.link.Done():
 		return false
-	case <-time.After(firstBootPause):
+	case <-time.After(firstRetryPause):
 	}
 	select {
 	case <-s.link.Done():
 		return false
 	case <-retry:
-	case <-s.firmware.cardChanged:
+	case <-s.cardChanged:
 	}
 	return true
 }
 
-func unlessUnsupported(err error) error {
-	if qmi.Unsupported(err) {
-		return nil
-	}
-	return err
-}
-
 // activateSIM gives the subscription a provisioning session, if it has a card but none.
-func (s *session) activateSIM() error {
+func (s *starter) activateSIM() error {
 	config := s.backend.config
 	if config.Shared {
 		return nil

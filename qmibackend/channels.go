@@ -23,11 +23,11 @@ func (b *Backend) SetChannels(ranges []wms.Range) error {
 		if len(failures) == 0 {
 			return nil
 		}
-		return failures[s.modeInUse()] // the other protocol may exist only in name
+		return failures[s.format.inUse()] // the other protocol may exist only in name
 	})
 }
 
-func (s *session) selectBroadcasts(mode wms.Mode, ranges []wms.Range) error {
+func (c *clients) selectBroadcasts(mode wms.Mode, ranges []wms.Range) error {
 	var categories []uint16
 	if mode == wms.ModeCDMA {
 		categories = cdma.Categories(func(channel pdumode.Channel) bool {
@@ -35,31 +35,31 @@ func (s *session) selectBroadcasts(mode wms.Mode, ranges []wms.Range) error {
 		})
 	}
 	none := len(ranges) == 0 || mode == wms.ModeCDMA && len(categories) == 0
-	shared := s.backend.config.Shared
+	shared := c.backend.config.Shared
 	var active bool
 	var err error
 	switch {
 	case none && shared:
 		return nil
 	case none:
-		return s.stopBroadcasts(mode)
+		return c.stopBroadcasts(mode)
 	case shared && mode == wms.ModeCDMA:
-		active, err = s.wms.AddCategories(categories)
+		active, err = c.wms.AddCategories(categories)
 	case shared:
-		active, err = s.wms.AddChannels(ranges)
+		active, err = c.wms.AddChannels(ranges)
 	case mode == wms.ModeCDMA:
-		err = s.wms.SetCategories(categories)
+		err = c.wms.SetCategories(categories)
 	default:
-		err = s.wms.SetChannels(ranges)
+		err = c.wms.SetChannels(ranges)
 	}
 	if err != nil || active {
 		return err
 	}
-	return s.wms.ActivateBroadcasts(mode, true)
+	return c.wms.ActivateBroadcasts(mode, true)
 }
 
-func (s *session) stopBroadcasts(mode wms.Mode) error {
-	err := s.wms.ActivateBroadcasts(mode, false)
+func (c *clients) stopBroadcasts(mode wms.Mode) error {
+	err := c.wms.ActivateBroadcasts(mode, false)
 	if qmi.Is(err, qmi.ErrInvalidOperation) { // mandatory channels stay on
 		return nil
 	}

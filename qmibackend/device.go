@@ -28,7 +28,7 @@ func (b *Backend) SerialNumber() (string, error) {
 // OwnNumber returns the subscriber's phone number, which is empty if none is stored.
 func (b *Backend) OwnNumber() (string, error) {
 	number, err := b.text(dms.GetMSISDN)
-	if _, locked := errors.AsType[*SIMError](err); qmi.Refused(err) && !locked {
+	if _, locked := errors.AsType[*SIMError](err); refused(err) && !locked {
 		return "", nil
 	}
 	return number, err

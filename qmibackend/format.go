@@ -7,69 +7,69 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// formatChoice is the protocol that a modem with both was last found to use.
+// formatChoice finds out which protocol, 3GPP or CDMA, a send must use, and remembers the answer.
 type formatChoice struct {
+	*clients
+
 	mu    sync.Mutex
 	mode  wms.Mode
 	known bool
-	// changes counts the news that outdate it, so that news during the asking is not lost.
-	changes int
+	// generation counts the calls of invalidate, so that one that comes while we ask the modem is not lost.
+	generation int
 }
 
-func (c *formatChoice) forget() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.known = false
-	c.changes++
+// invalidate forgets the answer, as the modem may have moved to another network.
+func (f *formatChoice) invalidate() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.known = false
+	f.generation++
 }
 
-func (c *formatChoice) recall() (mode wms.Mode, known bool) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.mode, c.known
+// remembered returns the last answer, unless it is out of date.
+func (f *formatChoice) remembered() (mode wms.Mode, known bool) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.mode, f.known
 }
 
-// renew keeps what ask finds. It holds no lock meanwhile, as the answers come
-// through the goroutine that calls forget.
-func (c *formatChoice) renew(ask func() wms.Mode) wms.Mode {
-	c.mu.Lock()
-	before := c.changes
-	c.mu.Unlock()
-	mode := ask()
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.mode = mode
-	c.known = c.changes == before
-	return mode
-}
-
-// outgoingMode chooses the protocol for a send, by how the modem stands now.
-func (s *session) outgoingMode() wms.Mode {
-	switch s.backend.config.Format {
+// choose returns the protocol for a send, by how the modem stands now. It holds no lock while it
+// asks the modem, because the answers come through the goroutine that calls invalidate.
+func (f *formatChoice) choose() wms.Mode {
+	switch f.backend.config.Format {
 	case Format3GPP:
 		return wms.Mode3GPP
 	case Format3GPP2:
 		return wms.ModeCDMA
 	}
-	return s.firmware.format.renew(s.modeInUse)
+	f.mu.Lock()
+	before := f.generation
+	f.mu.Unlock()
+	mode := f.inUse()
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.mode = mode
+	f.known = f.generation == before
+	return mode
 }
 
-// modeInUse asks which protocol the modem's messages travel in.
-func (s *session) modeInUse() wms.Mode {
-	if len(s.modes) == 1 {
-		return s.modes[0]
+// inUse asks which protocol the modem's messages travel in. The network decides that. The firmware's own
+// word on which protocols are ready comes last, as it may say "CDMA only" on LTE or for want of a SIM.
+func (f *formatChoice) inUse() wms.Mode {
+	if len(f.modes) == 1 {
+		return f.modes[0]
 	}
-	// Old firmware lacks some of these messages, so a failure only leads on to the next.
-	switch ready, _ := s.wms.Ready(); ready {
-	case wms.Ready3GPP:
-		return wms.Mode3GPP
-	case wms.ReadyCDMA:
-		return wms.ModeCDMA
-	}
-	if mode, available := s.wms.IMSMode(); available && s.backend.config.IMS != wms.IMSNo {
+	if mode, available := f.wms.IMSMode(); available && f.backend.config.IMS != wms.IMSNo {
 		return mode
 	}
-	if network, _ := s.nas.Network(); network.Radio == nas.CDMA || network.Radio == nas.EVDO {
+	network, err := f.nas.Network()
+	if network.Radio == nas.CDMA || network.Radio == nas.EVDO {
+		return wms.ModeCDMA
+	}
+	if err == nil {
+		return wms.Mode3GPP
+	}
+	if ready, _ := f.wms.Ready(); ready == wms.ReadyCDMA && !f.hasReadySIM() {
 		return wms.ModeCDMA
 	}
 	return wms.Mode3GPP

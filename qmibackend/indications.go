@@ -22,11 +22,12 @@ func (s *session) Indication(m qmi.Message) {
 		s.backend.voiceIndication(m)
 	case qmi.UIM:
 		if m.ID == uim.CardStatusInd {
-			wake.Signal(s.firmware.cardChanged)
+			wake.Signal(s.starter.cardChanged)
 			s.resync()
 		}
 	case qmi.NAS:
 		if m.ID == nas.ServingSystem || m.ID == nas.SystemInfoInd {
+			s.ims.networkChanged()
 			s.networkChanged()
 		}
 	}
@@ -45,12 +46,13 @@ func (s *session) messagingIndication(m qmi.Message) {
 	case wms.ServiceReadyInd:
 		s.resync()
 	case wms.TransportRegInfoInd:
+		s.ims.invalidate()
 		s.networkChanged()
 	}
 }
 
 func (s *session) networkChanged() {
-	s.firmware.format.forget()
+	s.format.invalidate()
 	s.backend.emit(NetworkChanged{})
 }
 
@@ -96,7 +98,7 @@ func (s *session) transfer(t wms.Transfer, report wms.Event) error {
 		ack = &Ack{session: s, transfer: t, ims: report.IMS}
 	}
 	if isType0(t.Raw) {
-		s.discard(ack)
+		s.type0.discard(ack)
 		return nil
 	}
 	raw := t.Raw
@@ -105,39 +107,6 @@ func (s *session) transfer(t wms.Transfer, report wms.Event) error {
 	}
 	s.backend.emit(Transferred{Content: translate(raw, time.Now()), Ack: ack})
 	return nil
-}
-
-// isType0 reports whether a transfer is a "short message type 0", which a mobile
-// acknowledges but neither shows nor stores (23.040 9.2.3.9).
-func isType0(raw wms.Raw) bool {
-	const type0 pdumode.ProtocolID = 0x40
-	if raw.Format != wms.Format3GPP {
-		return false
-	}
-	message, _ := pdumode.Decode(raw.Data, pdumode.ToMobile) // what cannot be read is kept
-	deliver, ok := message.(pdumode.Deliver)
-	return ok && deliver.Protocol == type0
-}
-
-// maxSilentAcks bounds the acks for type 0 messages in flight. A network sends one
-// message at a time, and repeats any that gets no ack.
-const maxSilentAcks = 16
-
-// discard acknowledges a type 0 message, unless that is done or is another program's to do.
-func (s *session) discard(ack *Ack) {
-	config := s.backend.config
-	config.Log.Debug().Msg("discarded a type 0 message")
-	inFlight := &s.firmware.silentAcks
-	if ack == nil || config.Shared || config.Passive || inFlight.Load() >= maxSilentAcks {
-		return
-	}
-	inFlight.Add(1)
-	go func() { // its response comes through the goroutine that has called us
-		defer inFlight.Add(-1)
-		if err := ack.Accept(); err != nil {
-			config.Log.Warn().Err(err).Msg("cannot acknowledge a type 0 message")
-		}
-	}()
 }
 
 func decodeWarning(warning wms.Warning) ([]pdumode.Page, error) {

@@ -2,6 +2,8 @@ package qmibackend
 
 import (
 	"errors"
+	"sync"
+	"sync/atomic"
 
 	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/wms"
@@ -25,7 +27,23 @@ type Slot struct {
 	ims     wms.IMS
 }
 
-// layout lists the banks that make up a store, in index order.
+// stores is a session's view of the modem's stores: how their slots are numbered, and how they are read without changing them.
+type stores struct {
+	*clients
+	format  *formatChoice
+	marking marking
+	// sizeUnanswered says that the firmware has left a request for a store's size unanswered, so that it is not waited for again.
+	sizeUnanswered atomic.Bool
+
+	mu      sync.Mutex
+	layouts map[wms.Storage]layout
+}
+
+func newStores(c *clients, format *formatChoice) *stores {
+	return &stores{clients: c, format: format, marking: marking{turn: make(chan struct{}, 1)}, layouts: map[wms.Storage]layout{}}
+}
+
+// layout lists the banks that make up a store, in index order. A bank is one protocol's share of a store.
 type layout []sizedBank
 
 type sizedBank struct {
@@ -62,16 +80,16 @@ func (l layout) slot(of wms.Bank, index wms.Index) (Slot, error) {
 }
 
 // layout measures a store once, and again after the SIM or the readiness changes.
-func (s *session) layout(storage wms.Storage) (layout, error) {
+func (s *stores) layout(storage wms.Storage) (layout, error) {
 	if banks, known := s.knownLayout(storage); known {
 		return banks, nil
 	}
 	return s.measureStore(storage)
 }
 
-// layoutToList does not take a missing store for settled: booting firmware may
-// deny one that it has, and announce nothing when it comes.
-func (s *session) layoutToList(storage wms.Storage) (layout, error) {
+// layoutToList is layout, but looks again for a store that was missing. Booting
+// firmware may deny a store that it has, and announce nothing when it comes.
+func (s *stores) layoutToList(storage wms.Storage) (layout, error) {
 	banks, known := s.knownLayout(storage)
 	if !known {
 		return s.measureStore(storage)
@@ -80,7 +98,7 @@ func (s *session) layoutToList(storage wms.Storage) (layout, error) {
 		return banks, nil
 	}
 	banks, err := s.measureStore(storage)
-	if qmi.Refused(err) { // still not there, whatever the modem calls it now
+	if refused(err) { // still not there, whatever the modem calls it now
 		return nil, nil
 	}
 	if len(banks) > 0 {
@@ -89,14 +107,14 @@ func (s *session) layoutToList(storage wms.Storage) (layout, error) {
 	return banks, err
 }
 
-func (s *session) knownLayout(storage wms.Storage) (banks layout, known bool) {
+func (s *stores) knownLayout(storage wms.Storage) (banks layout, known bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	banks, known = s.layouts[storage]
 	return banks, known
 }
 
-func (s *session) measureStore(storage wms.Storage) (layout, error) {
+func (s *stores) measureStore(storage wms.Storage) (layout, error) {
 	var banks layout
 	for i, mode := range s.modes {
 		bank := wms.Bank{Storage: storage, Mode: mode}
@@ -114,11 +132,11 @@ func (s *session) measureStore(storage wms.Storage) (layout, error) {
 	return banks, nil
 }
 
-// lacks reports whether a refusal means that the nth bank does not exist, as
-// against not yet. Leaving out the first would renumber those behind it.
-func (s *session) lacks(err error, nth int) bool {
+// lacks reports whether a refusal means that the nth bank does not exist, and not merely that it is not ready yet.
+// That takes more evidence for the first bank, because leaving it out renumbers the slots of the second.
+func (s *stores) lacks(err error, nth int) bool {
 	switch {
-	case !qmi.Refused(err) || qmi.Is(err, qmi.ErrInvalidClientID):
+	case !refused(err):
 		return false
 	case nth > 0 || qmi.Unsupported(err) || qmi.Is(err, qmi.ErrInvalidArgument):
 		return true
@@ -126,19 +144,17 @@ func (s *session) lacks(err error, nth int) bool {
 		return false
 	}
 	ready, _ := s.wms.Ready()
-	return ready == wms.ReadyCDMA
+	return ready == wms.ReadyCDMA && s.format.inUse() == wms.ModeCDMA
 }
 
-// measure lists the bank too: firmware may give the size of one that it will not list.
-func (s *session) measure(bank wms.Bank) (int, error) {
+// measure returns the size of a bank. It lists the bank too, because firmware may give the size of one that it will not list.
+func (s *stores) measure(bank wms.Bank) (int, error) {
 	entries, err := s.wms.List(bank)
 	if err != nil {
 		return 0, err
 	}
-	size, err := s.wms.Capacity(bank)
-	if qmi.Unsupported(err) {
-		size = assumedSlots
-	} else if err != nil {
+	size, err := s.askSize(bank)
+	if err != nil {
 		return 0, err
 	}
 	for _, entry := range entries { // should firmware count from one, its last slot still shows
@@ -147,22 +163,29 @@ func (s *session) measure(bank wms.Bank) (int, error) {
 	return int(min(size, maxSlots)), nil
 }
 
-func (s *session) forgetLayouts() {
+// askSize assumes a size if the firmware will not tell it, since listing and reading work all the same.
+func (s *stores) askSize(bank wms.Bank) (uint32, error) {
+	if s.sizeUnanswered.Load() {
+		return assumedSlots, nil
+	}
+	size, err := s.wms.Capacity(bank)
+	if !declined(err) {
+		return size, err
+	}
+	s.sizeUnanswered.Store(errors.Is(err, qmi.ErrTimeout))
+	return assumedSlots, nil
+}
+
+func (s *stores) forgetLayouts() {
+	s.sizeUnanswered.Store(false)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	clear(s.layouts)
 }
 
-func (s *session) resync() {
-	s.forgetLayouts()
-	s.firmware.format.forget()
-	s.routes.doubt()
-	s.backend.emit(Resync{})
-}
-
 // slot numbers a place that the modem has named. If it is not in the store as
 // we know it, the store has grown.
-func (s *session) slot(bank wms.Bank, index wms.Index) (Slot, error) {
+func (s *stores) slot(bank wms.Bank, index wms.Index) (Slot, error) {
 	banks, err := s.layout(bank.Storage)
 	if err != nil {
 		return Slot{}, err
@@ -177,7 +200,7 @@ func (s *session) slot(bank wms.Bank, index wms.Index) (Slot, error) {
 	return banks.slot(bank, index)
 }
 
-func (s *session) place(slot Slot) (wms.Bank, wms.Index, error) {
+func (s *stores) place(slot Slot) (wms.Bank, wms.Index, error) {
 	banks, err := s.layout(slot.Storage)
 	if err != nil {
 		return wms.Bank{}, 0, err

@@ -14,10 +14,12 @@ import (
 // for it. Our own look at a new message would then hide it from "REC UNREAD".
 // Whether any firmware does is not known, so each session finds out.
 type marking struct {
+	// harmless says that this firmware has been seen to leave a message unread.
 	harmless atomic.Bool
 
-	// turn keeps everyone from the tags while one may be wrong. It is a channel, as it is held across requests.
-	turn  chan struct{}
+	// turn holds a token while a tag may be wrong, so that nobody else looks at the tags. It is a channel, as it is held across requests.
+	turn chan struct{}
+	// marks says that this firmware has been seen to mark a message. It is guarded by turn.
 	marks bool
 }
 
@@ -25,38 +27,40 @@ type marking struct {
 // when last seen. A read whose answer is lost cannot say so any more.
 type unreadPlaces struct {
 	mu sync.Mutex
-	// exposed is set where a read of ours may have left its mark.
-	exposed map[wms.Stored]bool
+	// maybeMarked has an entry for each unread message. It is true where a read of ours may have marked the message.
+	maybeMarked map[wms.Stored]bool
 }
 
+// note records the tag that a message is known to have.
 func (u *unreadPlaces) note(place wms.Stored, tag wms.Tag) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	if tag != wms.Unread || place.Index >= maxSlots {
-		delete(u.exposed, place)
+		delete(u.maybeMarked, place)
 		return
 	}
-	if u.exposed == nil {
-		u.exposed = map[wms.Stored]bool{}
+	if u.maybeMarked == nil {
+		u.maybeMarked = map[wms.Stored]bool{}
 	}
-	u.exposed[place] = false
+	u.maybeMarked[place] = false
 }
 
-func (u *unreadPlaces) expose(place wms.Stored) {
+func (u *unreadPlaces) suspectMark(place wms.Stored) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	if _, unread := u.exposed[place]; unread {
-		u.exposed[place] = true
+	if _, unread := u.maybeMarked[place]; unread {
+		u.maybeMarked[place] = true
 	}
 }
 
-func (u *unreadPlaces) isExposed(place wms.Stored) bool {
+func (u *unreadPlaces) isMaybeMarked(place wms.Stored) bool {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	return u.exposed[place]
+	return u.maybeMarked[place]
 }
 
-func (s *session) holdTags() (release func()) {
+// holdTags keeps other requests from seeing a tag that our own read has changed, until release is called.
+func (s *stores) holdTags() (release func()) {
 	if s.marking.harmless.Load() {
 		return func() {}
 	}
@@ -65,11 +69,11 @@ func (s *session) holdTags() (release func()) {
 }
 
 // trueTag takes the tag that the modem has shown, and undoes it if it is the mark of our own read.
-func (s *session) trueTag(place wms.Stored, tag wms.Tag) (wms.Tag, error) {
+func (s *stores) trueTag(place wms.Stored, tag wms.Tag) (wms.Tag, error) {
 	unread := &s.backend.unread
-	if tag == wms.Read && unread.isExposed(place) {
+	if tag == wms.Read && unread.isMaybeMarked(place) {
 		tag = wms.Unread
-		if err := s.wms.SetTag(place.Bank, place.Index, tag); err != nil && (!qmi.Refused(err) || qmi.MayRepeat(err)) {
+		if err := s.wms.SetTag(place.Bank, place.Index, tag); err != nil && !refused(err) {
 			return tag, err
 		}
 	}
@@ -78,7 +82,7 @@ func (s *session) trueTag(place wms.Stored, tag wms.Tag) (wms.Tag, error) {
 }
 
 // read returns a message and leaves its tag as it was.
-func (s *session) read(bank wms.Bank, index wms.Index, ims wms.IMS) (wms.Tag, wms.Raw, error) {
+func (s *stores) read(bank wms.Bank, index wms.Index, ims wms.IMS) (wms.Tag, wms.Raw, error) {
 	defer s.holdTags()()
 	began := time.Now()
 	tag, raw, err := s.wms.Read(bank, index, ims)
@@ -88,7 +92,7 @@ func (s *session) read(bank wms.Bank, index wms.Index, ims wms.IMS) (wms.Tag, wm
 	place := wms.Stored{Bank: bank, Index: index}
 	unanswered := err != nil && !qmi.Refused(err)
 	if unanswered || s.link.OpenedByOthersWithin(time.Since(began)) {
-		s.backend.unread.expose(place)
+		s.backend.unread.suspectMark(place)
 	}
 	if err != nil {
 		return tag, raw, err
@@ -100,8 +104,8 @@ func (s *session) read(bank wms.Bank, index wms.Index, ims wms.IMS) (wms.Tag, wm
 	return tag, raw, err
 }
 
-// unmark follows the read of an unread message.
-func (s *session) unmark(place wms.Stored) error {
+// unmark makes a message unread again if our read may have marked it. The first call finds out whether this firmware does.
+func (s *stores) unmark(place wms.Stored) error {
 	s.backend.unread.note(place, wms.Unread)
 	if !s.marking.marks {
 		if entries, err := s.wms.List(place.Bank); err == nil { // else the tag is put back to be safe
@@ -114,7 +118,7 @@ func (s *session) unmark(place wms.Stored) error {
 	}
 	err := s.wms.SetTag(place.Bank, place.Index, wms.Unread)
 	if err != nil {
-		s.backend.unread.expose(place)
+		s.backend.unread.suspectMark(place)
 	}
 	return err
 }

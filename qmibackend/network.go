@@ -2,6 +2,7 @@ package qmibackend
 
 import (
 	"errors"
+	"sync/atomic"
 
 	"qmitty/internal/wake"
 	"qmitty/qmibackend/nas"
@@ -22,7 +23,7 @@ func (b *Backend) CircuitService() (bool, error) {
 // IMSRegistered reports whether messages can go over IMS.
 func (b *Backend) IMSRegistered() (bool, error) {
 	registered, err := ask(b, func(s *session) (bool, error) { return s.wms.IMSRegistered() })
-	if qmi.Refused(err) { // as a modem without IMS answers
+	if refused(err) { // as a modem without IMS answers
 		return false, nil
 	}
 	return registered, err
@@ -30,23 +31,10 @@ func (b *Backend) IMSRegistered() (bool, error) {
 
 // Signal returns the received signal strength in dBm, or zero if there is none.
 func (b *Backend) Signal() (int, error) {
-	dBm, err := ask(b, (*session).signal)
-	if qmi.Refused(err) { // as a modem without service answers
+	dBm, err := ask(b, func(s *session) (int, error) { return s.network.signal() })
+	if refused(err) { // as a modem without service answers
 		return 0, nil
 	}
-	return dBm, err
-}
-
-// signal remembers that firmware has only the older of the two messages.
-func (s *session) signal() (int, error) {
-	if !s.firmware.lacksSignalInfo.Load() {
-		dBm, err := s.nas.SignalInfo()
-		if !qmi.Unsupported(err) {
-			return dBm, err
-		}
-	}
-	dBm, err := s.nas.SignalStrength()
-	s.firmware.lacksSignalInfo.Store(!qmi.Unsupported(err))
 	return dBm, err
 }
 
@@ -60,32 +48,65 @@ func (b *Backend) WatchNetwork(on bool) {
 	}
 }
 
-// subscribeNetwork makes the modem's indications what WatchNetwork last asked for.
-func (s *session) subscribeNetwork() error {
-	if s.backend.unwatched.Load() {
-		return s.nas.Unsubscribe()
-	}
-	return s.nas.Subscribe()
+// networkWatch switches the modem's indications of changes in the network on and off, and asks for the signal.
+type networkWatch struct {
+	*clients
+	ims *imsChoice
+	// lacksSignalInfo says that the firmware has only the older of the two messages for the signal.
+	lacksSignalInfo atomic.Bool
 }
 
-// followWatch passes on each change of WatchNetwork until the session ends.
-func (s *session) followWatch() {
-	for {
-		select {
-		case <-s.link.Done():
-			return
-		case <-s.backend.watchChanged:
-		}
-		err := s.subscribeNetwork()
-		if errors.Is(err, qmi.ErrTimeout) { // which also paces the next try
-			wake.Signal(s.backend.watchChanged)
-			continue
-		}
-		if err != nil {
-			s.backend.config.Log.Debug().Err(err).Msg("the modem keeps its network indications as they were")
-		}
-		if !s.backend.unwatched.Load() { // a change just before the modem listened went unannounced
-			s.backend.emit(NetworkChanged{})
+func (w *networkWatch) signal() (int, error) {
+	if !w.lacksSignalInfo.Load() {
+		dBm, err := w.nas.SignalInfo()
+		if !qmi.Unsupported(err) {
+			return dBm, err
 		}
 	}
+	dBm, err := w.nas.SignalStrength()
+	w.lacksSignalInfo.Store(!qmi.Unsupported(err))
+	return dBm, err
+}
+
+// wanted reports whether the indications are to be on. While IMS is registered,
+// we need them ourselves, to learn when the circuit-switched service ends.
+func (w *networkWatch) wanted() bool { return !w.backend.unwatched.Load() || w.ims.registered.Load() }
+
+// subscribe switches the indications on or off, as they are wanted now.
+func (w *networkWatch) subscribe() error {
+	if w.wanted() {
+		return w.nas.Subscribe()
+	}
+	return w.nas.Unsubscribe()
+}
+
+// follow passes on each change of what is wanted, until the session ends.
+func (w *networkWatch) follow() {
+	for {
+		select {
+		case <-w.link.Done():
+			return
+		case <-w.backend.watchChanged:
+		}
+		err := w.subscribeWithRetry()
+		if err != nil {
+			w.backend.config.Log.Debug().Err(err).Msg("the modem keeps its network indications as they were")
+		}
+		if w.wanted() { // a change just before the modem listened went unannounced
+			w.ims.networkChanged()
+			w.backend.emit(NetworkChanged{})
+		}
+	}
+}
+
+// subscribeWithRetry asks again if there is no answer, but not for ever: some firmware never gives one.
+func (w *networkWatch) subscribeWithRetry() (err error) {
+	const tries = 3
+	for range tries {
+		err = w.subscribe()
+		if !errors.Is(err, qmi.ErrTimeout) {
+			break
+		}
+	}
+	return err
 }

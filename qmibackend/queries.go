@@ -10,7 +10,7 @@ import (
 // Quality returns the measures of the signal that the modem gives.
 func (b *Backend) Quality() (nas.Quality, error) {
 	quality, err := ask(b, func(s *session) (nas.Quality, error) { return s.nas.Quality() })
-	if qmi.Refused(err) { // as a modem without service answers
+	if refused(err) { // as a modem without service answers
 		return nas.Quality{}, nil
 	}
 	return quality, err

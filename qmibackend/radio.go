@@ -16,8 +16,8 @@ type radio struct {
 	off bool
 	// onlineAt is the [Link.Node] at which the modem was last found or put online.
 	onlineAt string
-	// resetOwed says that Restart may have left the modem offline.
-	resetOwed bool
+	// resetPending says that Restart may have left the modem offline.
+	resetPending bool
 }
 
 // OperatingMode returns the modem's power state.
@@ -60,7 +60,7 @@ func (b *Backend) SetOnline(on bool) error {
 	})
 }
 
-// rememberRadio is called with the radio's lock held.
+// rememberRadio records whether a caller wants the radio off. It is called with the radio's lock held.
 func (b *Backend) rememberRadio(off bool) {
 	if b.radio.off == off {
 		return
@@ -81,34 +81,34 @@ func (b *Backend) Restart() error {
 		if err := s.dms.SetMode(dms.Offline); err != nil {
 			b.config.Log.Warn().Err(err).Msg("the modem has not confirmed that it is offline; resetting it all the same")
 		}
-		return s.resetModem()
+		return s.starter.resetModem()
 	})
 }
 
-// resetModem is called with the radio's lock held.
-func (s *session) resetModem() error {
+// resetModem sends the reset, and remembers if it may not have arrived. It is called with the radio's lock held.
+func (s *starter) resetModem() error {
 	err := s.dms.SetMode(dms.Reset)
-	s.backend.radio.resetOwed = err != nil && !qmi.Refused(err)
+	s.backend.radio.resetPending = err != nil && !qmi.Refused(err)
 	return err
 }
 
 // startRadio puts a modem on the air that has booted off it.
-func (s *session) startRadio() error {
+func (s *starter) startRadio() error {
 	b := s.backend
 	b.radio.mu.Lock()
 	defer b.radio.mu.Unlock()
-	if b.config.Shared && !b.radio.resetOwed {
+	if b.config.Shared && !b.radio.resetPending {
 		return nil
 	}
 	mode, err := s.dms.Mode()
 	if err != nil {
 		return err
 	}
-	if b.radio.resetOwed && mode == dms.Offline {
+	if b.radio.resetPending && mode == dms.Offline {
 		b.config.Log.Info().Msg("the modem was lost halfway through a restart; resetting it")
 		return s.resetModem()
 	}
-	b.radio.resetOwed = false
+	b.radio.resetPending = false
 	if b.config.Shared {
 		return nil
 	}

@@ -1,10 +1,7 @@
 package qmibackend
 
 import (
-	"bytes"
-	"errors"
 	"slices"
-	"sort"
 
 	"qmitty/qmibackend/dms"
 	"qmitty/qmibackend/nas"
@@ -38,51 +35,4 @@ var repeatables = map[qmi.Service][]qmi.MessageID{
 
 func repeatable(request qmi.Message) bool {
 	return slices.Contains(repeatables[request.Service], request.ID)
-}
-
-// deleteOnce looks whether a delete has worked if another program has taken its answer.
-// A second one might remove the slot's next message.
-func (s *session) deleteOnce(bank wms.Bank, index wms.Index) error {
-	err := s.wms.Delete(bank, index)
-	if !errors.Is(err, qmi.ErrSwallowed) {
-		return err
-	}
-	entries, listErr := s.wms.List(bank)
-	if listErr != nil || slices.ContainsFunc(entries, func(entry wms.Entry) bool { return entry.Index == index }) {
-		return err
-	}
-	return nil
-}
-
-// writeOnce looks for its message in the store if another program has taken the answer.
-func (s *session) writeOnce(storage wms.Storage, raw wms.Raw, tag wms.Tag) (wms.Index, error) {
-	index, err := s.wms.Write(storage, raw, tag)
-	if errors.Is(err, qmi.ErrSwallowed) {
-		if index, found := s.find(wms.Bank{Storage: storage, Mode: raw.Format.Mode()}, raw, tag); found {
-			return index, nil
-		}
-	}
-	return index, err
-}
-
-// find takes the last among equal messages, as firmware fills a store from its start.
-func (s *session) find(bank wms.Bank, raw wms.Raw, tag wms.Tag) (wms.Index, bool) {
-	entries, err := s.wms.List(bank)
-	if err != nil {
-		return 0, false
-	}
-	sort.Slice(entries, func(i, j int) bool { return entries[i].Index > entries[j].Index })
-	for _, entry := range entries {
-		if entry.Tag != tag {
-			continue
-		}
-		_, stored, err := s.read(bank, entry.Index, wms.IMSUnstated)
-		if err == nil && bytes.Equal(stored.Data, raw.Data) {
-			return entry.Index, true
-		}
-		if err != nil && !qmi.Refused(err) {
-			break
-		}
-	}
-	return 0, false
 }

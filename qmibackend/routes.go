@@ -38,8 +38,9 @@ func (r Routing) routes() wms.Routes {
 	return routes
 }
 
-// routeMemory spares the modem writes of its routes, each of which may go to flash.
-type routeMemory struct {
+// router sets the modem's routes. It remembers them, to spare the modem writes that may each go to flash.
+type router struct {
+	*clients
 	// fresh says that nobody else can have changed the routes since they were read.
 	fresh atomic.Bool
 
@@ -51,17 +52,58 @@ type routeMemory struct {
 	result  wms.Routes
 }
 
-func (m *routeMemory) doubt() { m.fresh.Store(false) }
-
-// inForce reports whether writing a routing would change nothing.
-func (m *routeMemory) inForce(routing Routing) bool {
-	if m.written != nil && sameRoutes(m.current, m.result) {
-		return *m.written == routing
-	}
-	return sameRoutes(m.current, routing.routes())
+// SetRouting sets the modem's routes, which all its clients share and which outlive
+// us. It writes them only if they differ. While other programs open the device they
+// would drop what is transferred, so messages are then stored whatever Transfer
+// says; [Recheck] announces the start and the end of that.
+func (b *Backend) SetRouting(routing Routing) error {
+	return b.do(func(s *session) error { return s.router.set(routing) })
 }
 
-// sameRoutes ignores order, and a CDMA route that the first, the modem's, does not have.
+// Routes returns the routes in force.
+func (b *Backend) Routes() (wms.Routes, error) {
+	return ask(b, func(s *session) (wms.Routes, error) { return s.wms.Routes() })
+}
+
+// invalidate has the routes read again before they are next set.
+func (r *router) invalidate() { r.fresh.Store(false) }
+
+func (r *router) set(routing Routing) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !r.fresh.Load() {
+		if err := r.read(); err != nil {
+			return err
+		}
+	}
+	if r.link.Shared() {
+		clear(routing.Transfer[:])
+	}
+	if r.inForce(routing) {
+		return nil
+	}
+	r.written = nil
+	r.invalidate()
+	if err := r.write(routing.routes()); err != nil {
+		return err
+	}
+	if err := r.read(); err != nil {
+		return err
+	}
+	r.written = &routing
+	r.result = r.current
+	return nil
+}
+
+// inForce reports whether writing a routing would change nothing.
+func (r *router) inForce(routing Routing) bool {
+	if r.written != nil && sameRoutes(r.current, r.result) {
+		return *r.written == routing
+	}
+	return sameRoutes(r.current, routing.routes())
+}
+
+// sameRoutes reports whether the modem has the routes that we want. It ignores their order, and the CDMA route if the modem has none.
 func sameRoutes(have, want wms.Routes) bool {
 	hasCDMA := slices.ContainsFunc(have.List, func(route wms.Route) bool { return route.Class == wms.ClassCDMA })
 	for _, route := range want.List {
@@ -72,64 +114,23 @@ func sameRoutes(have, want wms.Routes) bool {
 	return have.TransferReports == want.TransferReports
 }
 
-// SetRouting sets the modem's routes, which all its clients share and which outlive
-// us. It writes them only if they differ. While other programs open the device they
-// would drop what is transferred, so messages are then stored whatever Transfer
-// says; [Recheck] announces the start and the end of that.
-func (b *Backend) SetRouting(routing Routing) error {
-	return b.do(func(s *session) error { return s.setRouting(routing) })
-}
-
-func (s *session) setRouting(routing Routing) error {
-	memory := &s.routes
-	memory.mu.Lock()
-	defer memory.mu.Unlock()
-	if !memory.fresh.Load() {
-		if err := s.readRoutes(); err != nil {
-			return err
-		}
-	}
-	if s.link.Shared() {
-		clear(routing.Transfer[:])
-	}
-	if memory.inForce(routing) {
-		return nil
-	}
-	memory.written = nil
-	memory.doubt()
-	if err := s.writeRoutes(routing.routes()); err != nil {
+// read asks for the routes. A modem that will not tell them counts as having none.
+func (r *router) read() error {
+	r.fresh.Store(true) // before the request, so that an invalidate during it is not undone
+	routes, err := r.wms.Routes()
+	if unlessDeclined(err) != nil {
+		r.invalidate()
 		return err
 	}
-	if err := s.readRoutes(); err != nil {
-		return err
-	}
-	memory.written = &routing
-	memory.result = memory.current
+	r.current = routes
 	return nil
 }
 
-// readRoutes takes routes that the modem will not tell for none.
-func (s *session) readRoutes() error {
-	s.routes.fresh.Store(true) // before the request, so that a doubt during it stays
-	routes, err := s.wms.Routes()
-	if err != nil && !qmi.Refused(err) || qmi.Is(err, qmi.ErrInvalidClientID) {
-		s.routes.doubt()
-		return err
-	}
-	s.routes.current = routes
-	return nil
-}
-
-func (s *session) writeRoutes(routes wms.Routes) error {
-	err := s.wms.SetRoutes(routes)
+func (r *router) write(routes wms.Routes) error {
+	err := r.wms.SetRoutes(routes)
 	if qmi.Is(err, qmi.ErrInvalidArgument, qmi.ErrArgumentTooLong) { // firmware that knows no CDMA class
 		routes.List = routes.List[:wms.ClassCDMA]
-		err = s.wms.SetRoutes(routes)
+		err = r.wms.SetRoutes(routes)
 	}
 	return err
-}
-
-// Routes returns the routes in force.
-func (b *Backend) Routes() (wms.Routes, error) {
-	return ask(b, func(s *session) (wms.Routes, error) { return s.wms.Routes() })
 }

@@ -34,21 +34,21 @@ func (b *Backend) Send(ctx context.Context, pdu pdumode.PDU, keepLink bool) (pdu
 	return ask(b, func(s *session) (pdumode.Reference, error) { return s.send(ctx, pdu, keepLink) })
 }
 
-// send spares the modem the questions about its protocol by using the last answer.
-// With its network indications off it can roam unannounced, so a failure has them
-// asked anew, and a message that never left goes again if the answer differs.
+// send uses the protocol of the last send, to spare the modem the questions. With its network indications
+// off, the modem can move to another network unannounced. So after a failure it is asked again, and a
+// message that never left is sent once more if the answer differs.
 func (s *session) send(ctx context.Context, pdu pdumode.PDU, keepLink bool) (pdumode.Reference, error) {
-	remembered, known := s.firmware.format.recall()
+	remembered, known := s.format.remembered()
 	if !known {
-		return s.sendAs(ctx, s.outgoingMode(), pdu, keepLink)
+		return s.sendAs(ctx, s.format.choose(), pdu, keepLink)
 	}
 	reference, err := s.sendAs(ctx, remembered, pdu, keepLink)
 	if err == nil {
 		return reference, nil
 	}
-	s.firmware.format.forget()
+	s.format.invalidate()
 	if neverLeft(err) {
-		if mode := s.outgoingMode(); mode != remembered {
+		if mode := s.format.choose(); mode != remembered {
 			return s.sendAs(ctx, mode, pdu, keepLink)
 		}
 	}
@@ -67,8 +67,7 @@ func (s *session) sendAs(ctx context.Context, mode wms.Mode, pdu pdumode.PDU, ke
 	if err != nil {
 		return 0, err
 	}
-	defer s.checkIfSlow().Stop()
-	id, hasID, err := s.wms.Send(ctx, raw, keepLink, s.backend.config.IMS)
+	id, hasID, err := s.submit(ctx, raw, keepLink)
 	switch {
 	case err != nil && !qmi.Refused(err) && !qmi.MayRepeat(err):
 		return 0, fmt.Errorf("%w: %w", ErrNoResult, err)
@@ -79,6 +78,22 @@ func (s *session) sendAs(ctx context.Context, mode wms.Mode, pdu pdumode.PDU, ke
 		s.backend.leavesReference.Store(!hasID && mode == wms.Mode3GPP)
 	}
 	return reference, err
+}
+
+// submit hands a message to the modem. If we have chosen IMS and the modem says that IMS is not there, nothing has left,
+// so it goes again without the flag. After any other failure it may have left, and is not repeated.
+func (s *session) submit(ctx context.Context, raw wms.Raw, keepLink bool) (id uint16, hasID bool, err error) {
+	ims := s.ims.choose()
+	defer s.checkIfSlow().Stop()
+	id, hasID, err = s.wms.Send(ctx, raw, keepLink, ims)
+	if refused(err) {
+		s.ims.invalidate()
+	}
+	flagWasOurs := ims != s.backend.config.IMS
+	if flagWasOurs && qmi.Is(err, qmi.ErrInvalidOperation) {
+		return s.wms.Send(ctx, raw, keepLink, wms.IMSUnstated)
+	}
+	return id, hasID, err
 }
 
 // LeavesReference reports whether the last message went out with the TP-MR that

@@ -14,7 +14,7 @@ var placeholderSMSC = pdumode.Address{Type: pdumode.InternationalNumber, Value: 
 func (b *Backend) SMSC() (pdumode.Address, error) {
 	return ask(b, func(s *session) (pdumode.Address, error) {
 		number, addressType, err := s.wms.SMSC()
-		if (qmi.Refused(err) || err == nil && number == "") && s.outgoingMode() == wms.ModeCDMA {
+		if (refused(err) || err == nil && number == "") && s.format.choose() == wms.ModeCDMA {
 			b.mu.Lock()
 			defer b.mu.Unlock()
 			return b.placeholder, nil
@@ -33,7 +33,7 @@ func (b *Backend) SMSC() (pdumode.Address, error) {
 func (b *Backend) SetSMSC(address pdumode.Address) error {
 	return b.do(func(s *session) error {
 		err := s.wms.SetSMSC(address.String(), uint8(address.Type))
-		if qmi.Refused(err) && s.outgoingMode() == wms.ModeCDMA {
+		if refused(err) && s.format.choose() == wms.ModeCDMA {
 			b.mu.Lock()
 			defer b.mu.Unlock()
 			b.placeholder = address

@@ -18,6 +18,7 @@ type SIMError struct {
 func (e *SIMError) Error() string { return fmt.Sprintf("%v; the SIM is %s", e.Err, e.State) }
 func (e *SIMError) Unwrap() error { return e.Err }
 
+// explain adds the state of the SIM to an error that the SIM may have caused.
 func (s *session) explain(err error) error {
 	if !qmi.Is(err, qmi.ErrDeviceNotReady, qmi.ErrUIMUninitialized, qmi.ErrNoSIM,
 		qmi.ErrPINRestricted, qmi.ErrPUKRestricted, qmi.ErrPINBlocked, qmi.ErrPINAlwaysBlocked) {
@@ -37,23 +38,28 @@ var pinStates = map[dms.PINStatus]uim.State{
 }
 
 // simState asks the UIM service or, on firmware from before that, DMS.
-func (s *session) simState() (uim.State, error) {
-	state, _, err := s.uim.State()
+func (c *clients) simState() (uim.State, error) {
+	state, _, err := c.uim.State()
 	if !qmi.Unsupported(err) {
 		return state, err
 	}
-	status, err := s.dms.PINStatus()
+	status, err := c.dms.PINStatus()
 	if qmi.Is(err, qmi.ErrInternal, qmi.ErrUIMUninitialized, qmi.ErrNoSIM) {
 		return uim.Absent, nil
 	}
 	return pinStates[status], err
 }
 
+func (c *clients) hasReadySIM() bool {
+	state, _ := c.simState()
+	return state == uim.Ready
+}
+
 // SIM returns the state of the SIM. A CDMA modem that works without one counts as ready.
 func (b *Backend) SIM() (uim.State, error) {
 	return ask(b, func(s *session) (uim.State, error) {
 		state, err := s.simState()
-		if (state == uim.Absent || qmi.Unsupported(err)) && s.outgoingMode() == wms.ModeCDMA {
+		if (state == uim.Absent || qmi.Unsupported(err)) && s.format.choose() == wms.ModeCDMA {
 			return uim.Ready, nil
 		}
 		return state, err
@@ -96,7 +102,7 @@ func (b *Backend) simFile(read func(uim.Client) (string, error), older qmi.Messa
 		if qmi.Unsupported(err) {
 			digits, err = s.dms.Text(older)
 		}
-		if qmi.Refused(err) && !qmi.Unsupported(err) {
+		if refused(err) && !qmi.Unsupported(err) {
 			err = fmt.Errorf("%w: %w", qmi.ErrUIMUninitialized, err)
 		}
 		return digits, err

@@ -2,7 +2,6 @@ package qmibackend
 
 import (
 	"errors"
-	"fmt"
 	"sort"
 
 	"qmitty/pdumode"
@@ -22,7 +21,7 @@ type Entry struct {
 // Capacity returns how many messages a store holds: zero if the modem lacks it.
 func (b *Backend) Capacity(storage wms.Storage) (int, error) {
 	return ask(b, func(s *session) (int, error) {
-		banks, err := s.layout(storage)
+		banks, err := s.stores.layout(storage)
 		return banks.size(), err
 	})
 }
@@ -31,12 +30,12 @@ func (b *Backend) Capacity(storage wms.Storage) (int, error) {
 // a modem with both protocols that part can be full while the store has room.
 func (b *Backend) Occupancy(storage wms.Storage) (used, total int, err error) {
 	err = b.do(func(s *session) error {
-		banks, err := s.layout(storage)
+		banks, err := s.stores.layout(storage)
 		if err != nil || len(banks) == 0 {
 			return err
 		}
 		bank := banks[0]
-		if len(banks) > 1 && s.modeInUse() == banks[1].Mode {
+		if len(banks) > 1 && s.format.inUse() == banks[1].Mode {
 			bank = banks[1]
 		}
 		entries, err := s.wms.List(bank.Bank)
@@ -54,25 +53,25 @@ func (b *Backend) Occupancy(storage wms.Storage) (used, total int, err error) {
 // seemed to lack is looked for again, and announced by [Resync] if it has come.
 func (b *Backend) List(storage wms.Storage) ([]Entry, error) {
 	return ask(b, func(s *session) (entries []Entry, err error) {
-		banks, err := s.layoutToList(storage)
+		banks, err := s.stores.layoutToList(storage)
 		if err != nil {
 			return nil, err
 		}
-		defer s.holdTags()()
+		defer s.stores.holdTags()()
 		for _, bank := range banks {
 			listed, err := s.wms.List(bank.Bank)
 			if err != nil {
 				return nil, err
 			}
 			for _, entry := range listed {
-				slot, err := s.slot(bank.Bank, entry.Index)
+				slot, err := s.stores.slot(bank.Bank, entry.Index)
 				if err != nil && !errors.Is(err, ErrNoSlot) { // a listing with a gap would pass for a store that has been emptied
 					return nil, err
 				}
 				if err != nil || entry.Tag > wms.Unsent {
 					continue
 				}
-				tag, err := s.trueTag(wms.Stored{Bank: bank.Bank, Index: entry.Index}, entry.Tag)
+				tag, err := s.stores.trueTag(wms.Stored{Bank: bank.Bank, Index: entry.Index}, entry.Tag)
 				if err != nil {
 					return nil, err
 				}
@@ -92,13 +91,13 @@ func (b *Backend) Locate(stored Stored) (Slot, error) {
 }
 
 func (b *Backend) slotOf(place wms.Stored) (Slot, error) {
-	return ask(b, func(s *session) (Slot, error) { return s.slot(place.Bank, place.Index) })
+	return ask(b, func(s *session) (Slot, error) { return s.stores.slot(place.Bank, place.Index) })
 }
 
 // at runs a request on a slot.
 func (b *Backend) at(slot Slot, request func(*session, wms.Bank, wms.Index) error) error {
 	return b.do(func(s *session) error {
-		bank, index, err := s.place(slot)
+		bank, index, err := s.stores.place(slot)
 		if err == nil {
 			err = request(s, bank, index)
 		}
@@ -113,7 +112,7 @@ func (b *Backend) at(slot Slot, request func(*session, wms.Bank, wms.Index) erro
 func (b *Backend) Read(slot Slot) (content Content, tag wms.Tag, err error) {
 	err = b.at(slot, func(s *session, bank wms.Bank, index wms.Index) (err error) {
 		var raw wms.Raw
-		if tag, raw, err = s.read(bank, index, slot.ims); err != nil {
+		if tag, raw, err = s.stores.read(bank, index, slot.ims); err != nil {
 			return err
 		}
 		if tag > wms.Unsent {
@@ -128,7 +127,7 @@ func (b *Backend) Read(slot Slot) (content Content, tag wms.Tag, err error) {
 // SetTag changes the state of a stored message.
 func (b *Backend) SetTag(slot Slot, tag wms.Tag) error {
 	return b.at(slot, func(s *session, bank wms.Bank, index wms.Index) error {
-		defer s.holdTags()()
+		defer s.stores.holdTags()()
 		b.unread.note(wms.Stored{Bank: bank, Index: index}, tag)
 		return s.wms.SetTag(bank, index, tag)
 	})
@@ -136,34 +135,16 @@ func (b *Backend) SetTag(slot Slot, tag wms.Tag) error {
 
 // Delete removes a stored message.
 func (b *Backend) Delete(slot Slot) error {
-	return b.at(slot, func(s *session, bank wms.Bank, index wms.Index) error { return s.deleteOnce(bank, index) })
+	return b.at(slot, func(s *session, bank wms.Bank, index wms.Index) error { return s.stores.deleteOnce(bank, index) })
 }
 
 // Write stores a message: as it is where the store has 3GPP slots, and
 // translated where it has only CDMA ones.
 func (b *Backend) Write(storage wms.Storage, pdu pdumode.PDU, tag wms.Tag) (Slot, error) {
-	place, err := ask(b, func(s *session) (wms.Stored, error) { return s.write(storage, pdu, tag) })
+	place, err := ask(b, func(s *session) (wms.Stored, error) { return s.stores.write(storage, pdu, tag) })
 	if err != nil {
 		return Slot{}, err
 	}
 	b.unread.note(place, tag)
 	return b.slotOf(place) // asked apart, so that its failure does not bring a second write
-}
-
-func (s *session) write(storage wms.Storage, pdu pdumode.PDU, tag wms.Tag) (wms.Stored, error) {
-	banks, err := s.layout(storage)
-	if err != nil {
-		return wms.Stored{}, err
-	}
-	if len(banks) == 0 {
-		return wms.Stored{}, fmt.Errorf("%w: it has no such store", ErrUnsupported)
-	}
-	raw := wms.Raw{Format: wms.Format3GPP, Data: pdu}
-	if banks[0].Mode == wms.ModeCDMA {
-		if raw, err = toCDMA(pdu, pdumode.Direction(tag.Outgoing()), forStore); err != nil {
-			return wms.Stored{}, err
-		}
-	}
-	index, err := s.writeOnce(storage, raw, tag)
-	return wms.Stored{Bank: banks[0].Bank, Index: index}, err
 }

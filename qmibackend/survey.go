@@ -25,24 +25,24 @@ func (b *Backend) Survey(ctx context.Context) error {
 	})
 }
 
-func (s *session) questions(ctx context.Context) (questions []func()) {
+func (c *clients) questions(ctx context.Context) (questions []func()) {
 	plain := func(client qmi.Client, ids ...qmi.MessageID) {
 		for _, id := range ids {
 			questions = append(questions, func() { _, _ = client.CallWithin(ctx, qmi.Timeout, id) })
 		}
 	}
-	plain(s.link.Control(), qmi.GetVersionInfo)
-	plain(s.dms.Client, dms.GetManufacturer, dms.GetModel, dms.GetRevision, dms.GetMSISDN, dms.GetIDs,
+	plain(c.link.Control(), qmi.GetVersionInfo)
+	plain(c.dms.Client, dms.GetManufacturer, dms.GetModel, dms.GetRevision, dms.GetMSISDN, dms.GetIDs,
 		dms.GetOperatingMode, dms.GetPINStatus, dms.GetICCID, dms.GetIMSI)
-	plain(s.nas.Client, nas.ServingSystem, nas.GetSystemInfo, nas.GetSignalInfo, nas.GetSignalStrength, nas.GetSelectionPreference)
-	plain(s.uim.Client, uim.GetCardStatus)
-	plain(s.wms.Client, wms.GetMessageProtocol, wms.GetRoutes, wms.GetSMSCAddress, wms.GetDomainPref,
+	plain(c.nas.Client, nas.ServingSystem, nas.GetSystemInfo, nas.GetSignalInfo, nas.GetSignalStrength, nas.GetSelectionPreference)
+	plain(c.uim.Client, uim.GetCardStatus)
+	plain(c.wms.Client, wms.GetMessageProtocol, wms.GetRoutes, wms.GetSMSCAddress, wms.GetDomainPref,
 		wms.GetIndicationRegister, wms.GetTransportLayerInfo, wms.GetTransportRegInfo, wms.GetServiceReadyStatus)
-	questions = append(questions, func() { _, _ = s.uim.ICCID() }, func() { _, _ = s.uim.IMSI() })
+	questions = append(questions, func() { _, _ = c.uim.ICCID() }, func() { _, _ = c.uim.IMSI() })
 	for _, storage := range []wms.Storage{wms.NV, wms.SIM} {
-		for _, mode := range s.modes {
+		for _, mode := range c.modes {
 			bank := wms.Bank{Storage: storage, Mode: mode}
-			questions = append(questions, func() { _, _ = s.wms.Capacity(bank) }, func() { _, _ = s.wms.List(bank) })
+			questions = append(questions, func() { _, _ = c.wms.Capacity(bank) }, func() { _, _ = c.wms.List(bank) })
 		}
 	}
 	return questions

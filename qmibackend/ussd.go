@@ -43,13 +43,15 @@ type USSDEvent struct {
 	Err     error
 }
 
-// voiceClient is a session's client of the VOICE service, which it takes only once USSD is used.
-type voiceClient struct {
+// ussdClient is a session's client of the VOICE service, which it takes only once USSD is used.
+type ussdClient struct {
+	*clients
+
 	mu     sync.Mutex
 	client voice.Client
 	ready  bool
-	// abandon stops the wait for an Originate's response.
-	abandon context.CancelFunc
+	// cancelWait stops the wait for an Originate's response.
+	cancelWait context.CancelFunc
 }
 
 // USSDEvents returns the steps of USSD dialogues. They are kept apart from
@@ -68,13 +70,13 @@ func (b *Backend) StartUSSD(code string) error {
 		return err
 	}
 	return b.withVoice(func(s *session, client voice.Client) error {
-		s.voice.stopWaiting()
+		s.ussd.stopWaiting()
 		err := client.OriginateNoWait(code)
 		if !qmi.Unsupported(err) {
 			return err
 		}
-		ctx, abandon := context.WithCancel(context.Background())
-		s.voice.abandon = abandon
+		ctx, cancelWait := context.WithCancel(context.Background())
+		s.ussd.cancelWait = cancelWait
 		go b.originate(ctx, client, code)
 		return nil
 	})
@@ -99,7 +101,7 @@ func (b *Backend) AnswerUSSD(text string) error {
 // CancelUSSD ends the dialogue.
 func (b *Backend) CancelUSSD() error {
 	return b.withVoice(func(s *session, client voice.Client) error {
-		s.voice.stopWaiting()
+		s.ussd.stopWaiting()
 		return client.Cancel()
 	})
 }
@@ -115,13 +117,13 @@ func checkUSSD(text string) error {
 // withVoice runs a request with the session's VOICE client locked and ready.
 func (b *Backend) withVoice(request func(*session, voice.Client) error) error {
 	return b.do(func(s *session) error {
-		s.voice.mu.Lock()
-		defer s.voice.mu.Unlock()
+		s.ussd.mu.Lock()
+		defer s.ussd.mu.Unlock()
 		attempt := func() error {
-			if err := s.prepareVoice(); err != nil {
+			if err := s.ussd.prepare(); err != nil {
 				return err
 			}
-			return request(s, s.voice.client)
+			return request(s, s.ussd.client)
 		}
 		err := attempt()
 		if qmi.Is(err, qmi.ErrInvalidClientID) { // the service has restarted by itself, and did nothing
@@ -131,45 +133,45 @@ func (b *Backend) withVoice(request func(*session, voice.Client) error) error {
 	})
 }
 
-func (s *session) prepareVoice() error {
-	v := &s.voice
-	if v.ready && s.link.Holds(qmi.VOICE, v.client.ID) {
+// prepare takes a client and asks for its indications, unless that is done.
+func (v *ussdClient) prepare() error {
+	if v.ready && v.link.Holds(qmi.VOICE, v.client.ID) {
 		return nil
 	}
 	v.ready = false
-	client, err := s.voiceIfOffered()
+	client, err := v.allocate()
 	if err != nil {
 		return err
 	}
 	v.client = voice.Client{Client: client}
-	if s.backend.config.Secondary {
+	if v.backend.config.Secondary {
 		if err := v.client.Bind(1); err != nil {
 			return fmt.Errorf("selecting the second subscription for USSD: %w", err)
 		}
 	}
 	// Firmware that refuses this sends the indications unasked.
-	if err := v.client.Subscribe(); err != nil && !qmi.Refused(err) {
+	if err := v.client.Subscribe(); err != nil && !refused(err) {
 		return err
 	}
 	v.ready = true
 	return nil
 }
 
-func (s *session) voiceIfOffered() (qmi.Client, error) {
-	if s.link.Offers(qmi.VOICE) {
-		return s.link.Client(qmi.VOICE)
+func (v *ussdClient) allocate() (qmi.Client, error) {
+	if v.link.Offers(qmi.VOICE) {
+		return v.link.Client(qmi.VOICE)
 	}
-	if s.link.Traits().ServicesStartLate {
-		if client, err := s.link.Client(qmi.VOICE); !qmi.Refused(err) {
+	if v.link.Traits().ServicesStartLate {
+		if client, err := v.link.Client(qmi.VOICE); !refused(err) {
 			return client, err
 		}
 	}
 	return qmi.Client{}, fmt.Errorf("%w: it has no VOICE service, which USSD needs", ErrUnsupported)
 }
 
-func (v *voiceClient) stopWaiting() {
-	if v.abandon != nil {
-		v.abandon()
+func (v *ussdClient) stopWaiting() {
+	if v.cancelWait != nil {
+		v.cancelWait()
 	}
 }
 
