@@ -36,4 +36,8 @@ func TestModemManagerOverSocket(t *testing.T) {
 	appAwaitStored(d, 1)
 	mmcli("-m", "0", "--messaging-delete-sms="+received)
 	appAwaitStored(d, 0)
+
+	contains(t, mmcli("-m", "0", "--3gpp-ussd-initiate=*100#"), balanceText)
+	contains(t, mmcli("-m", "0", "--3gpp-ussd-initiate=*101#"), "Bundles\n1 Messages\n2 Data")
+	contains(t, mmcli("-m", "0", "--3gpp-ussd-respond=2"), "1 GB for 5 EUR?")
 }

@@ -55,7 +55,12 @@ func (t *Terminal) readNotices(*args) error { return t.answer("%s", t.settings.N
 
 // attentive reports whether a client is there to see unsolicited codes.
 func (t *Terminal) attentive() bool {
-	return t.client.present && !t.client.unreachable && (t.client.dtr || t.settings.DTRMode == 0) && t.settings.Quiet == 0
+	return t.hasClient() && !t.client.unreachable && t.settings.Quiet == 0
+}
+
+// hasClient reports whether the port is open, with DTR on unless &D0 says to ignore it.
+func (t *Terminal) hasClient() bool {
+	return t.client.present && (t.client.dtr || t.settings.DTRMode == 0)
 }
 
 // interest puts +CNMI in the mailbox's terms. Block mode is what 07.05 calls a reserved link.
@@ -89,6 +94,9 @@ func (t *Terminal) notify() {
 		t.suggestNotices()
 	}
 	t.notices.changes |= changes &^ sms.MessageStored
+	if !t.hasClient() {
+		t.ussd.discardNotices()
+	}
 	if t.input.busy() || t.block != nil || !t.attentive() {
 		return
 	}

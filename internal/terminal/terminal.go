@@ -174,6 +174,7 @@ func (t *Terminal) handle(event port.Event) {
 		t.leaveBlock(true)
 		if t.settings.DTRMode != 0 {
 			t.abandonPrompt()
+			t.ussd.portClosed()
 			t.withdraw()
 		}
 	case port.Break:
@@ -192,12 +193,12 @@ func (t *Terminal) clientLeft() {
 	}
 	t.leaveBlock(false)
 	t.observePresence()
+	t.ussd.portClosed()
 	t.withdraw()
 }
 
 // withdraw follows a client's ceasing to listen: a message that awaits its +CNMA goes to a store.
 func (t *Terminal) withdraw() {
-	t.ussd.leave()
 	t.apply()
 	if t.delivery.needsAck {
 		t.delivery.take().Retry()

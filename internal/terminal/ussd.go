@@ -55,10 +55,18 @@ func (u ussdState) wake() <-chan struct{} {
 	return u.line.Wake()
 }
 
-// leave follows the client's leaving.
-func (u ussdState) leave() {
+// portClosed tells the exchange that the client has closed the port or dropped DTR.
+func (u ussdState) portClosed() {
 	if u.line != nil {
-		u.line.Leave()
+		u.line.PortClosed()
+	}
+}
+
+// discardNotices drops the network's texts that have come for a port without a client. The next client would take one
+// for the reply to its own request.
+func (u ussdState) discardNotices() {
+	if u.line != nil {
+		u.line.Discard()
 	}
 }
 
@@ -99,7 +107,7 @@ func (t *Terminal) requestUSSD(a *args) error {
 	}
 	if mode == ussdCancel {
 		t.ussdLine().Cancel()
-		t.ussdLine().Settle()
+		t.ussdLine().Flush()
 		return nil
 	}
 	if written != "" {
@@ -109,13 +117,14 @@ func (t *Terminal) requestUSSD(a *args) error {
 	}
 	t.settings.USSD = mode
 	t.applyUSSD()
-	t.ussdLine().Settle()
+	t.ussdLine().Flush()
 	return nil
 }
 
 func (t *Terminal) sendUSSD(written string, coding pdumode.Coding) error {
 	request := ussd.Request{Text: decodeUSSD(written, coding, t.settings.Charset)}
 	if coding == pdumode.Septets && !t.Strict {
+		request.Hex = ussd.FromHex(written)
 		request.Unpacked = ussd.Unpack(written)
 		if request.Text == "" && isPlainNumber(written) {
 			request.Text = written
@@ -160,6 +169,11 @@ func (t *Terminal) showUSSD() {
 		if t.settings.USSD == ussdShow {
 			// Even with no text all three fields are shown: smstools and python-gsmmodem need them.
 			shown, dcs := encodeUSSD(notice.Content, t.settings.Charset, t.USSDReplies)
+			if notice.ForHexClient && dcs == ussdUCS2 && t.settings.Charset == charset.UTF8 && t.USSDReplies != USSDHex {
+				// ModemManager ignores <dcs>, and reads hex digits as bytes of the character set that it has chosen.
+				shown = fmt.Appendf(nil, "%X", notice.Content.Text)
+				dcs = ussdOctets
+			}
 			text := t.framed(fmt.Sprintf(`+CUSD: %d,"%s",%d`, notice.Status, shown, dcs))
 			t.Log.Trace().Msgf("AT  <- %q", text)
 			t.Port.Write(port.Output{To: t.client.id, Data: []byte(text)})

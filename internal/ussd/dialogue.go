@@ -12,135 +12,129 @@ import (
 )
 
 const (
-	// patience is how long either side may stay silent.
-	patience = 100 * time.Second
-	// burst covers the indications that firmware makes of one message of the network, in no known order.
-	burst = 200 * time.Millisecond
-	// textPatience is how long a text may trail behind an outcome that had none.
-	textPatience = 2 * time.Second
+	// silenceTimeout is how long the network or the client may say nothing before the dialogue is cancelled.
+	silenceTimeout = 100 * time.Second
+	// indicationWindow is how long to wait for further indications about one message of the network.
+	// Firmware makes several of each message, and sends them in no known order.
+	indicationWindow = 200 * time.Millisecond
+	// textTimeout is how long to wait for the network's text after the modem has reported success without one.
+	textTimeout = 2 * time.Second
 )
 
 var errBusy = fmt.Errorf("%w: a USSD dialogue is under way", cms.NotAllowed)
 
+// dialogue is the one USSD session that a modem can have with the network.
 type dialogue struct {
-	// parties are told what the network says: the owner or, until one of them answers, all that listen.
-	parties []*Line
-	// foreign says that no port began it or has answered in it.
-	foreign bool
-	// packed says that its owner writes packed hex, and parked that the owner has closed the port.
-	packed, parked bool
-	// question is the network's latest, if it has asked any, and open says that it is not yet answered.
-	question *voice.Content
-	open     bool
-	// ending is shown when the timer expires, unless a text comes first.
-	ending *Notice
-	timer  *time.Timer
+	// lines are the ports that are told what the network says. That is the one that owns the dialogue or,
+	// if the network began it and nobody has answered yet, all that listen.
+	lines []*Line
+	// closed are those of the lines whose client has closed the port since the last request.
+	closed []*Line
+	// unowned says that no port began the dialogue or has answered in it.
+	unowned bool
+	// spelling is how the owner wrote the first request, and so how it will write its answers.
+	spelling spelling
+	// question is the network's latest, if it has asked any, and awaitsAnswer says that it is still unanswered.
+	question     *voice.Content
+	awaitsAnswer bool
+	// finalNotice, if set, ends the dialogue when the timer expires, unless a text of the network comes first.
+	finalNotice *Notice
+	timer       *time.Timer
 }
 
-func (d *dialogue) includes(line *Line) bool { return d != nil && slices.Contains(d.parties, line) }
+// includes reports whether a line takes part in the dialogue, which may be nil.
+func (d *dialogue) includes(line *Line) bool { return d != nil && slices.Contains(d.lines, line) }
 
-func (d *dialogue) tell(notice Notice) {
-	if d.parked {
-		return
-	}
-	for _, line := range d.parties {
-		line.tell(notice)
+func (d *dialogue) notify(notice Notice) {
+	notice.ForHexClient = d.spelling == hexSpelling
+	for _, line := range d.lines {
+		line.notify(notice)
 	}
 }
 
-// giveTo makes a line the only party, and tells any others.
-func (d *dialogue) giveTo(owner *Line) {
-	for _, line := range d.parties {
+// setOwner gives the dialogue to one line, and tells any others that they have lost it.
+func (d *dialogue) setOwner(owner *Line) {
+	for _, line := range d.lines {
 		if line != owner {
-			line.tell(Notice{Status: AnsweredElsewhere})
+			line.notify(Notice{Status: AnsweredElsewhere})
 		}
 	}
-	d.parties = []*Line{owner}
-	d.foreign = false
-	d.parked = false
+	d.lines = []*Line{owner}
+	d.closed = nil
+	d.unowned = false
 }
 
-// resumedBy reports whether a request answers a parked menu, as against starting afresh.
-func (d *dialogue) resumedBy(line *Line, request Request) bool {
-	return d.includes(line) && request.Unpacked != "" && !isCode(request.Unpacked)
+// replacedBy reports whether a request is to end the dialogue and start a new one. A dialogue stays open when its port is
+// closed, since router tools open the port once for each step of a menu. But a program that has given up in the middle
+// must not block the next one, nor have that one's code sent as an answer.
+func (d *dialogue) replacedBy(line *Line, request Request) bool {
+	if d.includes(line) {
+		return slices.Contains(d.closed, line) && request.isCode()
+	}
+	return len(d.closed) == len(d.lines)
 }
 
+// send starts a dialogue or answers in the open one.
 func (e *Exchange) send(line *Line, request Request) error {
-	if d := e.dialogue; d != nil && d.parked && !d.resumedBy(line, request) {
-		e.hangUp()
+	if d := e.dialogue; d != nil && d.replacedBy(line, request) {
+		e.cancelAs(line)
 	}
 	if e.dialogue == nil {
-		e.awaitQuiet()
+		e.drainIndications()
 	}
 	switch d := e.dialogue; {
 	case d == nil:
 		return e.start(line, request)
-	case d.open && d.includes(line):
+	case d.awaitsAnswer && d.includes(line):
 		return e.answer(line, request)
 	}
 	return errBusy
 }
 
 func (e *Exchange) start(line *Line, request Request) error {
-	code := request.Text
-	packed := request.isPackedCode()
-	if packed {
-		code = request.Unpacked
-	}
-	if err := e.Modem.StartUSSD(code); err != nil {
+	spelling := request.spelling()
+	if err := e.Modem.StartUSSD(request.in(spelling)); err != nil {
 		return err
 	}
-	e.dialogue = &dialogue{parties: []*Line{line}, packed: packed, timer: time.NewTimer(patience)}
+	e.dialogue = &dialogue{lines: []*Line{line}, spelling: spelling, timer: time.NewTimer(silenceTimeout)}
 	return nil
 }
 
 func (e *Exchange) answer(line *Line, request Request) error {
 	d := e.dialogue
-	text := request.Text
-	if d.packed && request.Unpacked != "" {
-		text = request.Unpacked
-	}
-	err := e.Modem.AnswerUSSD(text)
-	if qmi.Refused(err) { // or the client's next code would be sent as an answer too
-		d.giveTo(line)
-		e.hangUp()
+	err := e.Modem.AnswerUSSD(request.in(d.spelling))
+	if qmi.Refused(err) { // if the dialogue stayed open, the client's next code would be sent as an answer too
+		e.cancelAs(line)
 	}
 	if err != nil {
 		return err
 	}
-	d.giveTo(line)
-	d.open = false
-	d.timer.Reset(patience)
+	d.setOwner(line)
+	d.awaitsAnswer = false
+	d.timer.Reset(silenceTimeout)
 	return nil
 }
 
-func (e *Exchange) cancelFor(line *Line) {
-	if d := e.dialogue; d.includes(line) {
-		d.giveTo(line)
-		e.hangUp()
+// noteClosed records that a line's client has closed its port.
+func (e *Exchange) noteClosed(line *Line) {
+	if d := e.dialogue; d.includes(line) && !slices.Contains(d.closed, line) {
+		d.closed = append(d.closed, line)
 	}
 }
 
-func (e *Exchange) leave(line *Line) {
-	d := e.dialogue
-	switch {
-	case !d.includes(line):
-	case d.packed && d.open: // sms_tool opens the port anew for each step of a menu
-		d.parked = true
-	case len(d.parties) > 1:
-		d.parties = slices.DeleteFunc(d.parties, func(party *Line) bool { return party == line })
-	default:
-		e.hangUp()
-	}
+// cancelAs cancels the open dialogue at the wish of one line, and tells the others in it.
+func (e *Exchange) cancelAs(line *Line) {
+	e.dialogue.setOwner(line)
+	e.cancel()
 }
 
-// hangUp ends the dialogue from our side. It is over whatever the modem says.
-func (e *Exchange) hangUp() {
+// cancel ends any dialogue from our side. It is over for the ports whatever the modem says.
+func (e *Exchange) cancel() {
 	d := e.dialogue
 	if d == nil {
 		return
 	}
-	if !d.foreign || !e.Shared {
+	if !d.unowned || !e.Shared {
 		if err := e.Modem.CancelUSSD(); err != nil {
 			e.Log.Debug().Err(err).Msg("the modem did not cancel the USSD dialogue")
 		}
@@ -151,85 +145,87 @@ func (e *Exchange) hangUp() {
 func (e *Exchange) end() {
 	e.dialogue.timer.Stop()
 	e.dialogue = nil
-	e.quietFrom = time.Now().Add(burst)
+	e.quietFrom = time.Now().Add(indicationWindow)
 }
 
 func (e *Exchange) endWith(notice Notice) {
-	e.dialogue.tell(notice)
+	e.dialogue.notify(notice)
 	e.end()
 }
 
-func (e *Exchange) expire() {
+// handleTimeout ends the dialogue when its timer has expired.
+func (e *Exchange) handleTimeout() {
 	d := e.dialogue
-	if d.ending != nil {
-		e.endWith(*d.ending)
+	if d.finalNotice != nil {
+		e.endWith(*d.finalNotice)
 		return
 	}
-	e.Log.Info().Bool("awaiting_client", d.open).Msg("a USSD dialogue has timed out")
-	d.tell(Notice{Status: TimedOut})
-	e.hangUp()
+	e.Log.Info().Bool("awaiting_client", d.awaitsAnswer).Msg("a USSD dialogue has timed out")
+	d.notify(Notice{Status: TimedOut})
+	e.cancel()
 }
 
-func (e *Exchange) handle(event qmibackend.USSDEvent) {
+func (e *Exchange) handleEvent(event qmibackend.USSDEvent) {
 	switch event.Kind {
 	case qmibackend.USSDNotice, qmibackend.USSDQuestion:
-		e.hear(event)
+		e.handleText(event)
 	case qmibackend.USSDOutcome:
-		e.conclude(event)
+		e.handleOutcome(event)
 	case qmibackend.USSDReleased:
-		e.release()
+		e.handleRelease()
 	case qmibackend.USSDLapsed:
 		e.subscribed = false
 	}
 }
 
-// hear passes on a text of the network, which may be the start of a dialogue of its own.
-func (e *Exchange) hear(event qmibackend.USSDEvent) {
+// handleText passes on a text of the network, which may be the start of a dialogue of the network's own.
+func (e *Exchange) handleText(event qmibackend.USSDEvent) {
 	if event.Err != nil {
 		e.Log.Warn().Err(event.Err).Msg("cannot read the network's USSD text")
 	}
 	if e.dialogue == nil {
-		e.dialogue = &dialogue{parties: e.listeners(), foreign: true, timer: time.NewTimer(patience)}
+		e.dialogue = &dialogue{lines: e.listeners(), unowned: true, timer: time.NewTimer(silenceTimeout)}
 	}
 	d := e.dialogue
-	if held := d.ending; held != nil && held.Content.Text != "" {
+	// Firmware may have put the same text in the outcome of our request, or only there.
+	if held := d.finalNotice; held != nil && held.Content.Text != "" {
 		if event.Content.Text == "" {
 			event.Content = held.Content
 		} else if event.Content != held.Content {
-			d.tell(*held)
+			d.notify(*held)
 		}
 	}
 	switch {
 	case event.Kind == qmibackend.USSDNotice:
 		e.endWith(Notice{Status: Finished, Content: event.Content})
-	case len(d.parties) == 0:
-		e.hangUp()
+	case len(d.lines) == 0:
+		e.cancel()
 	default:
 		d.question = &event.Content
-		d.open = true
-		d.ending = nil
-		d.timer.Reset(patience)
-		d.tell(Notice{Status: WantsAnswer, Content: event.Content})
+		d.awaitsAnswer = true
+		d.finalNotice = nil
+		d.timer.Reset(silenceTimeout)
+		d.notify(Notice{Status: WantsAnswer, Content: event.Content})
 	}
 }
 
-// conclude takes the outcome of our own request. A success is held back for a
-// moment, as it may prove to be the start of a menu.
-func (e *Exchange) conclude(outcome qmibackend.USSDEvent) {
+// handleOutcome takes the modem's result for our own request. A success is held back for a moment,
+// because an indication may follow which shows it to be the first page of a menu.
+func (e *Exchange) handleOutcome(outcome qmibackend.USSDEvent) {
 	d := e.dialogue
 	switch {
-	case d == nil || d.foreign:
+	case d == nil || d.unowned:
 	case outcome.Err != nil:
 		e.Log.Warn().Err(outcome.Err).Msg("the USSD request failed")
 		e.endWith(Notice{Status: statusOf(outcome.Err)})
 	case d.question != nil && (outcome.Content.Text == "" || outcome.Content == *d.question):
-		// The menu's first page has been shown.
+		// The menu's first page has been shown already.
 	case outcome.Content.Text == "":
-		d.ending = &Notice{Status: Terminated}
-		d.timer.Reset(textPatience)
+		d.finalNotice = &Notice{Status: Terminated}
+		d.timer.Reset(textTimeout)
 	default:
-		d.ending = &Notice{Status: Finished, Content: outcome.Content}
-		d.timer.Reset(burst)
+		d.finalNotice = &Notice{Status: Finished, Content: outcome.Content}
+		d.timer.Reset(indicationWindow)
 	}
 }
 
@@ -240,15 +236,15 @@ func statusOf(failure error) Status {
 	return NotSupported
 }
 
-// release ends the dialogue from the network's side. The text of its last message may be just behind.
-func (e *Exchange) release() {
+// handleRelease ends the dialogue from the network's side. It waits a moment, as the last text may come after the release.
+func (e *Exchange) handleRelease() {
 	d := e.dialogue
 	if d == nil {
 		return
 	}
-	if d.ending == nil {
-		d.ending = &Notice{Status: Terminated}
+	if d.finalNotice == nil {
+		d.finalNotice = &Notice{Status: Terminated}
 	}
-	d.open = false
-	d.timer.Reset(burst)
+	d.awaitsAnswer = false
+	d.timer.Reset(indicationWindow)
 }

@@ -14,7 +14,7 @@ import (
 	"qmitty/qmibackend"
 )
 
-// Config is what an exchange is made of.
+// Config holds what an [Exchange] needs.
 type Config struct {
 	Modem *qmibackend.Backend
 	// Shared says that a dialogue which no port began may be another program's, and must be left open.
@@ -22,7 +22,7 @@ type Config struct {
 	Log    zerolog.Logger
 }
 
-// Exchange owns the dialogue. Its one goroutine makes every USSD request.
+// Exchange connects the ports to the modem's one dialogue. A single goroutine owns the dialogue and makes every USSD request.
 type Exchange struct {
 	Config
 	tasks   chan func()
@@ -35,8 +35,8 @@ type Exchange struct {
 
 	// Only the goroutine in run touches these.
 	dialogue   *dialogue // nil when there is none
-	subscribed bool      // this modem has been asked for the network's own dialogues
-	quietFrom  time.Time // when the last dialogue can have nothing more to say
+	subscribed bool      // the modem has been asked to report dialogues that the network begins
+	quietFrom  time.Time // when no more indications about the last dialogue are expected
 }
 
 // Start returns an exchange that asks nothing of the modem until a port does.
@@ -77,34 +77,34 @@ func (e *Exchange) run(ctx context.Context) {
 		}
 		select {
 		case <-ctx.Done():
-			e.hangUp()
+			e.cancel()
 			return
 		case <-e.changed:
 		case task := <-e.tasks:
-			e.tend()
+			e.applyFlags()
 			task()
 		case event := <-e.Modem.USSDEvents():
-			e.tend()
-			e.handle(event)
+			e.applyFlags()
+			e.handleEvent(event)
 		case <-expired:
-			e.expire()
+			e.handleTimeout()
 		}
-		e.tend()
+		e.applyFlags()
 	}
 }
 
-// tend acts on the lines' flags.
-func (e *Exchange) tend() {
+// applyFlags does what the ports have asked for through the flags of their lines.
+func (e *Exchange) applyFlags() {
 	for _, line := range e.allLines() {
 		if line.cancelled.Load() {
-			e.cancelFor(line)
-			line.discard()
+			if e.dialogue.includes(line) {
+				e.cancelAs(line)
+			}
+			line.Discard()
 			line.cancelled.Store(false)
 		}
-		if line.left.Load() {
-			e.leave(line)
-			line.discard()
-			line.left.Store(false)
+		if line.portClosed.Swap(false) {
+			e.noteClosed(line)
 		}
 	}
 	wanted := len(e.listeners()) > 0
@@ -126,17 +126,17 @@ func (e *Exchange) listeners() []*Line {
 	return slices.DeleteFunc(e.allLines(), func(line *Line) bool { return !line.listening.Load() })
 }
 
-// awaitQuiet takes in the last indications of a dialogue that has just ended.
-// They do not name their dialogue, and would be taken for the end of the next.
-func (e *Exchange) awaitQuiet() {
+// drainIndications waits for the last indications of a dialogue that has just ended.
+// Indications do not name their dialogue, so a late one would be taken for the end of the next.
+func (e *Exchange) drainIndications() {
 	quiet := time.After(time.Until(e.quietFrom))
 	for {
 		select {
 		case event := <-e.Modem.USSDEvents():
-			e.handle(event)
+			e.handleEvent(event)
 		case <-quiet:
 			for range len(e.Modem.USSDEvents()) {
-				e.handle(<-e.Modem.USSDEvents())
+				e.handleEvent(<-e.Modem.USSDEvents())
 			}
 			return
 		}

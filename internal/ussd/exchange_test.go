@@ -33,7 +33,7 @@ func (r *rig) checkBalance(line *Line) {
 func TestTheClientIsTakenOnFirstUse(t *testing.T) {
 	withRig(t, "standard", func(r *rig) {
 		r.a.Cancel()
-		r.a.Leave()
+		r.a.PortClosed()
 		r.pass(time.Minute)
 		if clients := r.modem.Inspect().Clients; clients["VOICE"] != 0 {
 			r.Fatalf("before any use: %v", clients)
@@ -180,14 +180,38 @@ func TestADialogueBelongsToItsPort(t *testing.T) {
 			r.Fatalf("another port's answer gave %v", err)
 		}
 		r.b.Cancel()
-		r.b.Leave()
+		r.b.PortClosed()
 		r.made(voice.CancelUSSD, 0)
 		r.told(r.b)
 
-		r.a.Leave()
+		r.told(r.a, menu)
+		r.a.PortClosed()
+		r.made(voice.CancelUSSD, 0)
+		r.checkBalance(r.b) // a menu that has been left open blocks nobody
 		r.made(voice.CancelUSSD, 1)
-		r.told(r.a) // the menu is not for the next client
-		r.checkBalance(r.b)
+		r.told(r.a, "3:")
+	})
+}
+
+func TestADialogueOutlivesTheClosingOfItsPort(t *testing.T) {
+	bothFirmwares(t, func(r *rig) {
+		r.ctl("delay", "5s")
+		r.send(r.a, "*101#")
+		r.a.PortClosed()
+		r.pass(6 * time.Second)
+		r.told(r.a, menu)
+		r.a.PortClosed()
+		r.send(r.a, "2")
+		r.pass(6 * time.Second)
+		r.told(r.a, "1:1 GB for 5 EUR? 1 Yes 2 No")
+		if err := r.b.Send(Request{Text: "*100#"}); !errors.Is(err, errBusy) {
+			r.Fatalf("another port's code, while the owner is back, gave %v", err)
+		}
+		r.made(voice.CancelUSSD, 0)
+
+		r.a.PortClosed()
+		r.pass(silenceTimeout)
+		r.made(voice.CancelUSSD, 1)
 	})
 }
 
@@ -214,7 +238,7 @@ func TestAQuestionForNobodyIsCancelledUnlessShared(t *testing.T) {
 			r.exchange.tasks <- func() { r.exchange.Shared = shared }
 			r.checkBalance(r.a)
 			r.ctl("ussd", "--ask", "Renew?")
-			r.pass(2 * patience)
+			r.pass(2 * silenceTimeout)
 			r.made(voice.CancelUSSD, cancels)
 		})
 	}
@@ -249,7 +273,7 @@ func TestADeafServiceDelaysASettingOnlyBriefly(t *testing.T) {
 		r.setDeaf(true)
 		began := time.Now()
 		r.a.Listen(true)
-		r.a.Settle()
+		r.a.Flush()
 		if took := time.Since(began); took > time.Second {
 			r.Fatalf("it took %s", took)
 		}
@@ -263,7 +287,7 @@ func TestADeafServiceDelaysASettingOnlyBriefly(t *testing.T) {
 
 		r.setDeaf(false)
 		r.a.Listen(false)
-		r.a.Settle()
+		r.a.Flush()
 		r.a.Listen(true)
 		r.ctl("ussd", "Heard")
 		r.told(r.a, "0:Heard")
@@ -307,6 +331,22 @@ func TestUnpack(t *testing.T) {
 	} {
 		if got := Unpack(digits); got != want {
 			t.Errorf("%q gave %q, want %q", digits, got, want)
+		}
+	}
+}
+
+func TestTheSpellingOfACodeIsFound(t *testing.T) {
+	for written, want := range map[string]string{
+		"*100#":            "*100#",
+		"2A31303023":       "*100#",
+		"2a31303023":       "*100#",
+		"AA180C3602":       "*100#",
+		"2A3130302A313223": "*100*12#", // as packed septets it starts with * and ends with # too
+		"3132":             "3132",
+	} {
+		request := Request{Text: written, Hex: FromHex(written), Unpacked: Unpack(written)}
+		if got := request.in(request.spelling()); got != want {
+			t.Errorf("%q is read as %q, want %q", written, got, want)
 		}
 	}
 }

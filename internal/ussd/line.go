@@ -10,10 +10,10 @@ import (
 )
 
 const (
-	// maxNotices bounds what waits for a port that is busy. More are dropped.
+	// maxNotices bounds the notices that wait for a busy port. More are dropped.
 	maxNotices = 16
-	// settlePatience keeps a slow VOICE service from holding up the port's next command.
-	settlePatience = 500 * time.Millisecond
+	// flushTimeout keeps a slow VOICE service from holding up the port's next command.
+	flushTimeout = 500 * time.Millisecond
 )
 
 // Status is the <m> of +CUSD (27.007).
@@ -29,20 +29,22 @@ const (
 	TimedOut
 )
 
-// Notice is what a port is to be told.
+// Notice is the content of one +CUSD result code.
 type Notice struct {
 	Status  Status
 	Content voice.Content
+	// ForHexClient says that the dialogue was begun in the spelling of [FromHex].
+	ForHexClient bool
 }
 
-// Line is one port's access to the exchange. Only [Line.Send] and [Line.Settle] wait for the modem.
+// Line is one port's access to the exchange. Only [Line.Send] and [Line.Flush] wait for the modem.
 type Line struct {
 	exchange *Exchange
 	notices  chan Notice
 	wake     chan struct{}
 
 	// The port sets these, and the exchange acts on them when it is next free.
-	listening, left, cancelled atomic.Bool
+	listening, portClosed, cancelled atomic.Bool
 }
 
 // Wake signals that [Line.Next] has something.
@@ -50,7 +52,7 @@ func (l *Line) Wake() <-chan struct{} { return l.wake }
 
 // Next returns the oldest notice that the port has not taken.
 func (l *Line) Next() (notice Notice, found bool) {
-	if l.left.Load() || l.cancelled.Load() { // what waits is about to be discarded
+	if l.cancelled.Load() { // what waits is about to be discarded
 		return Notice{}, false
 	}
 	select {
@@ -85,28 +87,29 @@ func (l *Line) Cancel() {
 	wake.Signal(l.exchange.changed)
 }
 
-// Leave says that the port's client has gone. What it was not shown is not for the next one.
-func (l *Line) Leave() {
-	l.left.Store(true)
+// PortClosed says that the port's client has gone. The dialogue stays open for the port's next client to answer in.
+func (l *Line) PortClosed() {
+	l.portClosed.Store(true)
 	wake.Signal(l.exchange.changed)
 }
 
-// Settle waits briefly for [Line.Listen] and [Line.Cancel] to reach the modem.
-func (l *Line) Settle() {
+// Flush waits briefly for [Line.Listen] and [Line.Cancel] to reach the modem.
+func (l *Line) Flush() {
 	done := make(chan struct{})
-	patience := time.After(settlePatience)
+	timeout := time.After(flushTimeout)
 	select {
 	case l.exchange.tasks <- func() { close(done) }:
-	case <-patience:
+	case <-timeout:
 		return
 	}
 	select {
 	case <-done:
-	case <-patience:
+	case <-timeout:
 	}
 }
 
-func (l *Line) discard() {
+// Discard drops the notices that the port has not taken.
+func (l *Line) Discard() {
 	for {
 		select {
 		case <-l.notices:
@@ -116,7 +119,7 @@ func (l *Line) discard() {
 	}
 }
 
-func (l *Line) tell(notice Notice) {
+func (l *Line) notify(notice Notice) {
 	select {
 	case l.notices <- notice:
 		wake.Signal(l.wake)
