@@ -69,6 +69,8 @@ type Backend struct {
 	ids             messageIDs    // guarded by that token
 	leavesReference atomic.Bool
 
+	twins        twins
+	indications  indicationCounts
 	unread       unreadPlaces
 	radio        radio
 	unwatched    atomic.Bool   // nobody wants to hear of changes of registration

@@ -15,6 +15,7 @@ import (
 
 // Indication turns what the modem announces into events.
 func (s *session) Indication(m qmi.Message) {
+	s.backend.indications.count(indicationName(m))
 	switch m.Service {
 	case qmi.WMS:
 		s.messagingIndication(m)
@@ -22,13 +23,11 @@ func (s *session) Indication(m qmi.Message) {
 		s.backend.voiceIndication(m)
 	case qmi.UIM:
 		if m.ID == uim.CardStatusInd {
-			wake.Signal(s.starter.cardChanged)
-			s.resync()
+			s.simChanged()
 		}
 	case qmi.NAS:
 		if m.ID == nas.ServingSystem || m.ID == nas.SystemInfoInd {
-			s.ims.networkChanged()
-			s.networkChanged()
+			s.registrationChanged()
 		}
 	}
 }
@@ -49,6 +48,16 @@ func (s *session) messagingIndication(m qmi.Message) {
 		s.ims.invalidate()
 		s.networkChanged()
 	}
+}
+
+func (s *session) simChanged() {
+	wake.Signal(s.starter.cardChanged)
+	s.resync()
+}
+
+func (s *session) registrationChanged() {
+	s.ims.networkChanged()
+	s.networkChanged()
 }
 
 func (s *session) networkChanged() {
@@ -93,8 +102,10 @@ func (s *session) transfer(t wms.Transfer, report wms.Event) error {
 		s.emitPages(pages, false)
 		return err
 	}
+	// Where the routes are not ours, the client that has them acknowledges, and may announce the message too.
+	ours := s.link.Traits().RoutesAreOurs
 	var ack *Ack
-	if t.NeedsAck {
+	if t.NeedsAck && ours {
 		ack = &Ack{session: s, transfer: t, ims: report.IMS}
 	}
 	if isType0(t.Raw) {
@@ -104,6 +115,9 @@ func (s *session) transfer(t wms.Transfer, report wms.Event) error {
 	raw := t.Raw
 	if raw.Format == wms.Format3GPP { // a transfer comes without its service centre
 		raw.Data = pdumode.NewPDU(reportedSMSC(report.SMSC), raw.Data)
+		if !ours && !s.backend.twins.isFirst(raw.Data, fromWMS) {
+			return nil
+		}
 	}
 	s.backend.emit(Transferred{Content: translate(raw, time.Now()), Ack: ack})
 	return nil

@@ -32,6 +32,8 @@ type Link struct {
 	Quiet bool
 	// Outdated, if set, reports that the modem should now be reached another way.
 	Outdated func() bool
+
+	news <-chan link.News
 }
 
 func (l Link) transport() link.Transport {
@@ -39,7 +41,27 @@ func (l Link) transport() link.Transport {
 	if l.Traits != nil {
 		traits = *l.Traits
 	}
-	return link.Transport{Stream: l.ReadWriteCloser, Name: l.Name, Device: l.Device, Node: l.Node, Traits: traits, Outdated: l.Outdated}
+	return link.Transport{
+		Stream: l.ReadWriteCloser, Name: l.Name, Device: l.Device, Node: l.Node, Traits: traits, News: l.news, Outdated: l.Outdated,
+	}
+}
+
+// transportsOf and linksOf convert between the exported form of a dialer and the link layer's.
+func transportsOf(open func() (Link, error)) func() (link.Transport, error) {
+	return func() (link.Transport, error) {
+		opened, err := open()
+		return opened.transport(), err
+	}
+}
+
+func linksOf(open func() (link.Transport, error)) func() (Link, error) {
+	return func() (Link, error) {
+		t, err := open()
+		return Link{
+			ReadWriteCloser: t.Stream, Name: t.Name, Device: t.Device, Node: t.Node,
+			Traits: &t.Traits, Quiet: !t.Traits.RestartsAnnounced, Outdated: t.Outdated, news: t.News,
+		}, err
+	}
 }
 
 // inferredTraits serves programs whose own [Config.Dial] states no traits.
@@ -56,7 +78,7 @@ func (l Link) inferredTraits() Traits {
 	}
 }
 
-// Proxy says whether a modem is reached through qmi-proxy.
+// Proxy says whether a modem is reached through qmi-proxy or, in MBIM mode, through mbim-proxy.
 type Proxy string
 
 // The choices. ProxyAuto uses the proxy when it is running.
@@ -66,20 +88,40 @@ const (
 	ProxyNever  Proxy = "never"
 )
 
+// MBIM says whether a modem's control node speaks MBIM, with QMI inside.
+type MBIM string
+
+// The choices. With MBIMAuto the node's driver decides, and a modem that offers both is reached by QMI.
+const (
+	MBIMAuto   MBIM = "auto"
+	MBIMAlways MBIM = "always"
+	MBIMNever  MBIM = "never"
+)
+
+// Access says how a modem is reached. Its zero value leaves both choices to the dialer.
+type Access struct {
+	Proxy Proxy
+	MBIM  MBIM
+}
+
+// NewDialer is [Access.NewDialer] with [MBIMAuto].
+func NewDialer(device string, proxy Proxy) (func() (Link, error), error) {
+	return Access{Proxy: proxy}.NewDialer(device)
+}
+
 // NewDialer returns a [Config.Dial] for a character device or for qrtr://N.
 // With no device named, it is for the one modem present.
-func NewDialer(device string, proxy Proxy) (func() (Link, error), error) {
-	open, err := dial.New(device, dial.Choice(proxy))
+func (a Access) NewDialer(device string) (func() (Link, error), error) {
+	open, err := dial.New(device, dial.Choice(a.Proxy), dial.Choice(a.MBIM))
 	if err != nil {
 		return nil, err
 	}
-	return func() (Link, error) {
-		t, err := open()
-		return Link{
-			ReadWriteCloser: t.Stream, Name: t.Name, Device: t.Device, Node: t.Node,
-			Traits: &t.Traits, Quiet: !t.Traits.RestartsAnnounced, Outdated: t.Outdated,
-		}, err
-	}, nil
+	return linksOf(open), nil
+}
+
+// ThroughMBIM makes a [Config.Dial] out of a function whose links carry MBIM messages.
+func ThroughMBIM(open func() (Link, error)) func() (Link, error) {
+	return linksOf(dial.Tunnel(transportsOf(open)))
 }
 
 // Lease lists client ids that are allocated on a modem. They outlive a killed
@@ -99,6 +141,8 @@ type Status struct {
 	WMS    qmi.Version
 	// Path is the [Link.Device] of that link.
 	Path string
+	// Traits are those of that link.
+	Traits Traits
 	// Problem says why there is no connection.
 	Problem error
 }
@@ -106,10 +150,7 @@ type Status struct {
 // newKeeper returns what keeps the backend's modem reachable.
 func (b *Backend) newKeeper() *link.Keeper {
 	config := link.Config{
-		Dial: func() (link.Transport, error) {
-			opened, err := b.config.Dial()
-			return opened.transport(), err
-		},
+		Dial:       transportsOf(b.config.Dial),
 		NewHandler: func(ids *link.Session) link.Handler { return newSession(b, ids) },
 		Lease:      link.Lease(b.config.Lease),
 		Repeatable: repeatable,
@@ -129,7 +170,10 @@ func (b *Backend) Tried() <-chan struct{} { return b.link.Tried() }
 // Status says how the connection stands.
 func (b *Backend) Status() Status {
 	status := b.link.Status()
-	return Status{Connected: status.Problem == nil, Device: status.Name, WMS: status.WMS, Path: status.Device, Problem: status.Problem}
+	return Status{
+		Connected: status.Problem == nil, Device: status.Name, WMS: status.WMS, Path: status.Device, Traits: status.Traits,
+		Problem: status.Problem,
+	}
 }
 
 // Holder names the programs that have had the device open for some seconds now,

@@ -55,7 +55,8 @@ type router struct {
 // SetRouting sets the modem's routes, which all its clients share and which outlive
 // us. It writes them only if they differ. While other programs open the device they
 // would drop what is transferred, so messages are then stored whatever Transfer
-// says; [Recheck] announces the start and the end of that.
+// says; [Recheck] announces the start and the end of that. Where [Traits] say that
+// the routes are not ours, it changes nothing, and messages come as the modem sees fit.
 func (b *Backend) SetRouting(routing Routing) error {
 	return b.do(func(s *session) error { return s.router.set(routing) })
 }
@@ -69,6 +70,9 @@ func (b *Backend) Routes() (wms.Routes, error) {
 func (r *router) invalidate() { r.fresh.Store(false) }
 
 func (r *router) set(routing Routing) error {
+	if !r.link.Traits().RoutesAreOurs {
+		return nil
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if !r.fresh.Load() {

@@ -88,12 +88,12 @@ func (c *doctorCommand) run() error {
 }
 
 func (c *doctorCommand) patient() (doctor.Patient, error) {
-	patient := doctor.Patient{Root: "/", Device: c.device.name, Proxy: c.device.proxy, Modem: c.modem}
+	patient := doctor.Patient{Root: "/", Device: c.device.name, Access: c.device.access, Modem: c.modem}
 	for _, dir := range c.stateDirs() {
 		patient.Daemons = append(patient.Daemons, control.Remote(control.SocketIn(dir)))
 	}
 	if c.device.name == simDevice {
-		modem, err := simulator.New(simulator.Config{})
+		modem, err := c.device.simulate(simulator.Config{})
 		if err != nil {
 			return patient, err
 		}

@@ -22,17 +22,29 @@ import (
 const simDevice = "sim"
 
 type deviceFlags struct {
-	name  string
-	proxy qmibackend.Proxy
+	name   string
+	access qmibackend.Access
 }
 
 func (f *deviceFlags) define(o *options.Set, modem *qmibackend.Config) {
-	f.proxy = qmibackend.ProxyAuto
-	o.Flag("device DEV", "A character device, qrtr://N, or sim. By default, the one QMI device present.", options.Text(&f.name))
-	o.Flag("proxy WHEN", "Go through qmi-proxy: auto (if it is running), always or never (auto).",
-		options.Choice(&f.proxy, qmibackend.ProxyAuto, qmibackend.ProxyAlways, qmibackend.ProxyNever))
+	f.access = qmibackend.Access{Proxy: qmibackend.ProxyAuto, MBIM: qmibackend.MBIMAuto}
+	o.Flag("device DEV", "A character device, qrtr://N, or sim. By default, the one modem present.", options.Text(&f.name))
+	o.Flag("proxy WHEN", "Go through qmi-proxy or mbim-proxy: auto (if it is running), always or never (auto).",
+		options.Choice(&f.access.Proxy, qmibackend.ProxyAuto, qmibackend.ProxyAlways, qmibackend.ProxyNever))
+	o.Flag("mbim WHEN", "The device speaks MBIM: auto (if its driver says so), always or never (auto).",
+		options.Choice(&f.access.MBIM, qmibackend.MBIMAuto, qmibackend.MBIMAlways, qmibackend.MBIMNever))
 	o.Flag("subscription N", "Which SIM of a dual-SIM modem to use, 1 or 2 (1).",
 		options.Named(&modem.Secondary, map[string]bool{"1": false, "2": true}))
+}
+
+// simulate returns the simulated modem, in MBIM mode if the flags or its personality say so.
+func (f *deviceFlags) simulate(config simulator.Config) (*simulator.Modem, error) {
+	config.MBIM = f.access.MBIM == qmibackend.MBIMAlways
+	modem, err := simulator.New(config)
+	if err == nil && modem.SpeaksMBIM() && f.access.MBIM == qmibackend.MBIMNever {
+		return nil, usageError{errors.New("this personality speaks only MBIM; leave out --mbim never")}
+	}
+	return modem, err
 }
 
 type lineFlags struct {

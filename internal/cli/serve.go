@@ -141,9 +141,9 @@ func (c *serveCommand) complete() (err error) {
 	c.Modem.Seed = c.sim.Seed
 	c.Log = newLogger(c.level)
 	if c.device.name == simDevice {
-		c.Simulator, err = simulator.New(c.sim)
+		c.Simulator, err = c.device.simulate(c.sim)
 	} else {
-		c.Modem.Dial, err = qmibackend.NewDialer(c.device.name, c.device.proxy)
+		c.Modem.Dial, err = c.device.access.NewDialer(c.device.name)
 	}
 	return err
 }

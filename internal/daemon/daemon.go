@@ -268,10 +268,14 @@ func (d *Daemon) settle() {
 
 // DialSimulator returns a [qmibackend.Config.Dial] for a modem in this process.
 func DialSimulator(modem *simulator.Modem) func() (qmibackend.Link, error) {
-	return func() (qmibackend.Link, error) {
+	dial := func() (qmibackend.Link, error) {
 		link, err := modem.Dial()
 		return qmibackend.Link{ReadWriteCloser: link, Name: "sim", Node: "sim"}, err
 	}
+	if modem.SpeaksMBIM() {
+		return qmibackend.ThroughMBIM(dial)
+	}
+	return dial
 }
 
 func (d *Daemon) startPorts(claims map[string]*claim.Claim, profiles *terminal.Profiles) error {

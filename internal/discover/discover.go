@@ -17,16 +17,42 @@ import (
 type Modem struct {
 	// Devices are the names that --device takes for it, the best first.
 	Devices []string
-	// MBIM says that it has no QMI node, and that Devices speak MBIM.
+	// MBIM says that Devices speak MBIM.
 	MBIM bool
 }
 
-// Modems lists the modems under a root folder, which is "/" except in tests.
+// Protocol is what the user has said that the modem's node speaks.
+type Protocol uint8
+
+// The protocols. With Either, the node's driver decides.
+const (
+	Either Protocol = iota
+	QMI
+	MBIM
+)
+
+// ProtocolFor returns the protocol that a value of --mbim stands for.
+func ProtocolFor(mbim string) Protocol {
+	switch mbim {
+	case "always":
+		return MBIM
+	case "never":
+		return QMI
+	}
+	return Either
+}
+
+// Modems lists the modems under a root folder, which is "/" except in tests. One
+// that offers both protocols is listed by its QMI nodes, unless MBIM is asked for.
 //
 // QRTR is asked only when no node speaks QMI. A PCIe modem can be reached both
 // ways, and nothing tells which QRTR node is which device.
-func Modems(root string) []Modem {
-	modems := group(qmi.Discover(root))
+func Modems(root string, protocol Protocol) []Modem {
+	devices := qmi.Discover(root)
+	if protocol == MBIM {
+		return group(slices.DeleteFunc(devices, func(device qmi.Device) bool { return !device.MBIM }))
+	}
+	modems := group(devices)
 	speaksQMI := func(m Modem) bool { return !m.MBIM }
 	if root != "/" || slices.ContainsFunc(modems, speaksQMI) {
 		return modems
@@ -69,24 +95,33 @@ func hardwareOf(device qmi.Device) string {
 	return device.Port
 }
 
-// Choose names the device to use when the user has named none. Its error gives
-// the cure after a semicolon.
-func Choose(modems []Modem) (string, error) {
-	var usable, mbim []string
+// Choose names the device to use when the user has named none. It takes one in
+// MBIM mode only if there is no other. Its error gives the cure after a semicolon.
+func Choose(modems []Modem, protocol Protocol) (string, error) {
+	var direct, mbim []string
 	for _, modem := range modems {
 		if modem.MBIM {
 			mbim = append(mbim, modem.Devices[0])
 		} else {
-			usable = append(usable, modem.Devices[0])
+			direct = append(direct, modem.Devices[0])
 		}
 	}
 	switch {
-	case len(usable) == 1:
-		return usable[0], nil
-	case len(usable) > 1:
-		return "", fmt.Errorf("there are several QMI devices (%s); choose one with --device", strings.Join(usable, ", "))
+	case len(direct) > 0:
+		return only("QMI", direct)
+	case len(mbim) > 0 && protocol == QMI:
+		return "", fmt.Errorf("no QMI device found, only MBIM ones (%s); leave out --mbim never", strings.Join(mbim, ", "))
 	case len(mbim) > 0:
-		return "", fmt.Errorf("no QMI device found, only MBIM ones (%s); switch the modem to QMI mode", strings.Join(mbim, ", "))
+		return only("MBIM", mbim)
+	case protocol == MBIM:
+		return "", errors.New("no MBIM device found; name one with --device, or leave out --mbim always")
 	}
 	return "", errors.New("no QMI device found; name one with --device, or try the simulated modem with --device sim")
+}
+
+func only(kind string, devices []string) (string, error) {
+	if len(devices) > 1 {
+		return "", fmt.Errorf("there are several %s devices (%s); choose one with --device", kind, strings.Join(devices, ", "))
+	}
+	return devices[0], nil
 }

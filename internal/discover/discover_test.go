@@ -2,6 +2,7 @@ package discover
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -51,12 +52,17 @@ func TestChoosingTheOneModem(t *testing.T) {
 		pcie      = node{name: "wwan1qmi0", parent: "pci/mhi0", driver: "mhi"}
 		pcieMBIM  = node{name: "wwan1mbim0", parent: "pci/mhi0", driver: "mhi"}
 		scenarios = map[string]struct {
-			nodes []node
-			want  string
+			nodes    []node
+			protocol Protocol
+			want     string
 		}{
 			"none":                {want: "no QMI device found; name one"},
 			"AT on cdc-wdm":       {nodes: []node{at}, want: "no QMI device found; name one"},
-			"MBIM":                {nodes: []node{mbim}, want: "no QMI device found, only MBIM ones (/dev/cdc-wdm0)"},
+			"MBIM":                {nodes: []node{mbim}, want: "/dev/cdc-wdm0"},
+			"MBIM, never":         {nodes: []node{mbim}, protocol: QMI, want: "no QMI device found, only MBIM ones (/dev/cdc-wdm0)"},
+			"QMI, always MBIM":    {nodes: []node{usb}, protocol: MBIM, want: "no MBIM device found"},
+			"both, always MBIM":   {nodes: []node{pcie, pcieMBIM}, protocol: MBIM, want: "/dev/wwan1mbim0"},
+			"two MBIM modems":     {nodes: []node{mbim, pcieMBIM}, want: "there are several MBIM devices (/dev/cdc-wdm0, /dev/wwan1mbim0)"},
 			"QMI beside MBIM":     {nodes: []node{mbim, usb}, want: "/dev/cdc-wdm1"},
 			"QMI beside AT":       {nodes: []node{at, usb}, want: "/dev/cdc-wdm1"},
 			"both kinds of node":  {nodes: []node{usb, twin}, want: "/dev/cdc-wdm1"},
@@ -71,7 +77,7 @@ func TestChoosingTheOneModem(t *testing.T) {
 		for _, n := range scenario.nodes {
 			plug(t, root, n)
 		}
-		got, err := Choose(Modems(root))
+		got, err := Choose(Modems(root, scenario.protocol), scenario.protocol)
 		if err != nil {
 			got = err.Error()
 		}
@@ -81,44 +87,60 @@ func TestChoosingTheOneModem(t *testing.T) {
 	}
 }
 
-func track(t *testing.T, root, path string) *Tracker {
+func track(t *testing.T, root, path string, protocol Protocol) *Tracker {
 	t.Helper()
-	tracker, err := Track(root, path)
+	tracker, err := Track(root, path, protocol)
 	if err != nil {
 		t.Fatal(err)
 	}
 	return tracker
 }
 
-func TestANamedNodeMustSpeakQMI(t *testing.T) {
-	for driver, want := range map[string]string{"cdc_mbim": "speaks MBIM", "huawei_cdc_ncm": "the driver huawei_cdc_ncm"} {
+func TestWhatANamedNodeSpeaks(t *testing.T) {
+	for _, c := range []struct {
+		driver   string
+		protocol Protocol
+		mbim     bool
+		refusal  string
+	}{
+		{driver: "qmi_wwan"},
+		{driver: "cdc_mbim", mbim: true},
+		{driver: "qmi_wwan", protocol: MBIM, mbim: true},
+		{driver: "cdc_mbim", protocol: QMI, refusal: "speaks MBIM"},
+		{driver: "huawei_cdc_ncm", refusal: "the driver huawei_cdc_ncm"},
+	} {
 		root := t.TempDir()
-		path := plug(t, root, node{name: "cdc-wdm0", parent: "1-1/1-1:1.0", driver: driver})
-		if _, err := track(t, root, path).Locate(); !errors.Is(err, qmi.ErrUnusable) || !strings.Contains(err.Error(), want) {
-			t.Errorf("%s: %v", driver, err)
+		path := plug(t, root, node{name: "cdc-wdm0", parent: "1-1/1-1:1.0", driver: c.driver})
+		got, err := track(t, root, path, c.protocol).Locate()
+		if got.MBIM != c.mbim || errors.Is(err, qmi.ErrUnusable) != (c.refusal != "") || !strings.Contains(fmt.Sprint(err), c.refusal) {
+			t.Errorf("%+v: got %+v, %v", c, got, err)
 		}
 	}
 }
 
 func TestAReplugIsFollowedOnTheKindOfNodeThatWasNamed(t *testing.T) {
-	for named, names := range map[string][2]string{"cdc-wdm0": {"wwan0qmi0", "cdc-wdm1"}, "wwan0qmi0": {"cdc-wdm0", "wwan1qmi0"}} {
-		twin, renumbered := names[0], names[1]
+	for _, c := range []struct{ driver, named, twin, renumbered string }{
+		{"qmi_wwan", "cdc-wdm0", "wwan0qmi0", "cdc-wdm1"},
+		{"qmi_wwan", "wwan0qmi0", "cdc-wdm0", "wwan1qmi0"},
+		{"cdc_mbim", "cdc-wdm0", "wwan0mbim0", "cdc-wdm1"},
+		{"mhi", "wwan0mbim0", "wwan0qmi0", "wwan1mbim0"},
+	} {
 		root := t.TempDir()
-		plug(t, root, node{name: twin, parent: "1-1/1-1:1.4", driver: "qmi_wwan"})
-		first := plug(t, root, node{name: named, parent: "1-1/1-1:1.4", driver: "qmi_wwan"})
-		tracker := track(t, root, first)
+		plug(t, root, node{name: c.twin, parent: "1-1/1-1:1.4", driver: c.driver})
+		first := plug(t, root, node{name: c.named, parent: "1-1/1-1:1.4", driver: c.driver})
+		tracker := track(t, root, first, Either)
 		for range 2 {
-			if got, err := tracker.Locate(); got != first {
-				t.Errorf("%s: got %q, %v", named, got, err)
+			if got, err := tracker.Locate(); got.Path != first {
+				t.Errorf("%+v: got %+v, %v", c, got, err)
 			}
 		}
-		plug(t, root, node{name: named, parent: "1-2/1-2:1.4", driver: "qmi_wwan"})
+		plug(t, root, node{name: c.named, parent: "1-2/1-2:1.4", driver: c.driver})
 		if got, err := tracker.Locate(); err == nil {
-			t.Errorf("%s: took %s, though another modem has the name and ours has only its other node", named, got)
+			t.Errorf("%+v: took %s, though another modem has the name and ours has only its other node", c, got.Path)
 		}
-		second := plug(t, root, node{name: renumbered, parent: "1-1/1-1:1.4", driver: "qmi_wwan"})
-		if got, err := tracker.Locate(); got != second {
-			t.Errorf("%s: got %q, %v", named, got, err)
+		second := plug(t, root, node{name: c.renumbered, parent: "1-1/1-1:1.4", driver: c.driver})
+		if got, err := tracker.Locate(); got.Path != second {
+			t.Errorf("%+v: got %+v, %v", c, got, err)
 		}
 	}
 }

@@ -11,29 +11,39 @@ import (
 
 // Tracker follows one modem to whatever number its node has after a replug.
 type Tracker struct {
-	root  string
-	named string
-	first qmi.Device // the node at which the modem was first seen
+	root     string
+	named    string
+	protocol Protocol
+	first    qmi.Device // the node at which the modem was first seen
 }
 
 // Track follows the modem at a path, which need not exist yet.
-func Track(root, path string) (*Tracker, error) {
+func Track(root, path string, protocol Protocol) (*Tracker, error) {
 	named, err := filepath.Abs(path)
-	return &Tracker{root: root, named: named}, err
+	return &Tracker{root: root, named: named, protocol: protocol}, err
 }
 
-// Locate returns the path to open now. A path that sysfs knows nothing about,
-// such as a pty or a modem that is unplugged, comes back as it was named.
-func (t *Tracker) Locate() (string, error) {
+// Locate returns the node to open now, and what to speak to it.
+func (t *Tracker) Locate() (qmi.Device, error) {
+	device, err := t.find()
+	if device.MBIM && t.protocol == QMI {
+		return qmi.Device{}, fmt.Errorf("%w: %s speaks MBIM; leave out --mbim never", qmi.ErrUnusable, t.named)
+	}
+	device.MBIM = device.MBIM || t.protocol == MBIM
+	return device, err
+}
+
+// find returns a path that sysfs knows nothing about, such as a pty or a modem that is unplugged, as it was named.
+func (t *Tracker) find() (qmi.Device, error) {
 	devices := qmi.Discover(t.root)
 	for _, device := range devices {
 		if t.isOurs(device) {
-			return device.Path, nil
+			return device, nil
 		}
 	}
 	target, err := filepath.EvalSymlinks(t.named)
 	if err != nil {
-		return t.named, nil //nolint:nilerr // opening it will say what is wrong
+		return qmi.Device{Path: t.named}, nil //nolint:nilerr // opening it will say what is wrong
 	}
 	for _, device := range devices {
 		if device.Path == target {
@@ -41,30 +51,27 @@ func (t *Tracker) Locate() (string, error) {
 		}
 	}
 	if driver, foreign := t.foreignDriver(target); foreign {
-		return "", fmt.Errorf("%w: %s belongs to the driver %s, and does not speak QMI; name a node of qmi_wwan",
-			qmi.ErrUnusable, t.named, driver)
+		return qmi.Device{}, fmt.Errorf("%w: %s belongs to the driver %s, and speaks neither QMI nor MBIM; "+
+			"name a node of qmi_wwan or cdc_mbim", qmi.ErrUnusable, t.named, driver)
 	}
-	return t.named, nil
+	return qmi.Device{Path: t.named}, nil
 }
 
 // isOurs keeps to the kind of node that was named. A modem's cdc-wdm and WWAN
 // nodes share one buffer, and other programs and udev rules know the named one.
 func (t *Tracker) isOurs(device qmi.Device) bool {
-	return t.first.Port != "" && device.Port == t.first.Port && !device.MBIM && isWWAN(device) == isWWAN(t.first)
+	return t.first.Port != "" && device.Port == t.first.Port && device.MBIM == t.first.MBIM && isWWAN(device) == isWWAN(t.first)
 }
 
 func isWWAN(device qmi.Device) bool { return strings.HasPrefix(filepath.Base(device.Path), "wwan") }
 
 // adopt takes the node that has the named path, if it can be our modem.
-func (t *Tracker) adopt(device qmi.Device) (string, error) {
-	switch {
-	case t.first.Port != "" && device.Port != t.first.Port:
-		return "", fmt.Errorf("%s is plugged in elsewhere than our modem was; if it is the same one, restart qmitty", t.named)
-	case device.MBIM:
-		return "", fmt.Errorf("%w: %s speaks MBIM; switch the modem to QMI mode", qmi.ErrUnusable, t.named)
+func (t *Tracker) adopt(device qmi.Device) (qmi.Device, error) {
+	if t.first.Port != "" && device.Port != t.first.Port {
+		return qmi.Device{}, fmt.Errorf("%s is plugged in elsewhere than our modem was; if it is the same one, restart qmitty", t.named)
 	}
 	t.first = device
-	return device.Path, nil
+	return device, nil
 }
 
 // foreignDriver names the driver of a cdc-wdm node that carries neither QMI nor MBIM.

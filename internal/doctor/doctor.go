@@ -20,7 +20,7 @@ type Patient struct {
 	Root string
 	// Device may be empty, for the one modem present.
 	Device string
-	Proxy  qmibackend.Proxy
+	Access qmibackend.Access
 	// Modem is how to reach it, if Dial is set already.
 	Modem qmibackend.Config
 	// Daemons reach the qmittys that may be using it.
@@ -105,6 +105,7 @@ func (v visit) run(ctx context.Context, order Order) (facts []report.Fact) {
 	switch {
 	case order.Record && reached:
 		facts = v.survey(ctx)
+		v.noteIndicationsSoFar()
 	case order.Record && v.subject.Mailbox != nil:
 		time.Sleep(attemptTime)
 	}

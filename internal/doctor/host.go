@@ -13,6 +13,7 @@ import (
 
 	"qmitty/internal/discover"
 	"qmitty/internal/report"
+	"qmitty/internal/sharing"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/qmi"
 )
@@ -50,14 +51,15 @@ func (h *host) examine(ctx context.Context) *daemon {
 
 // checkDevices lists the modems, and settles which is meant where none is named.
 func (h *host) checkDevices(daemons []*daemon) {
-	h.modems = discover.Modems(h.Root)
+	protocol := discover.ProtocolFor(string(h.Access.MBIM))
+	h.modems = discover.Modems(h.Root, protocol)
 	for _, modem := range h.modems {
 		h.add("devices", describeModem(modem))
 	}
 	if h.Device != "" {
 		return
 	}
-	device, err := discover.Choose(h.modems)
+	device, err := discover.Choose(h.modems, protocol)
 	switch {
 	case len(daemons) == 1:
 		h.Device = cmp.Or(daemons[0].device, device)
@@ -76,7 +78,7 @@ func describeModem(modem discover.Modem) Finding {
 	}
 	switch {
 	case modem.MBIM:
-		return warning(name+" is in MBIM mode", `switch the modem to QMI with its maker's command (Quectel: AT+QCFG="usbnet",0)`)
+		return fine(name + " speaks MBIM")
 	case isQRTR(name):
 		return fine(name + " offers WMS")
 	}
@@ -105,11 +107,20 @@ func resolve(path string) string {
 	return path
 }
 
+// proxy returns the one that serves the device's protocol.
+func (h *host) proxy() sharing.Proxy {
+	isMBIM := func(node qmi.Device) bool { return node.MBIM && node.Path == resolve(h.Device) }
+	if h.Access.MBIM == qmibackend.MBIMAlways || slices.ContainsFunc(qmi.Discover(h.Root), isMBIM) {
+		return sharing.MBIMProxy
+	}
+	return sharing.QMIProxy
+}
+
 func (h *host) checkNeighbours() {
-	if qmi.ProxyRunning() {
-		h.add("qmi-proxy", fine("running"))
+	if proxy := h.proxy(); proxy.Running() {
+		h.add(string(proxy), fine("running"))
 	} else {
-		h.add("qmi-proxy", fine("not running"))
+		h.add(string(proxy), fine("not running"))
 	}
 	if h.runs("ModemManager") {
 		h.add("ModemManager", warning("running, and takes messages from every modem that it manages",
@@ -132,7 +143,7 @@ func (h *host) checkAccess(ctx context.Context) {
 	if !isQRTR(h.Device) {
 		h.checkNode(ctx)
 	}
-	dial, err := qmibackend.NewDialer(h.Device, h.Proxy)
+	dial, err := h.Access.NewDialer(h.Device)
 	if err != nil {
 		h.add("device", failure(err))
 	}
@@ -144,7 +155,7 @@ func (h *host) checkNode(ctx context.Context) {
 		h.add("device", failure(err))
 		return
 	}
-	proxied := h.Proxy != qmibackend.ProxyNever && qmi.ProxyRunning()
+	proxied := h.Access.Proxy != qmibackend.ProxyNever && h.proxy().Running()
 	if unix.Access(h.Device, unix.R_OK|unix.W_OK) != nil && !proxied {
 		h.add("permissions", problem("this user may not open "+h.Device, "join the group that owns it, or install qmitty's udev rule"))
 		return

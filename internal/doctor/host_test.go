@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"qmitty/qmibackend"
 )
 
 // machine makes a root folder. A content that starts with "->" makes a link to a folder.
@@ -29,8 +31,8 @@ func machine(t *testing.T, files map[string]string) (root string) {
 
 func TestFindingsOnTheHost(t *testing.T) {
 	root := machine(t, map[string]string{"dev/wwan0mbim0": "", "proc/77/comm": "ModemManager\n"})
-	findings := Run(t.Context(), Patient{Root: root}, sendTo("123"), nil).Findings
-	expect(t, findings, "devices", Warning, "wwan0mbim0 is in MBIM mode")
+	findings := Run(t.Context(), Patient{Root: root, Access: qmibackend.Access{MBIM: qmibackend.MBIMNever}}, sendTo("123"), nil).Findings
+	expect(t, findings, "devices", OK, "wwan0mbim0 speaks MBIM")
 	expect(t, findings, "devices", Problem, "no QMI device found")
 	expect(t, findings, "ModemManager", Warning, "cure: serve with --shared")
 	expect(t, findings, sendStep, Problem, "nothing was sent")

@@ -18,7 +18,7 @@ const (
 // checkReaders waits out a short visit, such as uqmi's, as the daemon does.
 func (h *host) checkReaders(ctx context.Context, proxied bool) Finding {
 	holders := slices.DeleteFunc(sharing.Processes(h.Root, h.Device), func(p sharing.Process) bool {
-		return proxied && p.Name == "qmi-proxy"
+		return proxied && p.Name == string(h.proxy())
 	})
 	for deadline := time.Now().Add(longVisit); len(holders) > 0; {
 		switch {
@@ -26,7 +26,7 @@ func (h *host) checkReaders(ctx context.Context, proxied bool) Finding {
 			return problem(holders[0].String()+" has the device open",
 				"give that qmitty's --state-dir, as its user, and the doctor will ask it")
 		case !time.Now().Before(deadline):
-			return longHolder(holders[0].String())
+			return h.longHolder(holders[0].String())
 		}
 		select {
 		case <-ctx.Done():
@@ -39,6 +39,6 @@ func (h *host) checkReaders(ctx context.Context, proxied bool) Finding {
 	return fine("no other process that this user can see keeps the device open")
 }
 
-func longHolder(who string) Finding {
-	return problem(who+" has the device open, and qmitty must wait while it does", "stop it, or put both behind qmi-proxy")
+func (h *host) longHolder(who string) Finding {
+	return problem(who+" has the device open, and qmitty must wait while it does", "stop it, or put both behind "+string(h.proxy()))
 }

@@ -103,8 +103,13 @@ func (v visit) selfTest(ctx context.Context, order Order) {
 	caught, stop := v.post.Intercept(p.matches)
 	// A message that comes after the doctor has given up is still nobody else's business.
 	expiry := time.AfterFunc(lifetime, stop)
-	if v.step(sendStep, func() Finding { return v.send(ctx, p) }) &&
-		v.step(arrivalStep, func() Finding { return v.await(ctx, caught, order.Wait, own != "") }) {
+	noteIndications := v.watchIndications()
+	if !v.step(sendStep, func() Finding { return v.send(ctx, p) }) {
+		return
+	}
+	arrived := v.step(arrivalStep, func() Finding { return v.await(ctx, caught, order.Wait, own != "") })
+	noteIndications(arrived)
+	if arrived {
 		expiry.Stop()
 		stop()
 		v.step(deleteStep, func() Finding { return checkGone(stores, p) })

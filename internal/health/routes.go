@@ -21,7 +21,10 @@ func (e examination) judgeRoutes() (Verdict, error) {
 	}
 	detail := strings.Join(parts, ", ")
 	unsafe := slices.DeleteFunc(routes.List, e.isSafe)
-	const advice = "'qmitty serve' mends them, unless it is --shared"
+	advice := "'qmitty serve' mends them, unless it is --shared"
+	if !e.routesAreOurs() {
+		advice = "qmitty leaves them to this modem's own SMS service, so set them with 'qmicli -p --wms-set-routes'"
+	}
 	switch {
 	case len(unsafe) == 0:
 		return ok(detail), nil
@@ -31,9 +34,14 @@ func (e examination) judgeRoutes() (Verdict, error) {
 	return critical(detail, "with these, ordinary messages are not kept; "+advice), nil
 }
 
-// isSafe reports whether a route loses nothing. A transfer needs a daemon to take it.
+func (e examination) routesAreOurs() bool { return e.Modem.Status().Traits.RoutesAreOurs }
+
+// isSafe reports whether a route loses nothing. A transfer needs a daemon to take it, or the firmware's own SMS service.
 func (e examination) isSafe(route wms.Route) bool {
 	stores := route.Action == wms.StoreAndNotify && route.Storage != wms.NoStorage
+	if !e.routesAreOurs() {
+		return stores || route.Action == wms.TransferOnly || route.Action == wms.TransferAndAck
+	}
 	return stores || e.served() && route.Action == wms.TransferOnly
 }
 

@@ -1,49 +1,25 @@
 package qmi
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"net"
-	"os"
 	"time"
 
+	"qmitty/internal/sharing"
 	"qmitty/internal/tty"
 )
 
-// proxyAddress is where libqmi's qmi-proxy listens, in the abstract namespace.
-const proxyAddress = "@qmi-proxy"
-
 // ErrNoProxy says that qmi-proxy is not running.
-var ErrNoProxy = errors.New("qmi-proxy is not running")
-
-// dialProxy connects to the proxy. Anyone can listen on an abstract name, and
-// would then be handed messages and PINs, so the peer must be root or ourselves.
-func dialProxy() (*net.UnixConn, error) {
-	conn, err := net.DialUnix("unix", nil, &net.UnixAddr{Name: proxyAddress})
-	if err != nil {
-		return nil, ErrNoProxy
-	}
-	if peer, err := tty.PeerUser(conn); err != nil || peer != 0 && int(peer) != os.Geteuid() {
-		conn.Close()
-		return nil, fmt.Errorf("%w as root or as this user", ErrNoProxy)
-	}
-	return conn, nil
-}
+var ErrNoProxy error = sharing.NoProxyError(sharing.QMIProxy)
 
 // ProxyRunning reports whether qmi-proxy accepts connections.
-func ProxyRunning() bool {
-	conn, err := dialProxy()
-	if err == nil {
-		conn.Close()
-	}
-	return err == nil
-}
+func ProxyRunning() bool { return sharing.QMIProxy.Running() }
 
 // OpenProxy reaches a device, named by its absolute path or as qrtr://N,
 // through qmi-proxy.
 func OpenProxy(device string) (io.ReadWriteCloser, error) {
-	conn, err := dialProxy()
+	conn, err := sharing.QMIProxy.Dial()
 	if err != nil {
 		return nil, err
 	}

@@ -1,4 +1,4 @@
-// Package dial opens the transports to a modem: its device node, qmi-proxy or QRTR. Each states its traits here.
+// Package dial opens the transports to a modem: its device node or a proxy, in QMI or in MBIM, or QRTR. Each states its traits here.
 package dial
 
 import (
@@ -26,7 +26,7 @@ const (
 	Never  Choice = "never"
 )
 
-// The traits of each transport.
+// The traits of each transport that carries QMI itself.
 var (
 	deviceTraits = link.Traits{IDsOutlive: true, RestartsAnnounced: true, OthersMayOpen: true, RoutesAreOurs: true}
 	proxyTraits  = link.Traits{IDsOutlive: true, RoutesAreOurs: true, Proxied: true}
@@ -37,10 +37,20 @@ var (
 // become a second reader of its device.
 const proxyReturnTimeout = 5 * time.Second
 
+// protocol opens the transports to a node that speaks it. It is given one that only names the node.
+type protocol interface {
+	direct(link.Transport) (link.Transport, error)
+	// proxied fails with a [sharing.NoProxyError] where the node is to be opened directly.
+	proxied(link.Transport) (link.Transport, error)
+	// proxyServes reports whether the proxy runs and would take us. To one that would not, we yield as to any other program.
+	proxyServes(path string) bool
+}
+
 // dialer opens one modem, time and again.
 type dialer struct {
-	modem *discover.Tracker
-	proxy Choice
+	modem     *discover.Tracker
+	qmi, mbim protocol
+	proxy     Choice
 	// usedProxy says that a transport has gone through the proxy, and proxyGoneSince since when that cannot be reached.
 	usedProxy      bool
 	proxyGoneSince time.Time
@@ -50,10 +60,11 @@ type dialer struct {
 
 // New returns a function that opens a character device, or qrtr://N, each time that it is called.
 // With no device named, it is for the one modem present.
-func New(device string, proxy Choice) (func() (link.Transport, error), error) {
+func New(device string, proxy, mbim Choice) (func() (link.Transport, error), error) {
+	speaks := discover.ProtocolFor(string(mbim))
 	if device == "" {
 		var err error
-		if device, err = discover.Choose(discover.Modems("/")); err != nil {
+		if device, err = discover.Choose(discover.Modems("/", speaks), speaks); err != nil {
 			return nil, err
 		}
 	}
@@ -62,39 +73,49 @@ func New(device string, proxy Choice) (func() (link.Transport, error), error) {
 		if err != nil {
 			return nil, fmt.Errorf("%s does not end in a node number; 'qmitty doctor' names the modem's", device)
 		}
+		if mbim == Always {
+			return nil, fmt.Errorf("%s cannot speak MBIM; leave out --mbim always", device)
+		}
 		return func() (link.Transport, error) {
 			if proxy == Always { // there is no other reason to: on QRTR every program has its own sockets
-				return openProxy(device, nodeOf("/"))
+				return qmiProtocol{}.proxied(link.Transport{Name: device, Device: device, Node: nodeOf("/")})
 			}
 			stream, err := qmi.OpenQRTR(uint32(node))
 			return link.Transport{Stream: stream, Name: device, Device: device, Traits: qrtrTraits}, err
 		}, nil
 	}
-	modem, err := discover.Track("/", device)
+	modem, err := discover.Track("/", device, speaks)
 	if err != nil {
 		return nil, err
 	}
 	d := &dialer{modem: modem, proxy: proxy}
+	d.qmi = qmiProtocol{openDevice: d.openAlone}
+	d.mbim = &mbimProtocol{openDevice: d.openAlone, proxyRequired: proxy == Always}
 	return d.dial, nil
 }
 
 func (d *dialer) dial() (link.Transport, error) {
-	path, err := d.modem.Locate()
+	device, err := d.modem.Locate()
+	path := device.Path
 	if err == nil {
 		err = qmi.CheckDevice(path)
 	}
 	if err != nil {
 		return link.Transport{}, err
 	}
-	direct := link.Transport{Name: path, Device: path, Node: nodeOf(path), Traits: deviceTraits}
+	speaks := d.qmi
+	if device.MBIM {
+		speaks = d.mbim
+	}
+	node := link.Transport{Name: path, Device: path, Node: nodeOf(path)}
 	if d.proxy != Never {
-		proxied, err := openProxy(path, direct.Node)
+		proxied, err := speaks.proxied(node)
 		if err == nil {
 			d.usedProxy = true
 			d.proxyGoneSince = time.Time{}
 			return proxied, nil
 		}
-		if !errors.Is(err, qmi.ErrNoProxy) {
+		if _, absent := errors.AsType[sharing.NoProxyError](err); !absent {
 			return link.Transport{}, err
 		}
 		if d.proxyGoneSince.IsZero() {
@@ -103,15 +124,38 @@ func (d *dialer) dial() (link.Transport, error) {
 		if d.proxy == Always || d.usedProxy && time.Since(d.proxyGoneSince) < proxyReturnTimeout {
 			return link.Transport{}, fmt.Errorf("%w; start it, or use --proxy never", err)
 		}
-		direct.Outdated = func() bool { return proxyServes(path) }
+		node.Outdated = func() bool { return speaks.proxyServes(path) }
 	}
-	direct.Stream, err = d.openAlone(path)
-	return direct, err
+	return speaks.direct(node)
 }
 
-func openProxy(device, node string) (link.Transport, error) {
-	stream, err := qmi.OpenProxy(device)
-	return link.Transport{Stream: stream, Name: device + " through qmi-proxy", Device: device, Node: node, Traits: proxyTraits}, err
+// qmiProtocol reaches a node that carries QMI itself.
+type qmiProtocol struct {
+	openDevice func(path string) (io.ReadWriteCloser, error)
+}
+
+func (q qmiProtocol) direct(t link.Transport) (_ link.Transport, err error) {
+	t.Traits = deviceTraits
+	t.Stream, err = q.openDevice(t.Device)
+	return t, err
+}
+
+func (qmiProtocol) proxied(t link.Transport) (_ link.Transport, err error) {
+	t.Name += " through qmi-proxy"
+	t.Traits = proxyTraits
+	t.Stream, err = qmi.OpenProxy(t.Device)
+	return t, err
+}
+
+func (qmiProtocol) proxyServes(path string) bool {
+	if os.Geteuid() == 0 {
+		return qmi.ProxyRunning()
+	}
+	transport, err := qmi.OpenProxy(path)
+	if err == nil {
+		transport.Close()
+	}
+	return err == nil
 }
 
 // openAlone opens the device unless another qmitty has it open, as each would yield to the other
@@ -131,19 +175,6 @@ func (d *dialer) openAlone(path string) (io.ReadWriteCloser, error) {
 		}
 	}
 	return transport, err
-}
-
-// proxyServes reports whether qmi-proxy runs and would take us. To one that would
-// not we yield as to any other program: it closes the device when its clients have gone.
-func proxyServes(path string) bool {
-	if os.Geteuid() == 0 {
-		return qmi.ProxyRunning()
-	}
-	transport, err := qmi.OpenProxy(path)
-	if err == nil {
-		transport.Close()
-	}
-	return err == nil
 }
 
 func checkNoOtherQmitty(path string) error {

@@ -34,7 +34,7 @@ func (b *board) offer(s *Session) {
 	defer b.markTried()
 	b.mu.Lock()
 	b.session = s
-	b.status = Status{Name: s.connection.Name, Device: s.connection.Device, WMS: s.versions[qmi.WMS]}
+	b.status = Status{Name: s.connection.Name, Device: s.connection.Device, WMS: s.versions[qmi.WMS], Traits: s.Traits()}
 	b.endRenewal()
 	b.mu.Unlock()
 

@@ -60,6 +60,9 @@ func newConnection(transport Transport, config Config) *connection {
 	if transport.Traits.OthersMayOpen {
 		c.watchOthers()
 	}
+	if transport.News != nil {
+		go c.followNews()
+	}
 	go func() {
 		<-c.conn.Done()
 		c.post(lifecycle.Lost{Err: c.conn.Err()})

@@ -36,6 +36,8 @@ type Transport struct {
 	// Node changes when the device node is made anew. It is empty where there is none.
 	Node   string
 	Traits Traits
+	// News, if set, brings what the transport has to say besides.
+	News <-chan News
 	// Outdated, if set, reports that a proxy has started, through which the modem must now be reached.
 	Outdated func() bool
 }
@@ -63,6 +65,8 @@ type Handler interface {
 	SetUp() error
 	// Indication is given each indication for the session's clients. It must not block.
 	Indication(qmi.Message)
+	// News is given that of the transport. It must not block.
+	News(News)
 	// Notice is told what has happened to the link. It must not block.
 	Notice(Notice)
 }
@@ -88,7 +92,8 @@ const (
 type Status struct {
 	// Problem says why there is no session. It is nil while there is one.
 	Problem error
-	// Name, Device and WMS describe the latest session: its transport, and the version of its message service.
+	// The others describe the latest session: its transport, and the version of its message service.
 	Name, Device string
 	WMS          qmi.Version
+	Traits       Traits
 }

@@ -184,7 +184,7 @@ func (c *connection) nameOthers() string {
 
 // heldError is [qmi.ErrHeld] with a name and a cure.
 func (c *connection) heldError() error {
-	const cure = "stop it, run it by 'qmitty relay', or put both behind qmi-proxy, which serves only root"
+	const cure = "stop it, run it by 'qmitty relay', or put both behind qmi-proxy (mbim-proxy for MBIM), which serves only root"
 	if names := c.blocker.Load(); names != nil {
 		return fmt.Errorf("%w: %s; %s", qmi.ErrHeld, *names, cure)
 	}

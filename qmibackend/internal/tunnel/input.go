@@ -5,7 +5,14 @@ import (
 	"fmt"
 
 	"qmitty/internal/mbim"
+	"qmitty/qmibackend/internal/link"
 	"qmitty/qmibackend/qmi"
+)
+
+// The names of the indications that announce messages.
+const (
+	StoreStatusSource = "MBIM Store Status"
+	ReadSource        = "MBIM Read"
 )
 
 // read passes on what the modem sends, until the device fails.
@@ -71,13 +78,15 @@ func (t *Tunnel) indication(m mbim.Message) {
 			t.skipped(err)
 		}
 	case mbim.SMSStoreStatus: // its index is of no use in WMS, and either flag is a reason to look
-		t.notify(Notice{Kind: StoresChanged})
+		t.notify(link.News{Kind: link.StoresChanged, Source: StoreStatusSource})
 	case mbim.SMSRead:
 		t.nativeMessages(m.Buffer)
 	case mbim.RegisterState:
-		t.notify(Notice{Kind: NetworkChanged})
-	case mbim.SubscriberReady, mbim.SMSConfig:
-		t.notify(Notice{Kind: SIMChanged})
+		t.notify(link.News{Kind: link.NetworkChanged, Source: "MBIM Register State"})
+	case mbim.SubscriberReady:
+		t.notify(link.News{Kind: link.SIMChanged, Source: "MBIM Subscriber Ready"})
+	case mbim.SMSConfig:
+		t.notify(link.News{Kind: link.SIMChanged, Source: "MBIM SMS Configuration"})
 	}
 }
 
@@ -86,15 +95,15 @@ func (t *Tunnel) nativeMessages(buffer []byte) {
 	records, err := mbim.DecodeRecords(buffer)
 	if err != nil {
 		t.skipped(err)
-		t.notify(Notice{Kind: StoresChanged})
+		t.notify(link.News{Kind: link.StoresChanged, Source: ReadSource})
 		return
 	}
 	for _, record := range records {
 		switch {
 		case record.Index != mbim.NotStored:
-			t.notify(Notice{Kind: StoresChanged})
+			t.notify(link.News{Kind: link.StoresChanged, Source: ReadSource})
 		case isPDU(record.PDU):
-			t.notify(Notice{Kind: UnstoredMessage, PDU: record.PDU})
+			t.notify(link.News{Kind: link.UnstoredMessage, Source: ReadSource, PDU: record.PDU})
 		default:
 			t.skipped(fmt.Errorf("an MBIM message of %d octets is no PDU", len(record.PDU)))
 		}

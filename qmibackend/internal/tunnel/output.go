@@ -79,8 +79,9 @@ func (w *writer) accept(r request) {
 func (w *writer) flush() error {
 	for len(w.unsent) > 0 {
 		if !w.subscribed || w.interrupted() {
-			if err := w.setUp(); err != nil {
-				w.refuseUnsent()
+			if err := w.setUp(); errors.Is(err, errClosedBehindProxy) {
+				return w.refuseUnsent(err)
+			} else if err != nil {
 				return err
 			}
 			continue
@@ -161,11 +162,15 @@ func (w *writer) refuse(r request, why qmi.Error) {
 	w.deliver(response.Encode())
 }
 
-// refuseUnsent is for the tunnel's end. It lets those who wait know that their requests can be made again, by a new client.
-func (w *writer) refuseUnsent() {
+// refuseUnsent is for a modem that only a new tunnel can open. Its client ids have ended, and saying
+// so has the link connect again and repeat the requests. One that needs no id ends the tunnel.
+func (w *writer) refuseUnsent(why error) error {
 	for _, r := range w.unsent {
-		if r.Service != qmi.CTL {
-			w.refuse(r, qmi.ErrInvalidClientID)
+		if r.Service == qmi.CTL {
+			return why
 		}
+		w.refuse(r, qmi.ErrInvalidClientID)
 	}
+	w.unsent = nil
+	return nil
 }

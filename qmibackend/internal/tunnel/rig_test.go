@@ -7,6 +7,7 @@ import (
 
 	"qmitty/internal/mbim"
 	"qmitty/internal/sharing"
+	"qmitty/qmibackend/internal/link"
 	"qmitty/qmibackend/qmi"
 )
 
@@ -153,11 +154,11 @@ func (r *rig) expectResult(request qmi.Message, want error) {
 	}
 }
 
-func (r *rig) expectNotice(kind NoticeKind) Notice {
+func (r *rig) expectNews(kind link.NewsKind) link.News {
 	r.Helper()
-	notice := take(r, r.Notices())
-	if notice.Kind != kind {
-		r.Fatalf("got %+v, want kind %d", notice, kind)
+	news := take(r, r.News())
+	if news.Kind != kind {
+		r.Fatalf("got %+v, want kind %d", news, kind)
 	}
-	return notice
+	return news
 }

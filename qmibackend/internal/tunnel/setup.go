@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"qmitty/internal/mbim"
+	"qmitty/qmibackend/internal/link"
 	"qmitty/qmibackend/qmi"
 )
 
@@ -147,16 +148,17 @@ func (w *writer) command(m mbim.Message) (mbim.Message, error) {
 
 func (w *writer) open() error {
 	inUse := w.subscription != nil
-	// mbim-proxy answers a client's OPEN by itself. It opens the modem, if at all, when a new client comes.
 	switch {
-	case w.config.ProxyFor != "" && inUse:
+	case w.config.LeaveClosed:
+		return ErrLeftClosed
+	case w.config.ProxyFor != "" && inUse: // it answers a client's OPEN by itself, and opens the modem only for a new client
 		return errClosedBehindProxy
 	case w.config.ProxyFor != "":
 		return errProxyStuck
 	}
 	_, err := w.exchange(mbim.Message{Type: mbim.TypeOpen, MaxTransfer: uint32(w.maxTransfer)}, mbim.TypeOpenDone)
 	if inUse {
-		w.notify(Notice{Kind: Reopened})
+		w.notify(link.News{Kind: link.Reopened})
 	}
 	if isRefusal(err) {
 		return fmt.Errorf("the modem will not open: %w", err)

@@ -16,6 +16,7 @@ import (
 
 	"qmitty/internal/mbim"
 	"qmitty/internal/sharing"
+	"qmitty/qmibackend/internal/link"
 	"qmitty/qmibackend/qmi"
 )
 
@@ -23,8 +24,14 @@ import (
 // are awaited, and the replies that wait to be matched with them.
 const maxRequests = 256
 
+// maxNews bounds the news that waits to be taken. Beyond it, the modem is not read.
+const maxNews = 64
+
+// ErrLeftClosed ends a tunnel that may not open its modem.
+var ErrLeftClosed = errors.New("the modem is not open")
+
 // ErrNoQMI ends the tunnel to a modem that has none, as those with Intel's or MediaTek's chips.
-var ErrNoQMI = errors.New("this MBIM modem offers no QMI, so qmitty cannot use it; ModemManager can")
+var ErrNoQMI = errors.New("this MBIM modem offers no QMI; qmitty cannot serve it, so use its AT port, if it has one, or ModemManager")
 
 // Config says what a tunnel runs on.
 type Config struct {
@@ -32,6 +39,8 @@ type Config struct {
 	Device io.ReadWriteCloser
 	// ProxyFor, if set, says that Device leads to mbim-proxy, and is the path to ask that for.
 	ProxyFor string
+	// LeaveClosed forbids an OPEN even of a modem that is closed.
+	LeaveClosed bool
 }
 
 // Tunnel is a stream of QMUX frames. One goroutine reads the device, and another writes it.
@@ -45,7 +54,7 @@ type Tunnel struct {
 	frames   *io.PipeWriter    // the other end of that
 	requests chan request      // from Write to the writer
 	replies  chan mbim.Message // from the reader to the writer
-	notices  chan Notice
+	news     chan link.News
 	ready    chan struct{} // closed once the modem has been set up for the first time
 }
 
@@ -53,7 +62,7 @@ type Tunnel struct {
 func New(config Config) *Tunnel {
 	t := &Tunnel{
 		config: config, requests: make(chan request, maxRequests), replies: make(chan mbim.Message, maxRequests),
-		notices: make(chan Notice, maxNotices), ready: make(chan struct{}),
+		news: make(chan link.News, maxNews), ready: make(chan struct{}),
 	}
 	t.life, t.cancel = context.WithCancelCause(context.Background())
 	t.input, t.frames = io.Pipe()
@@ -76,6 +85,18 @@ type watched struct {
 	*Tunnel
 	sharing.Watcher
 }
+
+// News returns what the modem announces outside QMI. Take it promptly, for as long as the tunnel lasts.
+func (t *Tunnel) News() <-chan link.News { return t.news }
+
+func (t *Tunnel) notify(news link.News) {
+	select {
+	case t.news <- news:
+	case <-t.life.Done():
+	}
+}
+
+func (t *Tunnel) skipped(err error) { t.notify(link.News{Kind: link.InputSkipped, Err: err}) }
 
 // Settle waits until the modem is set up, but no longer than timeout. It returns [Tunnel.Err].
 func (t *Tunnel) Settle(timeout time.Duration) error {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"qmitty/internal/mbim"
+	"qmitty/qmibackend/internal/link"
 	"qmitty/qmibackend/qmi"
 )
 
@@ -72,7 +73,7 @@ func TestRequestsThatAClosedModemRefusedAreWrittenAgainInOrder(t *testing.T) {
 		r.grant(mbim.SubscribeList)
 		r.answer(send)
 		r.answer(list)
-		r.expectNotice(Reopened)
+		r.expectNews(link.Reopened)
 	})
 }
 
@@ -173,6 +174,8 @@ func TestBehindTheProxyAClosedModemEndsTheTunnel(t *testing.T) {
 		r.sayClosed(r.expect(mbim.QMIMessage))
 		r.sayClosed(r.expect(mbim.SubscribeList))
 		r.expectResult(send, qmi.ErrInvalidClientID)
+		r.request(versions)
+		r.sayClosed(r.expect(mbim.SubscribeList))
 		if !errors.Is(r.Err(), errClosedBehindProxy) {
 			r.Error(r.Err())
 		}
@@ -193,22 +196,22 @@ func TestNativeIndications(t *testing.T) {
 			r.say(mbim.Message{Type: mbim.TypeIndication, Command: command, Buffer: buffer})
 		}
 		indicate(mbim.SMSStoreStatus, mbim.StoreStatus{Flags: mbim.StoreFull | mbim.NewMessage, Index: 7}.Encode())
-		r.expectNotice(StoresChanged)
+		r.expectNews(link.StoresChanged)
 
 		pdu := []byte{0, 4, 0, 0x91, 0, 0x10}
 		indicate(mbim.SMSRead, mbim.EncodeRecords([]mbim.Record{{Index: 3, PDU: pdu}, {PDU: pdu}, {PDU: []byte{9, 1}}}))
-		r.expectNotice(StoresChanged)
-		if got := r.expectNotice(UnstoredMessage).PDU; !bytes.Equal(got, pdu) {
+		r.expectNews(link.StoresChanged)
+		if got := r.expectNews(link.UnstoredMessage).PDU; !bytes.Equal(got, pdu) {
 			r.Errorf("got %x", got)
 		}
-		r.expectNotice(Skipped)
+		r.expectNews(link.InputSkipped)
 
 		indicate(mbim.QMIMessage, []byte("no frame"))
-		r.expectNotice(Skipped)
+		r.expectNews(link.InputSkipped)
 		indicate(mbim.RegisterState, nil)
-		r.expectNotice(NetworkChanged)
+		r.expectNews(link.NetworkChanged)
 		indicate(mbim.SubscriberReady, nil)
-		r.expectNotice(SIMChanged)
+		r.expectNews(link.SIMChanged)
 	})
 }
 

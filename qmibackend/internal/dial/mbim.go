@@ -1,0 +1,139 @@
+package dial
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"time"
+
+	"qmitty/internal/sharing"
+	"qmitty/internal/tty"
+	"qmitty/qmibackend/internal/link"
+	"qmitty/qmibackend/internal/tunnel"
+)
+
+// The traits of MBIM. The modem closes without a word, and the firmware's own SMS service has the routes.
+var (
+	mbimTraits      = link.Traits{IDsOutlive: true, OthersMayOpen: true}
+	mbimProxyTraits = link.Traits{IDsOutlive: true, Proxied: true}
+)
+
+const (
+	// settleTimeout is how long a dial waits to see whether the modem can be set up. A slower set-up goes on meanwhile.
+	settleTimeout = time.Second
+	// noQMIInterval paces the tries at a modem that offers no QMI. Each opens the device, and may be in another program's way.
+	noQMIInterval = time.Minute
+)
+
+// mbimProtocol reaches QMI through the tunnel of a modem in MBIM mode.
+type mbimProtocol struct {
+	openDevice func(path string) (io.ReadWriteCloser, error)
+	// proxyRequired says that the user wants mbim-proxy, whatever that does to the modem.
+	proxyRequired bool
+
+	// latest is the last tunnel that was made, at that time and on that node.
+	latest *tunnel.Tunnel
+	made   time.Time
+	node   string
+}
+
+// Tunnel returns a function that opens a transport which carries MBIM, and makes one of QMI out of it.
+func Tunnel(open func() (link.Transport, error)) func() (link.Transport, error) {
+	var m mbimProtocol
+	return func() (link.Transport, error) {
+		t, err := open()
+		if err != nil {
+			return t, err
+		}
+		t.Name += " through MBIM"
+		t.Traits.RestartsAnnounced = mbimTraits.RestartsAnnounced
+		t.Traits.RoutesAreOurs = mbimTraits.RoutesAreOurs
+		return m.start(t, tunnel.Config{Device: t.Stream})
+	}
+}
+
+func (m *mbimProtocol) direct(t link.Transport) (link.Transport, error) {
+	if err := m.knownToLackQMI(t); err != nil {
+		return t, err
+	}
+	device, err := m.openDevice(t.Device)
+	if err != nil {
+		return t, err
+	}
+	t.Name += " through MBIM"
+	t.Traits = mbimTraits
+	return m.start(t, tunnel.Config{Device: device})
+}
+
+// proxied avoids a proxy that does not have the device yet, if the modem is open. For its
+// first client the proxy sends an OPEN, which would end a connection that umbim has made.
+func (m *mbimProtocol) proxied(t link.Transport) (link.Transport, error) {
+	if err := m.knownToLackQMI(t); err != nil {
+		return t, err
+	}
+	if !m.proxyRequired && sharing.MBIMProxy.Running() && !proxyMayHave(t.Device) && !m.isClosed(t.Device) {
+		return t, fmt.Errorf("%w on %s", sharing.NoProxyError(sharing.MBIMProxy), t.Device)
+	}
+	device, err := dialMBIMProxy()
+	if err != nil {
+		return t, err
+	}
+	t.Name += " through mbim-proxy"
+	t.Traits = mbimProxyTraits
+	return m.start(t, tunnel.Config{Device: device, ProxyFor: t.Device})
+}
+
+func (*mbimProtocol) proxyServes(path string) bool {
+	if os.Geteuid() == 0 {
+		return sharing.MBIMProxy.Running() && proxyMayHave(path)
+	}
+	device, err := dialMBIMProxy()
+	return err == nil && try(tunnel.Config{Device: device, ProxyFor: path}) == nil
+}
+
+func dialMBIMProxy() (io.ReadWriteCloser, error) {
+	conn, err := sharing.MBIMProxy.Dial()
+	return tty.Stream{Polled: conn}, err
+}
+
+// proxyMayHave reports whether mbim-proxy has the device open. Only root can be sure that it has not.
+func proxyMayHave(path string) bool {
+	isProxy := func(p sharing.Process) bool { return p.Name == string(sharing.MBIMProxy) }
+	return os.Geteuid() != 0 || slices.ContainsFunc(sharing.Processes("/", path), isProxy)
+}
+
+// isClosed reports whether the modem says that it is not open, and so has no data connection.
+func (m *mbimProtocol) isClosed(path string) bool {
+	device, err := m.openDevice(path)
+	return err == nil && errors.Is(try(tunnel.Config{Device: device, LeaveClosed: true}), tunnel.ErrLeftClosed)
+}
+
+// try makes a tunnel only to see how its set-up goes.
+func try(config tunnel.Config) error {
+	t := tunnel.New(config)
+	defer t.Stream().Close()
+	return t.Settle(settleTimeout)
+}
+
+func (m *mbimProtocol) knownToLackQMI(t link.Transport) error {
+	if m.latest != nil && errors.Is(m.latest.Err(), tunnel.ErrNoQMI) && m.node == t.Node && time.Since(m.made) < noQMIInterval {
+		return fmt.Errorf("%s: %w", t.Device, tunnel.ErrNoQMI)
+	}
+	return nil
+}
+
+// start gives a transport its tunnel.
+func (m *mbimProtocol) start(t link.Transport, config tunnel.Config) (link.Transport, error) {
+	m.latest = tunnel.New(config)
+	m.made = time.Now()
+	m.node = t.Node
+	t.Stream = m.latest.Stream()
+	t.News = m.latest.News()
+	if err := m.latest.Settle(settleTimeout); err != nil {
+		t.Stream.Close()
+		return t, fmt.Errorf("%s: %w", t.Device, err)
+	}
+	return t, nil
+}

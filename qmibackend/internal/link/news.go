@@ -1,0 +1,56 @@
+package link
+
+import "qmitty/pdumode"
+
+// News is something that a transport has to say besides QMI messages, as one through MBIM has.
+type News struct {
+	Kind NewsKind
+	// Source names the modem's indication that has brought the news, if one has.
+	Source string
+	// PDU is the message of [UnstoredMessage], and Err the reason for [InputSkipped].
+	PDU pdumode.PDU
+	Err error
+}
+
+// NewsKind says what has happened.
+type NewsKind uint8
+
+// The kinds. The link deals with the last two, and the [Handler] with the others.
+const (
+	// StoresChanged says that a store has a new message, or is full.
+	StoresChanged NewsKind = iota
+	// UnstoredMessage brings a message that the firmware has acknowledged and does not keep, such as one of class 0.
+	UnstoredMessage
+	// NetworkChanged says that the registration may have changed.
+	NetworkChanged
+	// SIMChanged says that the SIM, or its store, has come, gone or become ready.
+	SIMChanged
+	// Reopened says that the modem was closed for a while. Client ids may have ended, and indications are lost.
+	Reopened
+	// InputSkipped says that some input made no sense.
+	InputSkipped
+)
+
+// followNews runs until the connection ends.
+func (c *connection) followNews() {
+	for {
+		select {
+		case news := <-c.News:
+			c.passOn(news)
+		case <-c.conn.Done():
+			return
+		}
+	}
+}
+
+func (c *connection) passOn(news News) {
+	switch s := c.session.Load(); {
+	case news.Kind == InputSkipped:
+		c.config.Log.Warn().Err(news.Err).Msg("skipped malformed input from the modem")
+	case news.Kind == Reopened:
+		c.config.Log.Debug().Msg("the modem was closed; opened it again")
+		c.recheck()
+	case s != nil:
+		s.Handler.News(news)
+	}
+}

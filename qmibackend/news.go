@@ -1,0 +1,115 @@
+package qmibackend
+
+import (
+	"bytes"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"qmitty/pdumode"
+	"qmitty/qmibackend/internal/link"
+	"qmitty/qmibackend/internal/tunnel"
+	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/wms"
+)
+
+// News turns what the transport announces beside QMI into events.
+func (s *session) News(news link.News) {
+	b := s.backend
+	b.indications.count(news.Source)
+	switch news.Kind {
+	case link.StoresChanged:
+		b.emit(Recheck{})
+	case link.UnstoredMessage:
+		silent := isType0(wms.Raw{Format: wms.Format3GPP, Data: news.PDU.TPDU()})
+		if !silent && !b.config.Passive && b.twins.isFirst(news.PDU, fromTransport) {
+			b.emit(Transferred{Content: Content{Parts: []pdumode.PDU{news.PDU}}})
+		}
+	case link.NetworkChanged:
+		s.registrationChanged()
+	case link.SIMChanged:
+		s.simChanged()
+	}
+}
+
+const (
+	// twinTimeout is how long the second announcement of a message may lag behind the first.
+	twinTimeout = 30 * time.Second
+	// maxTwins bounds the announcements that wait for their twin.
+	maxTwins = 256
+)
+
+// source says who has announced a message.
+type source uint8
+
+const (
+	fromWMS source = iota
+	fromTransport
+)
+
+// twins pairs the announcements of messages that are in no store. Where the firmware has an SMS client of
+// its own, such a message may be announced by WMS, by the transport, or by both in either order.
+type twins struct {
+	mu       sync.Mutex
+	unpaired []announcement // the oldest first
+}
+
+type announcement struct {
+	tpdu []byte
+	from source
+	at   time.Time
+}
+
+// isFirst reports whether an announcement is of a new message. Each pairs with one from the
+// other source at most, so two equal messages stay two. WMS may leave the service centre out.
+func (t *twins) isFirst(pdu pdumode.PDU, from source) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.unpaired = slices.DeleteFunc(t.unpaired, func(a announcement) bool { return time.Since(a.at) > twinTimeout })
+	i := slices.IndexFunc(t.unpaired, func(a announcement) bool { return a.from != from && bytes.Equal(a.tpdu, pdu.TPDU()) })
+	if i >= 0 {
+		t.unpaired = slices.Delete(t.unpaired, i, i+1)
+		return false
+	}
+	kept := t.unpaired[max(0, len(t.unpaired)+1-maxTwins):]
+	t.unpaired = append(kept, announcement{tpdu: bytes.Clone(pdu.TPDU()), from: from, at: time.Now()})
+	return true
+}
+
+// indicationCounts says how many indications have come, by name.
+type indicationCounts struct {
+	mu     sync.Mutex
+	counts map[string]int
+}
+
+func (c *indicationCounts) count(name string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.counts == nil {
+		c.counts = map[string]int{}
+	}
+	c.counts[name]++
+}
+
+// The names of the indications that announce messages.
+const (
+	WMSIndication         = "WMS event report"
+	StoreStatusIndication = tunnel.StoreStatusSource
+	ReadIndication        = tunnel.ReadSource
+)
+
+func indicationName(m qmi.Message) string {
+	if m.Service == qmi.WMS && m.ID == wms.EventReport {
+		return WMSIndication
+	}
+	return "QMI " + m.Service.String()
+}
+
+// Indications says how many indications have come since the start, by a name for people.
+// Which of them a modem in MBIM mode sends is up to its firmware.
+func (b *Backend) Indications() map[string]int {
+	b.indications.mu.Lock()
+	defer b.indications.mu.Unlock()
+	return maps.Clone(b.indications.counts)
+}
