@@ -32,13 +32,13 @@ func newBoard(log zerolog.Logger) *board {
 
 func (b *board) offer(s *Session) {
 	defer b.markTried()
+	b.log.Info().Str("device", s.connection.Name).Msg("modem connected")
 	b.mu.Lock()
+	defer b.mu.Unlock()
 	b.session = s
 	b.status = Status{Name: s.connection.Name, Device: s.connection.Device, WMS: s.versions[qmi.WMS], Traits: s.Traits()}
 	b.endRenewal()
-	b.mu.Unlock()
-
-	b.log.Info().Str("device", s.connection.Name).Msg("modem connected")
+	// With the lock held, whoever sees the session also finds the notice, and whoever acts on the notice finds the session.
 	s.Handler.Notice(Connected)
 }
 
