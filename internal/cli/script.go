@@ -27,7 +27,8 @@ var scriptClock = time.Date(2030, 1, 2, 3, 4, 5, 0, time.UTC)
 type scriptCommand struct {
 	files                []string
 	port, junit, control string
-	simulated            bool
+	simulated, verbose   bool
+	settings             script.Settings
 	timeout              time.Duration
 	line                 lineFlags
 	sim                  simulator.Config
@@ -38,6 +39,9 @@ func defineScript(o *options.Set) func() error {
 	o.Arg("FILE...", "The scripts. Results are printed as TAP.", options.Each(&c.files))
 	o.Flag("port DEV", "Run against the modem on this serial port or pty.", options.Text(&c.port))
 	o.Switch("sim", "Run each file against a fresh daemon and simulated modem.", &c.simulated)
+	o.Flag("set NAME=VALUE", "Give ${NAME} this value in the scripts. It may be repeated.", c.settings.Set)
+	o.Switch("verbose", "Print the dialogue as it happens. -v is short for this.", &c.verbose)
+	o.Alias("v", "verbose")
 	o.Flag("junit FILE", "Also write the results as JUnit XML.", options.Text(&c.junit))
 	o.Flag("timeout TIME", "How long to wait for an expected line (10s).", options.Duration(&c.timeout))
 	o.Section("With --port")
@@ -62,15 +66,11 @@ func (c *scriptCommand) run() error {
 	fmt.Printf("TAP version 13\n1..%d\n", len(c.files))
 	for i, file := range c.files {
 		began := time.Now()
-		err := c.runFile(file, mode)
-		result := script.Result{File: file, Err: err, Took: time.Since(began)}
+		errs := c.runFile(file, mode)
+		result := script.Result{File: file, Errors: errs, Took: time.Since(began)}
 		result.WriteTAP(os.Stdout, i+1)
 		results = append(results, result)
-		if result.Failed() {
-			status = max(status, 1)
-		} else if result.Err != nil {
-			status = 2
-		}
+		status = max(status, exitStatus(result.ExitStatus()))
 	}
 	if c.junit != "" {
 		if err := os.WriteFile(c.junit, script.JUnit(results), 0o666); err != nil {
@@ -80,10 +80,10 @@ func (c *scriptCommand) run() error {
 	return status
 }
 
-func (c *scriptCommand) runFile(file string, mode serial.Mode) error {
-	s, err := script.Load(file)
+func (c *scriptCommand) runFile(file string, mode serial.Mode) []error {
+	s, err := script.Load(file, c.settings)
 	if err != nil {
-		return err
+		return []error{err}
 	}
 	path := c.port
 	target := script.Target{Timeout: c.timeout}
@@ -94,6 +94,9 @@ func (c *scriptCommand) runFile(file string, mode serial.Mode) error {
 		}
 		return line, nil
 	}
+	if c.verbose {
+		target.Watch = os.Stdout
+	}
 	if c.control != "" {
 		target.Control = control.Remote(c.control)
 	}
@@ -102,16 +105,17 @@ func (c *scriptCommand) runFile(file string, mode serial.Mode) error {
 	}
 	dir, err := os.MkdirTemp("", "qmitty-script-")
 	if err != nil {
-		return err
+		return []error{err}
 	}
 	defer os.RemoveAll(dir)
 	path = filepath.Join(dir, "port")
 	d, stop, err := c.startDaemon(s, dir, path)
 	if err != nil {
-		return err
+		return []error{err}
 	}
 	defer stop()
 	target.Control = d.Control
+	target.Flush = d.Flush
 	return s.Run(target)
 }
 

@@ -48,6 +48,8 @@ func (d *Daemon) Control(words []string) (string, error) {
 		return d.doctor.Answer(d.subject(), messenger{Mailbox: d.mailbox, Outbox: d.mailbox.Outbox}, words)
 	case d.config.Simulator == nil:
 		return "", errors.New("this daemon's modem is not the built-in simulated one; for 'qmitty sim', give its socket with --control")
+	case is("settle"):
+		return "", d.settleSimulation()
 	}
 	return d.config.Simulator.Steer(words)
 }

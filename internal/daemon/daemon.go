@@ -86,6 +86,8 @@ type Daemon struct {
 
 	settled chan struct{}
 	undo    []func()
+	// idleQueries go to the first port's terminal.
+	idleQueries chan terminal.IdleQuery
 
 	mu    sync.Mutex
 	ports []*port.Port
@@ -94,6 +96,7 @@ type Daemon struct {
 // Start returns once every port answers and the modem, if it is there, is set up.
 func Start(config Config) (*Daemon, error) {
 	d := &Daemon{config: config, started: time.Now(), monitor: health.NewMonitor(config.Log), settled: make(chan struct{})}
+	d.idleQueries = make(chan terminal.IdleQuery)
 	if err := d.start(); err != nil {
 		d.Stop()
 		return nil, err
@@ -326,6 +329,9 @@ func (d *Daemon) startPorts(claims map[string]*claim.Claim, profiles *terminal.P
 		}
 		if c.Simulator != nil {
 			settings.Now = c.Simulator.Now
+		}
+		if i == 0 {
+			settings.IdleQueries = d.idleQueries
 		}
 		if i == 0 && c.Recorder != nil {
 			settings.Observers = []terminal.Observer{c.Recorder}

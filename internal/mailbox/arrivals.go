@@ -27,6 +27,8 @@ type arrivals struct {
 	queue        []func()
 	queued, done int
 	ended        bool
+	// betweenEvents receives while every event that has been taken from the backend is in the queue.
+	betweenEvents chan struct{}
 
 	recent     []uint64             // identities of the latest CDMA messages that are safe
 	unanswered map[string]time.Time // under Shared: when each transfer that awaits another's ack came last
@@ -38,7 +40,8 @@ type arrivals struct {
 // listen takes the modem's events. It waits for no request, so that a message
 // which the firmware has acknowledged is on the disk however slow the modem is.
 func (m *Mailbox) listen() {
-	for event := range m.Modem.Events() {
+	defer close(m.betweenEvents)
+	for event, open := m.nextEvent(); open; event, open = m.nextEvent() {
 		m.mu.Lock()
 		for len(m.queue) >= maxQueued {
 			m.changed.Wait()

@@ -71,6 +71,7 @@ type Mailbox struct {
 func Open(dir *state.Dir, config Config) (*Mailbox, error) {
 	m := &Mailbox{config: config, arrivalStore: config.Memory, synced: make(chan struct{}), catalogue: newCatalogue()}
 	m.changed.L = &m.mu
+	m.betweenEvents = make(chan struct{})
 	m.upkeepWake = make(chan struct{}, 1)
 	m.chooseAreaForME()
 	return m, m.load(dir)

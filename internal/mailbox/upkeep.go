@@ -28,6 +28,7 @@ type upkeep struct {
 	rescan        *time.Timer
 	rescanIsEarly bool // the rescan has been brought forward
 	scanDue       bool
+	scanning      bool
 	// reconnected says that the modem's settings have yet to be made anew.
 	reconnected bool
 	retries     int
@@ -91,6 +92,8 @@ func (m *Mailbox) upkeepOnce(synced func()) bool {
 	reconnected := m.reconnected
 	m.reconnected = false
 	m.scanDue = false
+	m.scanning = true
+	defer func() { m.scanning = false }()
 	m.rescanIsEarly = false
 	m.rescan.Reset(rescanInterval)
 	err := errors.Join(m.unlocked(m.Reception.Route), m.scan())

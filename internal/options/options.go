@@ -28,6 +28,7 @@ type Set struct {
 	summary string
 	help    []string
 	defined []Option
+	aliases map[string]string // from a short form such as -v to its flag
 	args    []Setter
 	// repeats says that the last argument takes any further words.
 	repeats               bool
@@ -59,6 +60,7 @@ func (s *Set) Options() []Option { return s.defined }
 // New starts a command, named as it is typed.
 func New(name, summary string) *Set {
 	s := &Set{flags: flag.NewFlagSet(name, flag.ContinueOnError), usage: name + " [flags]", summary: summary}
+	s.aliases = map[string]string{}
 	s.flags.SetOutput(io.Discard)
 	return s
 }
@@ -97,6 +99,9 @@ func (s *Set) Switch(name, help string, on *bool) {
 	}))
 	s.describe("--"+name, help)
 }
+
+// Alias lets one letter stand for a switch, as -v for --verbose.
+func (s *Set) Alias(letter, name string) { s.aliases["-"+letter] = "--" + name }
 
 // Arg defines the next argument. A name that ends in "..." takes all that are left.
 func (s *Set) Arg(name, help string, set Setter) {
@@ -167,6 +172,9 @@ func (s *Set) Parse(words []string) error {
 		words, literal = words[:at], words[at+1:]
 	}
 	for len(words) > 0 {
+		if long, isShort := s.aliases[words[0]]; isShort {
+			words = slices.Concat([]string{long}, words[1:])
+		}
 		count := min(s.flagWords(words[0]), len(words))
 		if count == 0 {
 			args = append(args, words[0])

@@ -16,11 +16,12 @@ var foreignWords = map[string]string{
 	"wait": "silence", "sleep": "silence", "pause": "silence", "delay": "silence",
 	"send": ">", "write": ">", "expect": "<", "read": "<", "open": "reopen", "ctl": "!",
 	"ctrl-z": ">ctrl-z", ">^z": ">ctrl-z", "esc": ">esc", ">escape": ">esc",
+	"source": "include", "import": "include", "cleanup": "teardown", "finally": "teardown", "<..": "<...", "<…": "<...", "...": "<...",
 }
 
-// hint says what to write for a line that starts with name, which is no directive.
+// hint guesses what the author meant by a line that starts with name, which is not a directive.
 func hint(name string) string {
-	known := slices.Concat(slices.Sorted(maps.Keys(directives)), slices.Sorted(maps.Keys(setUps)))
+	known := slices.Concat(slices.Sorted(maps.Keys(directives)), []string{"include", "teardown"}, slices.Sorted(maps.Keys(setUps)))
 	// The longest directive that the name starts with sorts last.
 	var start string
 	for _, directive := range known {
@@ -39,7 +40,7 @@ func hint(name string) string {
 		return "a space must follow " + start
 	case meant != "":
 		return fmt.Sprintf("did you mean %s?", meant)
-	case start != "" && !isWord && strings.Trim(rest, "<>!~-=") != "":
+	case start != "" && !isWord && strings.Trim(rest, "<>!~-=.") != "":
 		return "a space must follow " + start
 	case isCommand(name):
 		return "to send a command, put > and a space before it"

@@ -9,10 +9,11 @@ import (
 // octetPattern is hex digits in which ?? stands for any octet and a last ... for any rest.
 type octetPattern struct {
 	octets []byte
-	known  []bool
-	open   bool
+	known  []bool // for each octet, false if it is ??
+	open   bool   // the pattern ends in ...
 }
 
+// octets parses the argument of a hex or block step.
 func (v variables) octets(text string) (p octetPattern, err error) {
 	if text, err = v.expand(text, verbatim); err != nil {
 		return p, err

@@ -5,6 +5,14 @@ import (
 	"testing"
 )
 
+func parse(text []byte) (*Script, error) {
+	l := newLoader(Settings{})
+	if err := l.addFile(text, position{}, &l.script.steps); err != nil {
+		return nil, err
+	}
+	return l.finish()
+}
+
 func TestAWrongDirectiveGetsAHintThatFits(t *testing.T) {
 	for want, lines := range map[string][]string{
 		"a space must follow >":       {">AT", ">ATZ", ">at+cmgf=1", ">\u00A0AT", ">hello"},
@@ -17,6 +25,8 @@ func TestAWrongDirectiveGetsAHintThatFits(t *testing.T) {
 		"did you mean timeout?":       {"timout 5s", "TIMEOUT 5s", "timeouts 5s"},
 		"did you mean silence?":       {"wait 1s", "Sleep 1", "slience 1s"},
 		"did you mean personality?":   {"personalty cdma"},
+		"a space must follow <...":    {"<...OK"},
+		"did you mean teardown?":      {"cleanup", "tear-down", "Teardown"},
 		"did you mean <?":             {"expect OK"},
 		"put > and a space before it": {"AT", "at+cmgf=1", "A/"},
 		"put < and a space before it": {"OK", "+CMGS: 1"},
@@ -35,7 +45,7 @@ func TestAWrongDirectiveGetsAHintThatFits(t *testing.T) {
 func TestACommentMayBeInAnyEncoding(t *testing.T) {
 	for _, comment := range []string{"# St\xF6rung", "#\xFEorn", "  # \x93\xFA\x96\x7B", "\uFEFF# \xC0", "# \x00"} {
 		s, err := parse([]byte(comment + "\r\n< OK"))
-		if err != nil || len(s.steps) != 1 || s.steps[0].line != 2 {
+		if err != nil || len(s.steps) != 1 || s.steps[0].at.line != 2 {
 			t.Errorf("%q: %+v, %v", comment, s, err)
 		}
 	}
@@ -45,7 +55,7 @@ func FuzzScript(f *testing.F) {
 	f.Add("personality cdma\n> AT\n<~ (?P<n>\\d+)\n>block 01 ${n}\n<hex ?? 0A ...\n! deliver --from 'a b' \"${#1B}\"\nsilence 1s")
 	f.Add("\xFF\xFE<\x00 \x00x\x00")
 	f.Fuzz(func(t *testing.T, text string) {
-		if s, err := parse([]byte(text)); err == nil && len(s.steps) == 0 {
+		if s, err := parse([]byte(text)); err == nil && len(s.parts()) == 0 {
 			t.Fatal("a script without steps is accepted")
 		}
 		// Whatever a recording quotes comes back the same.

@@ -3,6 +3,7 @@ package script
 import (
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 
@@ -11,7 +12,7 @@ import (
 	"github.com/rs/zerolog"
 )
 
-// maxRecording ends a recording while the runner can still read it.
+// maxRecording is the size at which a recording ends, so that it stays small enough to be loaded.
 const maxRecording = maxScript - 1<<20
 
 // Recorder writes a port's dialogue as a script. Arrivals go in as commands to
@@ -22,12 +23,12 @@ type Recorder struct {
 	mu   sync.Mutex
 	file *os.File // nil once the recording has ended
 	size int
-	// muted drops the answer to input that was withheld.
+	// muted says that the last input was withheld, so its answer is left out too.
 	muted bool
-	// unsettled says that a message has come and that the client has not been told.
-	unsettled bool
-	// left says that the client has closed the port, and closed that the script has too.
-	left, closed bool
+	// unannounced says that a message has arrived without a notice, so the replay must wait for it with ! settle.
+	unannounced bool
+	// clientLeft says that the client has closed the port, and wroteClose that the script has a line for that.
+	clientLeft, wroteClose bool
 }
 
 // Record creates the file, which must not exist: it may be the only record of a problem.
@@ -77,23 +78,24 @@ func (r *Recorder) write(lines ...string) {
 	}
 }
 
+// input writes the lines for something that the client did, after those that bring the replay to the same state.
 func (r *Recorder) input(lines ...string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.unsettled {
+	if r.unannounced {
 		r.write("! settle")
 	}
-	if r.closed { // or the news of an arrival could still reach the next client
+	if r.wroteClose { // without a pause, the notice of an arrival could still reach the next client
 		r.write("silence 200ms")
 	}
-	if r.left {
+	if r.clientLeft {
 		r.write("reopen")
 	}
-	r.muted, r.unsettled, r.left, r.closed = false, false, false, false
+	r.muted, r.unannounced, r.clientLeft, r.wroteClose = false, false, false, false
 	r.write(lines...)
 }
 
-// Present records the coming or the leaving of a client.
+// Present records that a client has opened or closed the port.
 func (r *Recorder) Present(present bool) {
 	if present {
 		r.input()
@@ -101,12 +103,12 @@ func (r *Recorder) Present(present bool) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.left = true
+	r.clientLeft = true
 }
 
 func directiveLine(name, text string) string { return strings.TrimSuffix(name+" "+escape(text), " ") }
 
-// senders are the directives that send a text, by the character that they add.
+// senders maps the character that ends a text to the directive that sends it.
 var senders = map[byte]string{'\r': ">", ctrlZ: ">ctrl-z", esc: ">esc"}
 
 // Typed records a command line or a body.
@@ -124,7 +126,7 @@ func (r *Recorder) Typed(input []byte) {
 	r.input(append(lines, directiveLine(name, typed[len(typed)-1]))...)
 }
 
-// Withheld notes input that is left out.
+// Withheld records, as a comment, that some input is left out.
 func (r *Recorder) Withheld() {
 	r.input("# Left out with its answer: input that may hold a PIN, or was too long.")
 	r.mu.Lock()
@@ -132,7 +134,10 @@ func (r *Recorder) Withheld() {
 	r.muted = true
 }
 
-// Shown records output. The reference of a send is the network's to choose, so any will do.
+// sendCommands answer with the reference of the message that they have sent.
+var sendCommands = []string{"+CMGS", "+CMSS", "+CMGC", "+QCMGS", "+CMGSEX"}
+
+// Shown records output. The network chooses a sent message's reference, so the script accepts any.
 func (r *Recorder) Shown(output string, unsolicited bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -145,8 +150,8 @@ func (r *Recorder) Shown(output string, unsolicited bool) {
 		switch {
 		case i == 0 && unsolicited:
 			lines = append(lines, directiveLine("<!", line))
-			r.unsettled = false
-		case i == 0 && (code == "+CMGS" || code == "+CMSS" || code == "+CMGC"):
+			r.unannounced = false
+		case i == 0 && slices.Contains(sendCommands, code):
 			lines = append(lines, `<~ \`+code+`: \d+`)
 		default:
 			lines = append(lines, directiveLine("<", line))
@@ -155,7 +160,7 @@ func (r *Recorder) Shown(output string, unsolicited bool) {
 	r.write(lines...)
 }
 
-// Block records a frame, again with any reference for a send.
+// Block records a block mode frame. Here too the script accepts any reference for a sent message.
 func (r *Recorder) Block(content []byte, fromClient bool) {
 	if fromClient {
 		r.input(fmt.Sprintf(">block % X", content))
@@ -163,7 +168,7 @@ func (r *Recorder) Block(content []byte, fromClient bool) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.unsettled = false
+	r.unannounced = false
 	const insertComplete = 0x25
 	if len(content) == 3 && content[0] == insertComplete {
 		r.write(fmt.Sprintf("<block % X ??", content[:2]))
@@ -176,11 +181,11 @@ func (r *Recorder) Block(content []byte, fromClient bool) {
 func (r *Recorder) Arrived(message sms.Message) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.left && !r.closed {
-		r.closed = true
+	if r.clientLeft && !r.wroteClose {
+		r.wroteClose = true
 		r.write("close")
 	}
-	r.unsettled = true
+	r.unannounced = true
 	command := "pdu"
 	if message.Page != nil {
 		command = "page"

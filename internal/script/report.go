@@ -9,62 +9,78 @@ import (
 	"time"
 )
 
-// Result is how one file ended. Err is nil, a [Failure], or why it could not run.
+// Result is how one file ended.
 type Result struct {
 	File string
-	Err  error
-	Took time.Duration
+	// Errors is empty if the file passed. The first decides the verdict; any others are from teardown parts.
+	Errors []error
+	Took   time.Duration
 }
 
-// Failed reports whether the script ran and an expectation did not hold.
-func (r Result) Failed() bool {
-	_, failed := errors.AsType[*Failure](r.Err)
-	return failed
+// ExitStatus returns 0 if the file passed, 1 if an expectation did not hold, and 2 if the file could not be run.
+func (r Result) ExitStatus() int {
+	if len(r.Errors) == 0 {
+		return 0
+	}
+	if _, failed := errors.AsType[*Failure](r.Errors[0]); failed {
+		return 1
+	}
+	return 2
 }
 
-// details are lines that hold no control character.
+// details explains the errors, in lines that hold no control character.
 func (r Result) details() []string {
-	f, failed := errors.AsType[*Failure](r.Err)
-	if !failed {
-		// Advice such as "write ${#E9}" must read as it is to be typed.
-		return []string{strings.ReplaceAll(escape(r.File+": "+r.Err.Error()), escape("${"), "${")}
+	var lines []string
+	for i, err := range r.Errors {
+		if i > 0 {
+			lines = append(lines, "and then, in the teardown:")
+		}
+		if f, failed := errors.AsType[*Failure](err); failed {
+			lines = append(lines, f.details()...)
+			continue
+		}
+		// Advice such as "write ${#E9}" must read as it is to be typed, so ${ is left alone.
+		lines = append(lines, strings.ReplaceAll(escape(r.File+": "+err.Error()), escape("${"), "${"))
 	}
-	lines := []string{
-		fmt.Sprintf("%s:%d:", escape(r.File), f.Line),
-		"  expected " + f.Expected,
-		"  received " + f.Received,
-		"  after this traffic:",
+	return lines
+}
+
+func (f *Failure) details() []string {
+	lines := []string{fmt.Sprintf("%s:%d:", escape(f.at.file), f.at.line)}
+	for from := f.at.includedFrom; from != nil; from = from.includedFrom {
+		lines = append(lines, fmt.Sprintf("  included from %s:%d", escape(from.file), from.line))
 	}
-	for _, line := range f.Traffic {
+	lines = append(lines, "  expected "+f.expected, "  received "+f.received, "  after this traffic:")
+	for _, line := range f.traffic {
 		lines = append(lines, "    "+line)
 	}
 	return lines
 }
 
-// WriteTAP writes the result as test point number of the Test Anything Protocol.
+// WriteTAP writes the result in the Test Anything Protocol, as the test with that number.
 func (r Result) WriteTAP(w io.Writer, number int) {
-	name := strings.ReplaceAll(escape(r.File), "#", `\#`) // or "# SKIP" in a name would be obeyed
-	if r.Err == nil {
+	name := strings.ReplaceAll(escape(r.File), "#", `\#`) // TAP would obey a "# SKIP" in the name
+	if len(r.Errors) == 0 {
 		fmt.Fprintf(w, "ok %d - %s\n", number, name)
 	} else {
 		fmt.Fprintf(w, "not ok %d - %s\n# %s\n", number, name, strings.Join(r.details(), "\n# "))
 	}
 }
 
-// JUnit returns the results as JUnit XML. It is written out here, as xml.Marshal adds 70 KiB to the program.
+// JUnit returns the results as JUnit XML. It does without xml.Marshal, which adds 70 KiB to the program.
 func JUnit(results []Result) []byte {
 	var cases strings.Builder
 	count := map[string]int{}
 	for _, r := range results {
 		fmt.Fprintf(&cases, `  <testcase name="%s" classname="script" time="%.3f">`, xmlText(escape(r.File)), r.Took.Seconds())
-		if r.Err != nil {
+		if len(r.Errors) > 0 {
 			element := "error"
-			if r.Failed() {
+			if r.ExitStatus() == 1 {
 				element = "failure"
 			}
 			count[element]++
 			details := strings.Join(r.details(), "\n")
-			fmt.Fprintf(&cases, "\n    <%s message=\"%s\">%s</%[1]s>\n  ", element, xmlText(r.Err.Error()), xmlText(details))
+			fmt.Fprintf(&cases, "\n    <%s message=\"%s\">%s</%[1]s>\n  ", element, xmlText(r.Errors[0].Error()), xmlText(details))
 		}
 		cases.WriteString("</testcase>\n")
 	}

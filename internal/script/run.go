@@ -2,11 +2,12 @@ package script
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"regexp"
-	"strings"
+	"slices"
 	"time"
 
 	"qmitty/blockmode"
@@ -16,97 +17,148 @@ import (
 // Target is the modem that a script runs against.
 type Target struct {
 	Open func() (io.ReadWriteCloser, error)
-	// Control is nil where the network is real.
+	// Control takes the script's ! lines. It is nil where the network is real.
 	Control control.Handler
-	// Timeout holds until the script sets another.
+	// Flush writes marker to the port once the modem has shown all that is under way. Only
+	// a daemon that was started for this one script can do that; for any other modem it is nil.
+	Flush func(ctx context.Context, marker []byte)
+	// Timeout is how long an expectation waits, until the script sets another time.
 	Timeout time.Duration
+	// Watch, unless nil, gets each read and write as it happens, as a TAP comment.
+	Watch io.Writer
 }
 
-// Failure is a script's first expectation that did not hold.
+// Failure is an expectation that did not hold.
 type Failure struct {
-	Line               int
-	Expected, Received string
-	Traffic            []string
+	at                 position
+	expected, received string
+	traffic            []string
 }
 
 func (f *Failure) Error() string {
-	return fmt.Sprintf("line %d: expected %s, received %s", f.Line, f.Expected, f.Received)
+	return fmt.Sprintf("%s: expected %s, received %s", f.at, f.expected, f.received)
 }
 
-// mismatch is what came instead of what a step expected.
+// mismatch is a step's error that says what came instead of what it expected.
 type mismatch struct{ received string }
 
 func (m mismatch) Error() string { return m.received }
 
+// runner is the state of one run of a script.
 type runner struct {
-	target   Target
-	stream   *stream
-	timeout  time.Duration
-	captures variables
-	traffic  []string
-	output   string // of the last control command
+	target    Target
+	stream    *stream
+	traffic   traffic
+	dialogue  dialogue
+	timeout   time.Duration
+	variables variables
+	output    string // what the last ! line printed
 
-	typing    []byte
+	typing    []byte // the line that is being sent, until its end
 	echoes    []echo
-	prompted  bool // what is typed is a body
+	prompted  bool // the script has matched a prompt, so what it sends is a body
 	ignored   []*regexp.Regexp
-	aside     [][]string // unsolicited codes, each with the lines of its body
-	bodyLines []string   // of the code that was matched last
+	aside     [][]string // unclaimed unsolicited codes, each followed by the lines of its body
+	bodyLines []string   // the rest of the code that was claimed last
 }
 
-// Run runs the script. A [Failure] says that it failed, and any other error
-// that it could not be run.
-func (s *Script) Run(target Target) error {
-	if s.NeedsControl && target.Control == nil {
-		return errors.New("the script steers the simulated network; run it with --sim, or give --control")
+// Run runs the script and then its teardown parts, each up to its first error, and returns
+// those errors. A [Failure] means that the modem misbehaved, and any other that a step could not run.
+func (s *Script) Run(target Target) []error {
+	if s.needsControl && target.Control == nil {
+		return []error{errors.New("the script steers the simulated network; run it with --sim, or give --control")}
 	}
-	r := &runner{target: target, timeout: target.Timeout, captures: variables{}}
+	r := &runner{target: target, traffic: traffic{watch: target.Watch}, timeout: target.Timeout, variables: s.settings.clone()}
+	if err := r.open(); err != nil {
+		return []error{err}
+	}
+	defer r.close()
+	var errs []error
+	parts := s.parts()
+	for i, part := range parts {
+		err := r.runPart(part)
+		if err != nil {
+			errs = append(errs, err)
+		}
+		usedAgain := i < len(parts)-1 || target.Flush == nil
+		if usedAgain && (err != nil || r.dialogue.midCommand()) {
+			r.resynchronise()
+		}
+		r.timeout = r.longTimeout() // a short timeout for one check must not cut the teardown short
+	}
+	return errs
+}
+
+// runPart runs the script's own steps or those of a teardown, and then checks what they left unread.
+func (r *runner) runPart(steps []step) error {
 	if err := r.open(); err != nil {
 		return err
 	}
-	defer r.close()
-	for _, step := range s.steps {
-		err := directives[step.directive].run(r, step.argument)
-		if m, failed := errors.AsType[mismatch](err); failed {
-			expected, _ := r.captures.expand(step.argument, verbatim)
-			return &Failure{Line: step.line, Expected: step.directive + " " + visible(expected), Received: m.received, Traffic: r.traffic}
+	for i, step := range steps {
+		if step.directive == "close" && i == len(steps)-1 {
+			defer r.close() // the check of the end needs the port
+			break
 		}
-		if err != nil {
-			return fmt.Errorf("line %d: %w", step.line, err)
+		if err := directives[step.directive].run(r, step.argument); err != nil {
+			expected, _ := r.variables.expand(step.argument, verbatim)
+			return r.locate(err, step.at, step.directive+" "+visible(expected))
 		}
 	}
-	if err := r.unclaimed(); err != nil {
-		return &Failure{Line: s.steps[len(s.steps)-1].line, Expected: "nothing else", Received: err.Error(), Traffic: r.traffic}
+	if err := r.checkEnd(); err != nil {
+		return r.locate(err, steps[len(steps)-1].at, "nothing else")
 	}
 	return nil
 }
 
+// locate adds to a step's error where the step is, and turns a mismatch into a [Failure].
+func (r *runner) locate(err error, at position, expected string) error {
+	if m, failed := errors.AsType[mismatch](err); failed {
+		return &Failure{at: at, expected: expected, received: m.received, traffic: slices.Clone(r.traffic.recent)}
+	}
+	return fmt.Errorf("%s: %w", at, err)
+}
+
+func (r *runner) isOpen() bool { return r.stream != nil && r.stream.chunks != nil }
+
+// open opens the port, unless it is open already.
 func (r *runner) open() error {
+	if r.isOpen() {
+		return nil
+	}
 	port, err := r.target.Open()
 	if err == nil {
-		r.stream = newStream(port, &r.traffic)
+		r.stream = newStream(port, &r.traffic, &r.dialogue)
 	}
 	return err
 }
 
 func (r *runner) close() {
 	r.stream.close()
+	r.dialogue.portClosed()
 	r.typing = nil
 	r.echoes = nil
 }
 
+// closePort first collects the notices that are on their way, where it can. Otherwise timing
+// would decide whether the script sees them. It does not wait for a command that is still running.
 func (r *runner) closePort(string) error {
+	if r.isOpen() && r.target.Flush != nil && !r.dialogue.awaitsResult() {
+		r.flush()
+		r.setAsideUnread(r.dialogue.count)
+	}
 	r.close()
 	return nil
 }
 
 func (r *runner) reopen(string) error {
-	r.close()
+	if err := r.closePort(""); err != nil {
+		return err
+	}
 	return r.open()
 }
 
-// nothing turns a time-out into a failure that shows any unfinished line.
-func (r *runner) nothing(err error) error {
+// timeoutFailure turns a timeout into a mismatch that shows what did come. Other errors pass unchanged.
+func (r *runner) timeoutFailure(err error) error {
 	switch {
 	case !errors.Is(err, errTimeout):
 		return err
@@ -118,14 +170,19 @@ func (r *runner) nothing(err error) error {
 	return mismatch{fmt.Sprintf("nothing within %s", r.timeout)}
 }
 
-func (r *runner) setTimeout(argument string) (err error) {
-	r.timeout, err = time.ParseDuration(strings.TrimSpace(argument))
+func (r *runner) setTimeout(argument string) error {
+	timeout, err := r.variables.duration(argument)
+	if err == nil {
+		r.timeout = timeout
+	}
 	return err
 }
 
 func (r *runner) ignore(argument string) error {
-	pattern, err := r.captures.compile("^(?:" + argument + ")$")
-	r.ignored = append(r.ignored, pattern)
+	pattern, err := r.variables.compile("^(?:" + argument + ")$")
+	if err == nil {
+		r.ignored = append(r.ignored, pattern)
+	}
 	return err
 }
 
@@ -136,7 +193,7 @@ func (r *runner) send(data []byte) error {
 
 func sendText(ending string) func(*runner, string) error {
 	return func(r *runner, argument string) error {
-		text, err := r.captures.expand(argument, verbatim)
+		text, err := r.variables.expand(argument, verbatim)
 		if err != nil {
 			return err
 		}
@@ -145,7 +202,7 @@ func sendText(ending string) func(*runner, string) error {
 }
 
 func (r *runner) sendHex(argument string) error {
-	pattern, err := r.captures.octets(argument)
+	pattern, err := r.variables.octets(argument)
 	if err != nil {
 		return err
 	}
@@ -153,7 +210,7 @@ func (r *runner) sendHex(argument string) error {
 }
 
 func (r *runner) sendBlock(argument string) error {
-	pattern, err := r.captures.octets(argument)
+	pattern, err := r.variables.octets(argument)
 	if err != nil {
 		return err
 	}
@@ -161,9 +218,9 @@ func (r *runner) sendBlock(argument string) error {
 	return r.stream.write(blockmode.Frame(pattern.octets))
 }
 
-// expectOctets waits until take has found some octets, and compares them.
+// expectOctets reads until take has consumed some octets, and compares them with the pattern in argument.
 func (r *runner) expectOctets(argument string, take func(wanted int) ([]byte, bool)) error {
-	pattern, err := r.captures.octets(argument)
+	pattern, err := r.variables.octets(argument)
 	if err != nil {
 		return err
 	}
@@ -175,7 +232,7 @@ func (r *runner) expectOctets(argument string, take func(wanted int) ([]byte, bo
 	if err == nil && !pattern.matches(octets) {
 		return mismatch{fmt.Sprintf("% X", octets)}
 	}
-	return r.nothing(err)
+	return r.timeoutFailure(err)
 }
 
 func (r *runner) expectHex(argument string) error {
@@ -189,7 +246,7 @@ func (r *runner) expectHex(argument string) error {
 	})
 }
 
-// expectBlock lets only line ends come before the frame: no text, and no damaged frame.
+// expectBlock expects a block mode frame. Only line ends may come before it: text or a damaged frame is a mismatch.
 func (r *runner) expectBlock(argument string) error {
 	var stray []byte
 	err := r.expectOctets(argument, func(int) ([]byte, bool) {
@@ -210,17 +267,17 @@ func (r *runner) expectBlock(argument string) error {
 }
 
 func (r *runner) control(argument string) error {
-	words, err := r.captures.words(argument)
+	words, err := r.variables.words(argument)
 	if err == nil {
-		r.stream.note("control ", []byte(argument))
+		r.traffic.note("control ", argument)
 		r.output, err = r.target.Control(words)
 	}
 	return err
 }
 
 func (r *runner) expectOutput(argument string) error {
-	pattern, err := r.captures.compile("(?m)" + argument)
-	if err == nil && !r.captures.capture(pattern, r.output) {
+	pattern, err := r.variables.compile("(?m)" + argument)
+	if err == nil && !r.variables.capture(pattern, r.output) {
 		return mismatch{visible(r.output)}
 	}
 	return err

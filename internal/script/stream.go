@@ -2,33 +2,32 @@ package script
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"io"
 	"slices"
 	"time"
 )
 
-const (
-	// maxPending bounds what has been received and not yet matched: more than any listing.
-	maxPending = 4 << 20
-	// maxTraffic is how many of the last reads and writes a failure shows.
-	maxTraffic = 20
-)
+// maxPending bounds what has been received and not yet matched. It is more than any listing.
+const maxPending = 4 << 20
 
 var errTimeout = errors.New("nothing more")
 
-// stream is an open port, with what has come from it.
+// stream is an open port, with the bytes that have come from it. A goroutine reads the
+// port all the time, because the daemon counts a message as delivered once it is read.
 type stream struct {
-	port    io.ReadWriteCloser
-	chunks  chan []byte // nil once the port is closed
-	failure error       // set before chunks is closed
-	pending []byte
-	afterCR bool // a line has been taken up to its CR, so the LF that follows is its own
-	traffic *[]string
+	port     io.ReadWriteCloser
+	chunks   chan []byte // nil once the port is closed
+	failure  error       // why the reader ended; set before chunks is closed
+	pending  []byte      // received, and not yet consumed by a step
+	afterCR  bool        // the last line was consumed up to its CR, so an LF that follows belongs to it
+	traffic  *traffic
+	dialogue *dialogue
 }
 
-func newStream(port io.ReadWriteCloser, traffic *[]string) *stream {
-	s := &stream{port: port, chunks: make(chan []byte, 64), traffic: traffic}
+func newStream(port io.ReadWriteCloser, traffic *traffic, dialogue *dialogue) *stream {
+	s := &stream{port: port, chunks: make(chan []byte, 64), traffic: traffic, dialogue: dialogue}
 	go func() {
 		defer close(s.chunks)
 		buffer := make([]byte, 4096)
@@ -55,18 +54,11 @@ func (s *stream) close() {
 	s.pending = nil
 }
 
-func (s *stream) note(direction string, data []byte) {
-	*s.traffic = append(*s.traffic, direction+" "+visible(string(data)))
-	if len(*s.traffic) > maxTraffic {
-		*s.traffic = (*s.traffic)[1:]
-	}
-}
-
 func (s *stream) write(data []byte) error {
 	if s.chunks == nil {
 		return errors.New("the port is closed; reopen it first")
 	}
-	s.note("sent    ", data)
+	s.traffic.note("sent    ", string(data))
 	for len(data) > 0 {
 		n, err := s.port.Write(data)
 		if err != nil {
@@ -77,7 +69,7 @@ func (s *stream) write(data []byte) error {
 	return nil
 }
 
-// await reads until ready, which may consume pending bytes, says that it has enough.
+// await reads until ready reports true. ready may consume pending bytes.
 func (s *stream) await(deadline <-chan time.Time, ready func() bool) error {
 	for {
 		if s.afterCR && len(s.pending) > 0 {
@@ -94,8 +86,7 @@ func (s *stream) await(deadline <-chan time.Time, ready func() bool) error {
 			if !open {
 				return s.failure
 			}
-			s.note("received", chunk)
-			s.pending = append(s.pending, chunk...)
+			s.accept(chunk)
 			if len(s.pending) > maxPending {
 				return errors.New("more than 4 MiB came without a match")
 			}
@@ -103,8 +94,31 @@ func (s *stream) await(deadline <-chan time.Time, ready func() bool) error {
 	}
 }
 
-// line returns the next line that is not empty. The prompt has no end, so it
-// counts as a line only where the script expects it.
+func (s *stream) accept(chunk []byte) {
+	s.traffic.note("received", string(chunk))
+	s.dialogue.received(chunk)
+	s.pending = append(s.pending, chunk...)
+}
+
+// readUpTo receives everything until marker comes or ctx ends. The marker itself is dropped.
+func (s *stream) readUpTo(ctx context.Context, marker []byte) {
+	var data []byte
+	for open := true; open && len(data) <= maxPending && !bytes.Contains(data, marker); {
+		var chunk []byte
+		select {
+		case chunk, open = <-s.chunks:
+			data = append(data, chunk...)
+		case <-ctx.Done():
+			open = false
+		}
+	}
+	if data = bytes.Replace(data, marker, nil, 1); len(data) > 0 {
+		s.accept(data)
+	}
+}
+
+// line returns the next line that is not empty. The prompt "> " has no line end,
+// so it counts as a line only if the caller asks for that.
 func (s *stream) line(deadline <-chan time.Time, prompt bool) (line string, err error) {
 	err = s.await(deadline, func() bool {
 		s.pending = bytes.TrimLeft(s.pending, "\r\n")
@@ -122,7 +136,7 @@ func (s *stream) line(deadline <-chan time.Time, prompt bool) (line string, err 
 	return line, err
 }
 
-// body returns all up to the next CR LF: the text of a message, whose own lines end otherwise.
+// body returns the text of a message, which is everything up to the next CR LF. Its own lines end in CR or LF alone.
 func (s *stream) body(deadline <-chan time.Time) (body string, err error) {
 	err = s.await(deadline, func() bool {
 		text, rest, found := bytes.Cut(s.pending, []byte("\r\n"))

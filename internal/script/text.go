@@ -10,14 +10,8 @@ import (
 	"qmitty/internal/textfile"
 )
 
-// maxScript is the largest script file, in bytes.
-const maxScript = 16 << 20
-
 // splitLines returns the trimmed lines of a script, with an empty one for each comment.
 func splitLines(file []byte) ([]string, error) {
-	if len(file) > maxScript {
-		return nil, errors.New("the file is larger than 16 MiB")
-	}
 	lines, err := textfile.Lines(file)
 	if err != nil {
 		return nil, err
@@ -40,7 +34,7 @@ func splitLines(file []byte) ([]string, error) {
 // visible quotes traffic, so that a sender's bytes cannot steer a terminal or break a report.
 func visible(traffic string) string { return strconv.Quote(traffic) }
 
-// splitWords parts a command at spaces, except within single or double quotes.
+// splitWords splits a command at spaces, except within single or double quotes.
 func splitWords(line string) (words []string, err error) {
 	var word []byte
 	var quote byte

@@ -1,7 +1,9 @@
 package script
 
 import (
+	"errors"
 	"fmt"
+	"maps"
 	"regexp"
 	"strconv"
 	"strings"
@@ -9,10 +11,33 @@ import (
 	"unicode/utf8"
 )
 
-// variables hold what the named groups of regular expressions have captured.
+// variables are the values for ${name}: those of --set, and what named groups in regular expressions have captured.
 type variables map[string]string
 
-// expand replaces ${name} by a capture and ${#HH} by a byte, both through quote.
+// Settings are the values that --set gives to every script.
+type Settings struct{ values variables }
+
+// Set takes one NAME=VALUE. A later value for the same name wins.
+func (s *Settings) Set(assignment string) error {
+	name, value, found := strings.Cut(assignment, "=")
+	if !found || name == "" || strings.TrimFunc(name, isNameCharacter) != "" {
+		return errors.New("it must be NAME=VALUE, where the name has only letters, digits and _")
+	}
+	s.values = s.clone()
+	s.values[name] = value
+	return nil
+}
+
+func isNameCharacter(r rune) bool { return r == '_' || unicode.IsLetter(r) || unicode.IsDigit(r) }
+
+// clone returns variables to which one script can add its captures.
+func (s *Settings) clone() variables {
+	values := variables{}
+	maps.Copy(values, s.values)
+	return values
+}
+
+// expand replaces ${name} by its value and ${#HH} by a byte. Both pass through quote, and are not expanded again.
 func (v variables) expand(text string, quote func(string) string) (string, error) {
 	var expanded strings.Builder
 	for {
@@ -29,7 +54,7 @@ func (v variables) expand(text string, quote func(string) string) (string, error
 			known = err == nil
 		}
 		if !closed || !known {
-			return "", fmt.Errorf("${%s} is neither an earlier capture nor a byte such as ${#1B}", name)
+			return "", fmt.Errorf("${%s} is not set: it is not given by --set, an earlier capture or a byte such as ${#1B}", name)
 		}
 		expanded.WriteString(quote(value))
 		text = after
@@ -57,8 +82,7 @@ func (v variables) capture(pattern *regexp.Regexp, text string) bool {
 	return groups != nil
 }
 
-// escape is the reverse of expand for text that has no captures. It also
-// protects spaces at the end, which a script loses.
+// escape writes text so that expand gives it back. It also protects a space at the end, which loading would trim.
 func escape(text string) string {
 	var escaped strings.Builder
 	for i := 0; i < len(text); {

@@ -25,7 +25,7 @@ var Commands = []Command{
 	{Name: "balance", Summary: "Set the reply to " + balanceCode + ".", Define: defineBalance},
 	{Name: "sent", Summary: "List the last 1000 messages sent, decoded.", Define: defineSent},
 	{Name: "inspect", Summary: "Print the modem's clients, routes and stores and the network's counts, as JSON.", Define: plain(inspect)},
-	{Name: "settle", Summary: "Wait until the network awaits no ack.", Define: plain((*Modem).settle)},
+	{Name: "settle", Summary: "Wait until the host has reconnected, and the network awaits no ack.", Define: plain((*Modem).settle)},
 	{Name: "retry", Summary: "Try refused deliveries again now.", Define: plain(changing((*Modem).retry))},
 	{Name: "fail", Summary: "Make the next send fail; with no flag, as a temporary delivery failure.", Define: defineFail},
 	{Name: "delay", Summary: "Make sends and USSD replies take time.", Define: defineDelay},

@@ -110,6 +110,7 @@ func defineRestart(o *options.Set) Action {
 func (m *Modem) hang() { m.hung = true }
 
 func (m *Modem) revoke() {
+	m.noteListenerLost()
 	for key := range m.clients {
 		if key.service == qmi.WMS {
 			m.drop(key)

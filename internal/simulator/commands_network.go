@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"time"
 
 	"qmitty/charset"
 	"qmitty/internal/options"
@@ -84,21 +83,4 @@ func encodeName(name, alphabet string) ([]byte, error) {
 		slices.Reverse(unit)
 	}
 	return payload, err
-}
-
-func (m *Modem) settle() (string, error) {
-	const (
-		step     = 2 * time.Millisecond
-		patience = 30 * time.Second
-	)
-	for began := time.Now(); time.Since(began) < patience; {
-		m.mu.Lock()
-		busy := m.network.unanswered != nil
-		m.mu.Unlock()
-		if !busy {
-			return "", nil
-		}
-		time.Sleep(step)
-	}
-	return "", errors.New("deliveries are still under way after 30 seconds")
 }

@@ -65,7 +65,9 @@ type Modem struct {
 	unplugged bool
 	hung      bool                // it neither hears nor speaks
 	plug      func(in bool) error // makes the device node come and go, if there is one
-	latency   time.Duration
+	// listenerLost says that the modem has dropped the client that wanted messages, and no other has come since.
+	listenerLost bool
+	latency      time.Duration
 
 	// What a restart clears.
 	clients    map[clientKey]*client
@@ -121,6 +123,7 @@ func New(config Config) (*Modem, error) {
 // boot forgets what the firmware keeps in memory.
 func (m *Modem) boot() {
 	m.boots++
+	m.noteListenerLost()
 	m.reloadFromFlash()
 	m.clients = map[clientKey]*client{}
 	m.reports = false

@@ -58,6 +58,8 @@ type ussdNetwork struct {
 type ussdDialogue struct {
 	// asked is the page that awaits its answer, if one does.
 	asked *ussdPage
+	// replyDue says that the network has yet to reply to a code or an answer.
+	replyDue bool
 }
 
 // USSDState is the part of [State] that is about USSD.
@@ -115,7 +117,7 @@ func (m *Modem) originateUSSD(r *request) (qmi.TLVs, qmi.Error) {
 	m.openDialogue()
 	m.ussd.last = code
 	r.later = r.ID == voice.OriginateUSSD
-	m.inDialogue(m.network.delay, func() {
+	m.replyLater(func() {
 		const unexpectedValue voice.Cause = 127
 		switch code {
 		case silentCode:
@@ -148,6 +150,15 @@ func (m *Modem) inDialogue(wait time.Duration, step func()) {
 	})
 }
 
+// replyLater runs the network's reply after its delay.
+func (m *Modem) replyLater(reply func()) {
+	m.ussd.dialogue.replyDue = true
+	m.inDialogue(m.network.delay, func() {
+		m.ussd.dialogue.replyDue = false
+		reply()
+	})
+}
+
 // concludeUSSD gives the outcome of a request: in the response to Originate, or in an indication after No Wait.
 func (m *Modem) concludeUSSD(r *request, text string, cause voice.Cause) {
 	switch {
@@ -176,7 +187,7 @@ func (m *Modem) answerUSSD(r *request) (qmi.TLVs, qmi.Error) {
 	next := cmp.Or(dialogue.asked.choices[choice], dialogue.asked.choices[""])
 	dialogue.asked = nil
 	m.ussd.last = choice
-	m.inDialogue(m.network.delay, func() { m.showPage(next) })
+	m.replyLater(func() { m.showPage(next) })
 	return answer()
 }
 

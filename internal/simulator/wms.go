@@ -52,6 +52,7 @@ func (m *Modem) setEventReport(r *request) (qmi.TLVs, qmi.Error) {
 	}
 	if f := r.want(0x10); f.Present() {
 		r.client.messages = f.Bool()
+		m.listenerLost = m.listenerLost && !r.client.messages
 		m.retry()
 	}
 	return nil, r.check()

@@ -44,9 +44,11 @@ type Config struct {
 	Now  func() time.Time
 	// Settled is closed when the modem has been set up, or has had its chance.
 	// The port answers before that, but commands that may need the modem wait.
-	Settled   <-chan struct{}
-	Observers []Observer
-	Log       zerolog.Logger
+	Settled <-chan struct{}
+	// IdleQueries may be nil.
+	IdleQueries <-chan IdleQuery
+	Observers   []Observer
+	Log         zerolog.Logger
 }
 
 // Terminal is the state of one port. Only the goroutine in Run touches it.
@@ -147,6 +149,8 @@ func (t *Terminal) step() bool {
 		t.block.Expire()
 	case tell := <-sendEnd:
 		t.finishInsert(tell)
+	case query := <-t.IdleQueries:
+		t.answerIdleQuery(query)
 	}
 	return true
 }

@@ -1,0 +1,254 @@
+// Package script runs AT scripts against a modem, reports on them, and records
+// them from a port. docs/scripts.md describes the format.
+package script
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"qmitty/internal/simulator"
+	"qmitty/internal/terminal"
+)
+
+const (
+	// maxScript bounds the bytes of a script together with all that it includes.
+	maxScript = 16 << 20
+	// maxIncludes bounds the include lines that one script runs through.
+	maxIncludes = 10000
+)
+
+// Script is a loaded file, with the files that it includes.
+type Script struct {
+	// Personality, Init, Strict and Quiet set up the daemon of --sim.
+	Personality   string
+	Init          terminal.Init
+	Strict, Quiet bool
+
+	settings     Settings
+	needsControl bool // the script has a ! line
+	steps        []step
+	teardowns    []*[]step // one for each file that has such a part, in the order of loading
+}
+
+// parts returns the script's own steps, and then each teardown part. The last one
+// loaded runs first, so that what was set up first is undone last.
+func (s *Script) parts() [][]step {
+	parts := [][]step{s.steps}
+	for _, teardown := range slices.Backward(s.teardowns) {
+		parts = append(parts, *teardown)
+	}
+	return slices.DeleteFunc(parts, func(part []step) bool { return len(part) == 0 })
+}
+
+// step is one line of a script.
+type step struct {
+	at        position
+	directive string
+	argument  string
+}
+
+// position is where a line stands.
+type position struct {
+	file         string
+	line         int
+	includedFrom *position // nil in the script's own file
+}
+
+// String names the line for a message that starts with the name of the script.
+func (p position) String() string {
+	if p.includedFrom == nil {
+		return fmt.Sprintf("line %d", p.line)
+	}
+	return fmt.Sprintf("%s: %s: line %d", p.includedFrom, p.file, p.line)
+}
+
+// Load reads a script and checks every line, so that nothing is sent if there is a mistake.
+func Load(path string, settings Settings) (*Script, error) {
+	l := newLoader(settings)
+	if err := l.load(position{file: path}, &l.script.steps); err != nil {
+		return nil, err
+	}
+	return l.finish()
+}
+
+// loader builds a script from its files.
+type loader struct {
+	script    *Script
+	variables variables // the settings, and a placeholder for each capture so far
+	hasSteps  bool
+	expects   bool
+	initLine  step          // parsed at the end, when it is known whether the daemon is strict
+	openFiles []fs.FileInfo // the chain of includes that leads to the current line
+	bytes     int
+	includes  int
+}
+
+func newLoader(settings Settings) *loader {
+	return &loader{script: &Script{settings: settings}, variables: settings.clone()}
+}
+
+// load adds the steps of the file that at names to part.
+func (l *loader) load(at position, part *[]step) error {
+	text, info, err := readFile(at.file, maxScript-l.bytes)
+	if err != nil {
+		return err
+	}
+	if slices.ContainsFunc(l.openFiles, func(open fs.FileInfo) bool { return os.SameFile(open, info) }) {
+		return errors.New("the file includes itself, which makes a cycle")
+	}
+	l.bytes += len(text)
+	outer := l.openFiles
+	l.openFiles = append(l.openFiles, info)
+	err = l.addFile(text, at, part)
+	l.openFiles = outer
+	return err
+}
+
+// readFile returns errors without the path, which the caller puts before them.
+func readFile(path string, limit int) ([]byte, fs.FileInfo, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, nil, errors.Unwrap(err)
+	}
+	defer file.Close()
+	text, err := io.ReadAll(io.LimitReader(file, int64(limit)+1))
+	if err != nil {
+		return nil, nil, errors.Unwrap(err)
+	}
+	if len(text) > limit {
+		return nil, nil, errors.New("the script is larger than 16 MiB")
+	}
+	info, err := file.Stat()
+	return text, info, err
+}
+
+func (l *loader) addFile(text []byte, at position, part *[]step) error {
+	lines, err := splitLines(text)
+	if err != nil {
+		return err
+	}
+	inTeardown := false
+	for i, line := range lines {
+		at.line = i + 1
+		switch next := newStep(at, line); {
+		case line == "":
+		case next.directive != "teardown":
+			err = l.addLine(next, part)
+		case inTeardown:
+			err = errors.New("a file may have one teardown line; all that follows it is the teardown")
+		default:
+			err = checkBare(nil, next.argument)
+			inTeardown = true
+			part = new([]step)
+			l.script.teardowns = append(l.script.teardowns, part)
+		}
+		if err != nil {
+			return fmt.Errorf("line %d: %w", at.line, err)
+		}
+	}
+	return nil
+}
+
+func newStep(at position, line string) step {
+	end := strings.IndexAny(line, " \t")
+	if end < 0 {
+		return step{at: at, directive: line}
+	}
+	return step{at: at, directive: line[:end], argument: line[end+1:]}
+}
+
+// addLine checks a line, and takes it as a step, an include or a part of the set-up.
+func (l *loader) addLine(next step, part *[]step) (err error) {
+	if d, isStep := directives[next.directive]; isStep {
+		*part = append(*part, next)
+		l.hasSteps = true
+		l.expects = l.expects || d.expects
+		l.script.needsControl = l.script.needsControl || next.directive == "!"
+		return d.check(l.variables, next.argument)
+	}
+	setUp, isSetUp := setUps[next.directive]
+	if !isSetUp && next.directive != "include" {
+		return fmt.Errorf("unknown directive %s; %s", visible(next.directive), hint(next.directive))
+	}
+	if isSetUp && l.hasSteps {
+		return fmt.Errorf("%s must come before the first step", next.directive)
+	}
+	// These lines act before the script runs, so they see the settings and no captures.
+	if next.argument, err = l.script.settings.values.expand(strings.TrimSpace(next.argument), verbatim); err != nil {
+		return err
+	}
+	if isSetUp {
+		return setUp(l, next)
+	}
+	return l.include(next, part)
+}
+
+func (l *loader) include(line step, part *[]step) error {
+	path := unquote(line.argument)
+	if path == "" {
+		return errors.New("include needs the name of a file")
+	}
+	l.includes++
+	if l.includes > maxIncludes {
+		return fmt.Errorf("the script has more than %d includes", maxIncludes)
+	}
+	if !filepath.IsAbs(path) {
+		folder, _ := filepath.Split(line.at.file)
+		path = folder + path // filepath.Join would resolve ".." wrongly behind a symbolic link
+	}
+	if err := l.load(position{file: path, includedFrom: &line.at}, part); err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return nil
+}
+
+// unquote removes a pair of single or double quotes around a file's name.
+func unquote(name string) string {
+	if len(name) >= 2 && strings.ContainsRune(`"'`, rune(name[0])) && name[len(name)-1] == name[0] {
+		return name[1 : len(name)-1]
+	}
+	return name
+}
+
+func (l *loader) finish() (s *Script, err error) {
+	s = l.script
+	if s.Init, err = terminal.ParseInit(l.initLine.argument, s.Strict); err != nil {
+		return nil, fmt.Errorf("%s: %w", l.initLine.at, err)
+	}
+	if !l.expects {
+		return nil, errors.New("the script expects nothing, so it proves nothing")
+	}
+	return s, nil
+}
+
+// setUps are the lines that set up the daemon of --sim.
+var setUps = map[string]func(*loader, step) error{
+	"personality": func(l *loader, line step) error {
+		l.script.Personality = line.argument
+		if !slices.Contains(simulator.Personalities(), line.argument) {
+			return fmt.Errorf("the personalities are %s", strings.Join(simulator.Personalities(), ", "))
+		}
+		return nil
+	},
+	"init": func(l *loader, line step) error {
+		if line.argument == "" || l.initLine.argument != "" {
+			return errors.New("a script may have one init line, which holds a command line such as AT+CMGF=1")
+		}
+		l.initLine = line
+		return nil
+	},
+	"strict": func(l *loader, line step) error {
+		l.script.Strict = true
+		return checkBare(nil, line.argument)
+	},
+	"quiet-network": func(l *loader, line step) error {
+		l.script.Quiet = true
+		return checkBare(nil, line.argument)
+	},
+}
