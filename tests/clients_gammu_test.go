@@ -2,9 +2,13 @@ package tests
 
 import (
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"strconv"
+	"strings"
 	"testing"
+
+	"qmitty/internal/testkit"
 )
 
 const gammuConfig = `[gammu]
@@ -151,4 +155,49 @@ func TestGammuSMSDDeliveryReport(t *testing.T) {
 	appAwaitSent(d, "Tell me")
 	appAwaitFile(d, "inbox/IN*_"+appPeer+"_*.txt", "Delivered")
 	appAwaitStored(d, 0)
+}
+
+const gammuSQLConfig = gammuConfig + `
+[smsd]
+service = sql
+driver = sqlite3
+dbdir = $DIR
+database = smsd.db
+logfile = stderr
+debuglevel = 1
+commtimeout = 1
+loopsleep = 1
+receivefrequency = 1
+deliveryreport = sms
+`
+
+// The SQL service marks a message as delivered only if its report names the service centre that it went through.
+func TestGammuSMSDOnSQLiteMarksAMessageAsDelivered(t *testing.T) {
+	t.Parallel()
+	const schema = "/usr/share/doc/gammu-smsd/examples/sqlite.sql"
+	schemas, _ := filepath.Glob(schema)
+	drivers, _ := filepath.Glob("/usr/lib/*/dbd/libdbdsqlite3.so")
+	if len(schemas) == 0 || len(drivers) == 0 {
+		testkit.Absent(t, "libdbd-sqlite3 or "+schema)
+	}
+	for name, c := range map[string]struct{ setting, want string }{
+		"the stored centre": {want: "DeliveryOK|+12025550199"},
+		"its own centre":    {setting: "smsc = +12025550188\n", want: "DeliveryOK|+12025550188"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			d := startDaemon(t)
+			sql := func(statement string) string {
+				return succeed(t, appCommand(t, d.dir, "sqlite3", "-cmd", ".timeout 10000", "smsd.db", statement))
+			}
+			sql(".read " + schema)
+			config := appConfig(d, "smsdrc", gammuSQLConfig+c.setting)
+			succeed(t, appCommand(t, d.dir, "gammu-smsd-inject", "-c", config, "TEXT", appPeer, "-report", "-text", "Tell me"))
+			appStartGently(t, appCommand(t, d.dir, "gammu-smsd", "-c", config))
+			appAwaitSent(d, "Tell me")
+			eventually(t, "the message to count as delivered", func() bool {
+				return strings.Contains(sql("SELECT Status, SMSCNumber FROM sentitems"), c.want)
+			})
+		})
+	}
 }

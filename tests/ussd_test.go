@@ -44,11 +44,12 @@ func TestGammuGetUSSD(t *testing.T) {
 	}
 }
 
-func TestGammuShowsAMenuAndCancelsIt(t *testing.T) {
+func TestGammuGoesThroughAMenuInSeveralRuns(t *testing.T) {
 	t.Parallel()
 	d := startDaemon(t)
 	contains(t, gammuUSSD(d, "*101#", "Bundles\n1 Messages\n2 Data"), "Action needed")
-	eventually(t, "the cancel", func() bool { return !d.inspect().USSD.Open })
+	contains(t, gammuUSSD(d, "2", "1 GB for 5 EUR?"), "Action needed")
+	contains(t, gammuUSSD(d, "*100#", balanceText), "No action needed") // the menu that was left open is no obstacle
 }
 
 func TestGammuOnAModemWithoutVoice(t *testing.T) {
