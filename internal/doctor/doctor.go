@@ -105,7 +105,9 @@ func (v visit) run(ctx context.Context, order Order) (facts []report.Fact) {
 	switch {
 	case order.Record && reached:
 		facts = v.survey(ctx)
-		v.noteIndicationsSoFar()
+		if v.subject.Mailbox != nil || !order.sends() {
+			v.noteIndicationsSoFar()
+		}
 	case order.Record && v.subject.Mailbox != nil:
 		time.Sleep(attemptTime)
 	}

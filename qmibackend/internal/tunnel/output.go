@@ -79,9 +79,7 @@ func (w *writer) accept(r request) {
 func (w *writer) flush() error {
 	for len(w.unsent) > 0 {
 		if !w.subscribed || w.interrupted() {
-			if err := w.setUp(); errors.Is(err, errClosedBehindProxy) {
-				return w.refuseUnsent(err)
-			} else if err != nil {
+			if err := w.setUp(); err != nil {
 				return err
 			}
 			continue
@@ -124,6 +122,13 @@ func (w *writer) settle(reply mbim.Message) error {
 	w.awaited = slices.Delete(w.awaited, i, i+1)
 	switch err := resultOf(reply); {
 	case err == nil:
+	case errors.Is(err, mbim.NotOpened) && w.config.ProxyFor != "":
+		// Only a new tunnel can have the modem opened. Word that the client ids have
+		// ended, as they have, makes the link connect again and repeat its requests.
+		if r.Service == qmi.CTL {
+			return errClosedBehindProxy
+		}
+		w.refuse(r, qmi.ErrInvalidClientID)
 	case errors.Is(err, mbim.NotOpened): // so it has had no effect, and can be written again
 		w.subscribed = false
 		w.unsent = append(w.unsent, r)
@@ -160,17 +165,4 @@ func (w *writer) refuse(r request, why qmi.Error) {
 	response.Kind = qmi.Response
 	response.TLVs = qmi.TLVs{qmi.Result(why)}
 	w.deliver(response.Encode())
-}
-
-// refuseUnsent is for a modem that only a new tunnel can open. Its client ids have ended, and saying
-// so has the link connect again and repeat the requests. One that needs no id ends the tunnel.
-func (w *writer) refuseUnsent(why error) error {
-	for _, r := range w.unsent {
-		if r.Service == qmi.CTL {
-			return why
-		}
-		w.refuse(r, qmi.ErrInvalidClientID)
-	}
-	w.unsent = nil
-	return nil
 }

@@ -172,10 +172,9 @@ func TestBehindTheProxyAClosedModemEndsTheTunnel(t *testing.T) {
 		r.setUp()
 		r.request(send)
 		r.sayClosed(r.expect(mbim.QMIMessage))
-		r.sayClosed(r.expect(mbim.SubscribeList))
 		r.expectResult(send, qmi.ErrInvalidClientID)
 		r.request(versions)
-		r.sayClosed(r.expect(mbim.SubscribeList))
+		r.sayClosed(r.expect(mbim.QMIMessage))
 		if !errors.Is(r.Err(), errClosedBehindProxy) {
 			r.Error(r.Err())
 		}
