@@ -158,6 +158,10 @@ func (v *ussdClient) prepare() error {
 }
 
 func (v *ussdClient) allocate() (qmi.Client, error) {
+	// If the modem has restarted unannounced, a new id would be forgotten with the old ones, and stay allocated. Any request shows that.
+	if _, err := v.wms.Protocol(); qmi.Is(err, qmi.ErrInvalidClientID) {
+		return qmi.Client{}, err
+	}
 	if v.link.Offers(qmi.VOICE) {
 		return v.link.Client(qmi.VOICE)
 	}
