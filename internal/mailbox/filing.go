@@ -197,9 +197,12 @@ func (m *Mailbox) clearSlot(at slot, e *entry, pdu pdumode.PDU) {
 // moveToChosenStore moves a new message that the modem has stored to where it is wanted. That is needed for "TA",
 // "SR" and an "ME" on the disk, to which no route leads, and for firmware that ignores its routes.
 func (m *Mailbox) moveToChosenStore(e *entry) {
-	wanted := m.destinations(e.Message)[0]
-	// A message on the SIM stays there, unless the SIM only stands in for a memory that the modem lacks.
-	stays := wanted == e.store || wanted == sms.ME && !(m.meOnDisk && m.modemLacksMemory())
+	stores := m.destinations(e.Message)
+	wanted := stores[0]
+	// A message on the SIM stays there, unless the SIM only stands in for a memory that the modem
+	// lacks, or routes that are not ours lead there and no client would look.
+	misplaced := m.meOnDisk && m.modemLacksMemory() || m.Reception.KeptOnSIM() && !slices.Contains(stores, sms.SM)
+	stays := wanted == e.store || wanted == sms.ME && !misplaced
 	if !stays && !m.config.Shared && e.listedOn == nil && m.verify(e) == nil {
 		if err := m.moveMakingRoom(e, m.areaOf(wanted)); err != nil {
 			m.config.Log.Debug().Err(err).Str("store", string(wanted)).Msg("a new message stays where the modem has put it")

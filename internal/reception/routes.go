@@ -4,6 +4,7 @@ package reception
 
 import (
 	"errors"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -53,6 +54,7 @@ type Reception struct {
 	shared    bool
 	log       zerolog.Logger
 	selection atomic.Pointer[Selection]
+	keptOnSIM atomic.Bool
 
 	mu        sync.Mutex
 	placement Placement
@@ -139,6 +141,9 @@ func (r *Reception) Route() error {
 		return nil
 	}
 	err = r.modem.SetRouting(routing)
+	if err == nil && !r.modem.Status().Traits.RoutesAreOurs {
+		r.readForeignRoutes()
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if err != nil && !r.failed && !errors.Is(err, qmibackend.ErrAbsent) {
@@ -150,6 +155,16 @@ func (r *Reception) Route() error {
 	r.failed = err != nil
 	return err
 }
+
+// readForeignRoutes finds out where routes that we may not set lead. If the modem does not say, the last answer stands.
+func (r *Reception) readForeignRoutes() {
+	if routes, err := r.modem.Routes(); err == nil {
+		r.keptOnSIM.Store(slices.Contains(routes.List, wms.Route{Class: wms.ClassNone, Storage: wms.SIM, Action: wms.StoreAndNotify}))
+	}
+}
+
+// KeptOnSIM reports whether the modem stores ordinary messages on the SIM, by a route that is not ours to change.
+func (r *Reception) KeptOnSIM() bool { return r.keptOnSIM.Load() }
 
 func (r *Reception) next(onlySIM bool) (routing qmibackend.Routing, due bool) {
 	r.mu.Lock()
