@@ -23,6 +23,9 @@ type Listener struct {
 	indexes  map[sms.Location]index
 	// loggedUnread is the count that logUnread found last.
 	loggedUnread int
+	// claimed says that the port has asked for direct delivery itself. Those that have not are in the order of their ranks.
+	claimed bool
+	rank    int
 }
 
 // waiting is a notice for a port or, with a delivery, the message itself.
@@ -64,7 +67,21 @@ func (l *Listener) add(w waiting) {
 // Claim puts the port ahead of all others for direct delivery.
 func (l *Listener) Claim() {
 	defer l.mailbox.lock()()
+	l.claimed = true
 	l.mailbox.listeners = slices.Insert(l.others(), 0, l)
+}
+
+// SetRank undoes Claim. For direct delivery, the port then comes after all that have claimed it, and after all lower ranks.
+func (l *Listener) SetRank(rank int) {
+	defer l.mailbox.lock()()
+	l.claimed = false
+	l.rank = rank
+	others := l.others()
+	at := slices.IndexFunc(others, func(other *Listener) bool { return !other.claimed && other.rank > rank })
+	if at < 0 {
+		at = len(others)
+	}
+	l.mailbox.listeners = slices.Insert(others, at, l)
 }
 
 func (l *Listener) others() []*Listener {
