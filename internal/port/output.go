@@ -3,20 +3,19 @@ package port
 import (
 	"errors"
 	"os"
-	"slices"
+	"syscall"
 	"time"
 
-	"qmitty/internal/tty"
+	"qmitty/internal/wake"
 )
 
 const (
-	// maxBacklog is the most output held for a client that is behind with its
-	// reading: more than a listing of every store.
-	maxBacklog = 1 << 20
-	// reserve is room beyond that for what was under way, and for the results that tell of the loss.
-	reserve = 64 << 10
-	// patience is how long output waits for a client that is that far behind and reads nothing.
-	patience = 5 * time.Second
+	// stallTimeout is how long output waits for a client whose backlog is full, and that reads nothing.
+	stallTimeout = 5 * time.Second
+	// firstRecheck is the first wait before we look again at output of which the kernel has said nothing.
+	firstRecheck = 25 * time.Millisecond
+	// slowRecheck is the longest such wait on a pty or a socket. It keeps a client that never reads from costing wake-ups.
+	slowRecheck = 30 * time.Second
 )
 
 // Output is bytes for one client.
@@ -28,196 +27,128 @@ type Output struct {
 	Answer bool
 }
 
-// Fate is what has become of output.
-type Fate uint8
+// Outcome is what has become of output.
+type Outcome uint8
 
-// The fates.
+// These are the outcomes.
 const (
-	Missed  Fate = iota // the client has left without reading it, or there was no room
-	Flushed             // the client has discarded its input
-	Read
+	Missed  Outcome = iota // The client has left without reading it, or there was no room.
+	Flushed                // The client has discarded it, or some of it.
+	Read                   // The client has read it or, for an answer, a later client has.
 )
 
-// offset counts the bytes of a port's output.
-type offset int64
-
-type receipt struct {
-	start, end offset
-	fate       chan Fate
-}
-
 // Write queues output, and reports whether its client is there and there was room.
-func (p *Port) Write(out Output) bool {
+func (p *Port) Write(out Output) bool { return p.write(out, nil) }
+
+// Deliver is Write with a receipt, which receives the output's outcome once.
+func (p *Port) Deliver(out Output) <-chan Outcome {
+	outcome := make(chan Outcome, 1)
+	p.write(out, outcome)
+	return outcome
+}
+
+func (p *Port) write(out Output, outcome chan<- Outcome) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.write(out)
+	p.driver.observe() // Reads and flushes from before now must not count for this output.
+	accepted := p.queue.accepts(out)
+	p.driver.enqueue(out, outcome)
+	p.transmit()
+	return accepted
 }
 
-// Deliver is Write with a receipt, which receives once. Receipts are settled in order.
-func (p *Port) Deliver(out Output) <-chan Fate {
+// transmit sends what it can of the backlog, and leaves the rest to the goroutine that sendTo has started.
+func (p *Port) transmit() {
+	p.driver.transmit()
+	if p.driver.busy() {
+		wake.Signal(p.outputWork)
+	}
+}
+
+// SettleReceipts looks at once how far the client has read, since its next command can arrive before word of that.
+func (p *Port) SettleReceipts() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.deliver(out)
+	p.driver.observe()
 }
 
-func (p *Port) deliver(out Output) <-chan Fate {
-	r := receipt{start: p.queued(), fate: make(chan Fate, 1)}
-	p.noteFlush() // so that a flush from before now does not count
-	if !p.write(out) {
-		r.fate <- Missed
-		return r.fate
+// Drained reports whether a client has read or flushed all output so far. Only then can a pty tell whether the next output
+// is read or flushed, so only then may a message be delivered. After a false, [Port.DrainSignal] receives once that changes.
+func (p *Port) Drained(client Client) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if !p.queue.connected(client) || p.driver.checkDrained() { // Output for a client that has left fails at once.
+		return true
 	}
-	r.end = p.queued()
-	p.receipts = append(p.receipts, r)
-	signal(p.wake)
-	return r.fate
+	wake.Signal(p.outputWork)
+	return false
 }
 
-func (p *Port) queued() offset { return p.pushed + offset(len(p.backlog)) }
-
-func (p *Port) write(out Output) bool {
-	if !p.present || out.To != p.client {
-		if out.Answer && p.orphaned != nil {
-			p.orphaned(out)
-		}
-		return false
-	}
-	if len(p.backlog)+len(out.Data) > maxBacklog+reserve {
-		return false
-	}
-	data := out.Data
-	if len(p.backlog) == 0 {
-		data = p.push(data)
-	}
-	if len(data) > 0 {
-		p.backlog = append(p.backlog, data...)
-		signal(p.wake)
-	}
-	if !out.Answer {
-		p.answersFrom = p.queued()
-	}
-	return true
-}
+// DrainSignal receives when [Port.Drained] is worth asking again.
+func (p *Port) DrainSignal() <-chan struct{} { return p.drained }
 
 // AwaitRoom holds back the making of more output while a client is far behind.
 // It reports false if that client has stopped reading.
 func (p *Port) AwaitRoom(client Client) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for client == p.client && len(p.backlog) >= maxBacklog {
-		if p.stalled {
+	for client == p.queue.client && len(p.queue.backlog) >= maxBacklog {
+		if p.queue.stalled {
 			return false
 		}
 		p.mu.Unlock()
 		select {
 		case <-p.room:
 			p.mu.Lock()
-		case <-time.After(patience):
+		case <-time.After(stallTimeout):
 			p.mu.Lock()
-			p.stalled = true
+			p.queue.stalled = true
 		}
 	}
 	return true
 }
 
-// push writes what the kernel will take, and returns the rest.
-func (p *Port) push(data []byte) []byte {
-	for len(data) > 0 {
-		n, err := tty.Write(p.fd, data)
-		if err != nil {
-			return data
-		}
-		data = data[n:]
-		p.pushed += offset(n)
-		p.stalled = false
-		signal(p.room)
-	}
-	return nil
+// pollable is a file or a connection that the runtime can wait for.
+type pollable interface {
+	syscall.Conn
+	SetWriteDeadline(time.Time) error
 }
 
-func signal(wake chan struct{}) {
-	select {
-	case wake <- struct{}{}:
-	default:
-	}
-}
-
-// settle gives a fate to the receipts that match, which are the oldest.
-func (p *Port) settle(fate Fate, matches func(receipt) bool) {
-	p.receipts = slices.DeleteFunc(p.receipts, func(r receipt) bool {
-		if matches(r) {
-			r.fate <- fate
-			return true
-		}
-		return false
-	})
-}
-
-func (p *Port) settleRead(upTo offset) {
-	p.settle(Read, func(r receipt) bool { return r.end <= upTo })
-}
-
-// noteFlush settles what the client has discarded, on a port that can tell.
-func (p *Port) noteFlush() {
-	if p.checkFlush != nil {
-		p.checkFlush()
-	}
-}
-
-// SettleReceipts looks at once how far the client has read. Its next command can outrun the kernel's word of that.
-func (p *Port) SettleReceipts() {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.checkReceipts()
-}
-
-// checkReceipts looks how far the client has read. A flush empties its queue too, and so has the last word.
-func (p *Port) checkReceipts() {
-	if len(p.receipts) > 0 {
-		upTo := p.readUpTo()
-		p.noteFlush()
-		p.settleRead(upTo)
-	}
-}
-
-// advance moves the backlog and the receipts on, and reports whether both are done.
-func (p *Port) advance() bool {
-	if len(p.backlog) > 0 {
-		p.checkReceipts()
-		p.backlog = p.push(p.backlog)
-	}
-	p.checkReceipts()
-	return len(p.backlog)+len(p.receipts) == 0
-}
-
-// sendTo makes file the place for output, until stop is called. The kernel
-// reports it writable each time that the peer takes bytes, which is when a
-// receipt needs looking at; recheck is for drivers that do not.
-func (p *Port) sendTo(file tty.Polled, recheck time.Duration) (stop func()) {
+// sendTo makes a file the place for output, until stop is called. It starts a goroutine that sends the backlog and
+// watches the receipts. The kernel usually wakes that goroutine when the client takes bytes. In case it does not, the
+// goroutine also looks by itself, at intervals that grow to longestRecheck.
+func (p *Port) sendTo(file pollable, longestRecheck time.Duration) (stop func()) {
 	raw, _ := file.SyscallConn()
-	wake := make(chan struct{}, 1)
+	work := make(chan struct{}, 1)
 	stopped := make(chan struct{})
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.wake = wake
+	p.outputWork = work
 	_ = raw.Control(func(fd uintptr) { p.fd = int(fd) })
 	p.running.Go(func() {
 		for {
 			select {
-			case <-wake:
+			case <-work:
 			case <-stopped:
 				return
 			}
-			for err := os.ErrDeadlineExceeded; errors.Is(err, os.ErrDeadlineExceeded); {
-				_ = file.SetWriteDeadline(time.Now().Add(recheck))
-				err = raw.Write(func(uintptr) bool {
-					p.mu.Lock()
-					defer p.mu.Unlock()
-					return p.advance()
-				})
+			for wait := firstRecheck; ; wait = min(2*wait, longestRecheck) {
+				_ = file.SetWriteDeadline(time.Now().Add(wait))
+				if err := raw.Write(p.tendOutput); !errors.Is(err, os.ErrDeadlineExceeded) {
+					break
+				}
 			}
 			_ = file.SetWriteDeadline(time.Time{})
 		}
 	})
 	return func() { close(stopped) }
+}
+
+// tendOutput moves the receipts and the backlog on, and reports whether nothing is left to wait for.
+func (p *Port) tendOutput(uintptr) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.driver.observe()
+	p.driver.transmit()
+	return !p.driver.busy()
 }

@@ -6,10 +6,11 @@ import (
 	"sync"
 
 	"github.com/rs/zerolog"
+
+	"qmitty/internal/wake"
 )
 
-// maxEvents reads of readSize bytes wait for a terminal that is busy with a
-// send. Beyond that, the client's own writes block.
+// Up to maxEvents reads of readSize bytes wait for a terminal that is busy with a send. Beyond that, the client's writes block.
 const (
 	maxEvents = 64
 	readSize  = 4096
@@ -22,7 +23,7 @@ type Client uint64
 // Kind says what has happened on a port.
 type Kind uint8
 
-// The kinds. A client that was gone before it was noticed has Input and Closed, but no Opened.
+// These are the kinds of event. A client that was gone before it was noticed has Input and Closed, but no Opened.
 const (
 	Input Kind = iota
 	Opened
@@ -41,15 +42,20 @@ type Event struct {
 	Mixed bool
 }
 
-// hooks are what differs between the kinds of port. They are called with mu held.
-type hooks struct {
-	// readUpTo says how much of the output the client is known to have read.
-	readUpTo func() offset
-	// These may be nil.
-	checkFlush func()
-	parting    func()       // the client has just left
-	orphaned   func(Output) // an answer has come after that
-	setBinary  func(bool)
+// driver is what differs between a pty, a socket and a serial line. Its methods are called with the port's lock held.
+type driver interface {
+	// observe asks the kernel how far the client has read, and settles the receipts that this decides.
+	observe()
+	// enqueue adds output to the queue. The outcome channel may be nil.
+	enqueue(out Output, outcome chan<- Outcome)
+	// transmit gives the kernel as much of the backlog as it takes.
+	transmit()
+	// checkDrained reports whether a message may be delivered now. If not, a signalDrained verdict follows when it may.
+	checkDrained() bool
+	// busy reports whether there is a backlog, or anything that depends on the client's next read.
+	busy() bool
+	// stop settles every receipt, because the port is closing.
+	stop()
 }
 
 // Port is a place where a client finds the modem.
@@ -58,29 +64,31 @@ type Port struct {
 	log     zerolog.Logger
 	events  chan Event
 	done    chan struct{}
-	room    chan struct{} // receives when the backlog has shrunk
-	shut    func()
+	room    chan struct{} // This receives when a full backlog has shrunk.
+	drained chan struct{}
+	release func() // This closes the port's descriptors, which ends its goroutines.
 	running sync.WaitGroup
 
-	mu sync.Mutex
-	hooks
-	fd      int    // where output goes
-	client  Client // the one that is there, or the next to come
-	present bool
-	carrier bool
-
-	pushed      offset // what the kernel has taken
-	answersFrom offset // all output from here on is answers
-	backlog     []byte
-	stalled     bool // the backlog is full, and the client reads none of it
-	receipts    []receipt
-	wake        chan struct{}
+	// mu guards the fields below, and all that the driver holds.
+	mu         sync.Mutex
+	driver     driver
+	queue      *queue
+	fd         int           // Output is written to this descriptor.
+	outputWork chan struct{} // This wakes the goroutine that waits for fd to take output.
+	carrier    bool
+	setBinary  func(bool) // This is nil unless the port uses XON/XOFF.
 }
 
 func newPort(name string, log zerolog.Logger) *Port {
 	return &Port{
-		name: name, log: log.With().Str("port", name).Logger(),
-		events: make(chan Event, maxEvents), done: make(chan struct{}), room: make(chan struct{}, 1),
+		name:    name,
+		log:     log.With().Str("port", name).Logger(),
+		events:  make(chan Event, maxEvents),
+		done:    make(chan struct{}),
+		room:    make(chan struct{}, 1),
+		drained: make(chan struct{}, 1),
+		release: func() {},
+		queue:   &queue{},
 	}
 }
 
@@ -94,19 +102,36 @@ func (p *Port) Events() <-chan Event { return p.events }
 func (p *Port) InUse() bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.present
+	return p.queue.present
 }
 
-// Close ends the port.
+// Connected reports whether a client still has the port open. It can have left although its Closed event is yet to come.
+func (p *Port) Connected(client Client) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.queue.connected(client)
+}
+
+// Close ends the port. By the time it returns, every receipt has been settled by what the client has really read.
 func (p *Port) Close() {
+	p.mu.Lock()
 	close(p.done)
-	p.leave()
-	p.shut()
+	p.driver.stop()
+	p.mu.Unlock()
+	p.release()
 	p.running.Wait()
 }
 
-// Signal sets DCD, and says whether the bytes that follow are binary, which
-// rules out XON/XOFF (07.05 1.1.1).
+func (p *Port) isClosed() bool {
+	select {
+	case <-p.done:
+		return true
+	default:
+		return false
+	}
+}
+
+// Signal sets DCD, and says whether the bytes that follow are binary, which rules out XON/XOFF (07.05 1.1.1).
 func (p *Port) Signal(carrier, binary bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -116,49 +141,31 @@ func (p *Port) Signal(carrier, binary bool) {
 	}
 }
 
-// emit tells of the client that is there.
+// emit passes the terminal an event of the client that is there. It waits for room, so the lock must not be held.
 func (p *Port) emit(kind Kind, data []byte) {
 	p.mu.Lock()
-	client := p.client
+	client := p.queue.client
 	p.mu.Unlock()
-	p.send(Event{Kind: kind, Client: client, Data: data})
+	if kind != Input || len(data) > 0 {
+		p.send(Event{Kind: kind, Client: client, Data: data})
+	}
 }
 
 func (p *Port) send(event Event) {
-	if event.Kind == Input && len(event.Data) == 0 {
-		return
-	}
 	select {
 	case p.events <- event:
 	case <-p.done:
 	}
 }
 
-func (p *Port) arrive() {
-	p.mu.Lock()
-	select {
-	case <-p.done:
-	default:
-		p.present = true
+// carryOut does what a verdict says, if it is one of those that every kind of port has.
+func (p *Port) carryOut(v verdict) {
+	switch v.kind {
+	case settleReceipt:
+		v.receipt <- v.outcome
+	case signalRoom:
+		wake.Signal(p.room)
+	case signalDrained:
+		wake.Signal(p.drained)
 	}
-	p.mu.Unlock()
-	p.emit(Opened, nil)
-}
-
-// leave ends the output to a client, and returns which one that was. What it read before it closed, it did read.
-func (p *Port) leave() Client {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.checkReceipts()
-	if p.parting != nil {
-		p.parting()
-	}
-	p.settle(Missed, func(receipt) bool { return true })
-	p.present = false
-	p.stalled = false
-	p.backlog = nil
-	p.answersFrom = p.pushed
-	signal(p.room)
-	p.client++
-	return p.client - 1
 }

@@ -1,13 +1,7 @@
 package port
 
 import (
-	"bytes"
-	"cmp"
 	"os"
-	"runtime"
-	"slices"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -15,318 +9,295 @@ import (
 
 	"qmitty/internal/claim"
 	"qmitty/internal/modemlines"
-	"qmitty/internal/tty"
+	"qmitty/internal/wake"
 )
 
-// maxParting bounds what is read in one go from a client that has closed: more
-// than a pty holds.
-const maxParting = 64 << 10
-
-// secondLookAfter is how long after a close the count is checked. Opens in the
-// same instant count as one, and a close is reported before it has taken effect.
-const secondLookAfter = 50 * time.Millisecond
-
-// ptyPort keeps the slave open itself. That is the only way for a daemon that
-// is not root to undo a client's TIOCEXCL, and to see what is still unread.
-type ptyPort struct {
-	*Port
-	node   string
-	slave  int // guarded by mu; -1 if a client has shut us out
-	unread unread
-	// succeeded says that the next client was there before we saw the last one leave.
-	succeeded bool
-
-	// pumping keeps input, and the news of who has the port open, in order.
-	pumping sync.Mutex
-	clients *clientCount
-	lines   int // the client's DTR and RTS, as TIOCM bits
-	buffer  [1 + readSize]byte
-
-	secondLook *time.Timer
-	lookDue    atomic.Bool
-}
-
-const ctrlZ = 0x1A
+// maxFinalInput bounds what is read in one batch from a client that has closed. It is more than a pty holds.
+const maxFinalInput = 64 << 10
 
 const linesAtOpen = unix.TIOCM_DTR | unix.TIOCM_RTS
 
+// ptyDriver is the layer between a pty and its [machine]. It turns what the kernel reports into events, and verdicts
+// into system calls, and decides nothing itself. The port's lock guards all of it.
+type ptyDriver struct {
+	port    *Port
+	pair    *ptyPair
+	watch   *ptyWatch
+	machine machine
+	lines   int     // These are the client's DTR and RTS, as TIOCM bits.
+	reports []Event // These wait for the input goroutine to pass them on.
+
+	inputWork    chan struct{} // This wakes the input goroutine.
+	lineRequests chan lineRequest
+	// secondLook wakes the input goroutine again after an open or a close, which the two inotify queues do not get at once.
+	secondLook *time.Timer
+
+	timer     *time.Timer // This keeps the machine's deadlines.
+	timerDue  time.Time   // This is zero while the timer is not running.
+	lastFired time.Time
+}
+
 // OpenPty makes a pty and, once it works, a link to it.
 func OpenPty(link *claim.Claim, access claim.Access, log zerolog.Logger) (*Port, error) {
-	master, slave, err := tty.OpenPty()
+	pair, err := openPtyPair(access)
 	if err != nil {
 		return nil, err
 	}
-	p := &ptyPort{Port: newPort(link.Path(), log), node: slave.Name(), lines: linesAtOpen}
-	p.hooks = hooks{readUpTo: p.readPosition, checkFlush: p.takeStatus, parting: p.takeBack, orphaned: p.keepAnswer}
-	p.unread.timer = time.AfterFunc(silentFor, p.handOver)
-	p.unread.timer.Stop()
-	p.slave, err = unix.FcntlInt(slave.Fd(), unix.F_DUPFD_CLOEXEC, 0)
-	slave.Close()
-	stop := p.sendTo(master, 2*time.Second)
-	// In packet mode the master learns when a client flushes its input unread.
-	err = cmp.Or(err, access.Apply(p.node), unix.SetNonblock(p.slave, true), unix.IoctlSetPointerInt(p.fd, unix.TIOCPKT, 1))
-	if err == nil {
-		p.clients, err = countClients(p.node, p.pumpAll)
-	}
+	watch, err := watchPty(pair.node)
 	if err != nil {
-		stop()
-		master.Close()
-		unix.Close(p.slave)
+		pair.close()
 		return nil, err
 	}
-	p.secondLook = time.AfterFunc(secondLookAfter, func() {
-		p.lookDue.Store(true)
-		p.pumpAll()
-	})
-	p.secondLook.Stop()
-	stopLines, err := modemlines.Serve(p.node, p.modemLines)
-	if err != nil {
-		p.log.Warn().Err(err).Msg("'qmitty exec' will not work with this port")
+	p := newPort(link.Path(), log)
+	d := &ptyDriver{
+		port: p, pair: pair, watch: watch, lines: linesAtOpen,
+		inputWork: make(chan struct{}, 1), lineRequests: make(chan lineRequest),
 	}
-	p.shut = func() {
-		stop()
-		stopLines()
-		p.pumping.Lock() // no pump runs after this, so the descriptors can go
-		unix.Close(p.slave)
-		p.pumping.Unlock()
-		p.clients.close()
-		master.Close()
-	}
-	p.pumpOn(master)
-	p.pumpOn(p.clients.alarm.file)
-	if err := link.Link(p.node); err != nil {
+	p.driver = d
+	p.queue = &d.machine.queue
+	d.start()
+	if err := link.Link(pair.node); err != nil {
 		p.Close()
 		return nil, err
 	}
-	return p.Port, nil
+	return p, nil
 }
 
-func (p *ptyPort) pumpOn(file *os.File) {
+func (d *ptyDriver) start() {
+	p := d.port
+	d.secondLook = stoppedTimer(func() { wake.Signal(d.inputWork) })
+	d.timer = stoppedTimer(d.deadlinePassed)
+	stopOutput := p.sendTo(d.pair.masterFile, slowRecheck)
+	stopLines, err := modemlines.Serve(d.pair.node, d.requestLines)
+	if err != nil {
+		p.log.Warn().Err(err).Msg("'qmitty exec' will not work with this port")
+	}
+	p.release = func() {
+		stopOutput()
+		stopLines()
+		d.secondLook.Stop()
+		d.timer.Stop()
+		d.watch.close()
+		d.pair.close()
+	}
+	d.whenReadable(d.pair.masterFile, func() { wake.Signal(d.inputWork) })
+	d.whenReadable(d.watch.activity, p.SettleReceipts)
+	p.running.Go(d.serveInput)
+}
+
+func stoppedTimer(fire func()) *time.Timer {
+	timer := time.AfterFunc(time.Hour, fire)
+	timer.Stop()
+	return timer
+}
+
+// whenReadable calls react each time that a file gets something to read, until the file is closed.
+func (d *ptyDriver) whenReadable(file *os.File, react func()) {
 	raw, _ := file.SyscallConn()
-	p.running.Go(func() {
+	d.port.running.Go(func() {
 		_ = raw.Read(func(uintptr) bool {
-			p.pumpAll()
+			react()
 			return false
 		})
 	})
 }
 
-func (p *ptyPort) pumpAll() {
-	for p.pump() {
-		runtime.Gosched() // the terminal answers before we look for more
-	}
-}
-
-// pump passes on one read of input and any change of client, and reports
-// whether there may be more.
-func (p *ptyPort) pump() bool {
-	p.pumping.Lock()
-	defer p.pumping.Unlock()
-	select {
-	case <-p.done:
-		return false
-	default:
-	}
-	// Input is read before the count, so that its writer has been counted.
-	input := p.read()
-	left := p.recount(len(input) > 0)
-	for again := left; again && p.clients.open == 0 && len(input) < maxParting; {
-		more := p.read()
-		input = append(input, more...)
-		again = p.recount(false) || len(more) > 0
-		p.clients.changed = p.clients.changed || again
-	}
-	event := Event{Kind: Input, Data: input, Mixed: p.clients.changed}
-	p.clients.changed = false
-	switch wasInUse := p.InUse(); {
-	case p.clients.open == 0 && (left || len(input) > 0):
-		p.part(event, false)
-		return len(input) > 0
-	case left:
-		// The next has come already, so the input may be its own. But a send's end
-		// is more likely the last one's: the newcomer has seen no prompt yet.
-		end := bytes.LastIndexByte(input, ctrlZ) + 1
-		p.part(Event{Kind: Input, Data: input[:end], Mixed: true}, true)
-		p.welcome()
-		event = Event{Kind: Input, Data: input[end:], Mixed: true}
-	case p.clients.open > 0 && !wasInUse:
-		p.welcome()
-	}
-	event.Client = p.noteInput(event.Data)
-	p.send(event)
-	return len(input) > 0
-}
-
-// part passes on a client's last input, and its leaving.
-func (p *ptyPort) part(input Event, succeeded bool) {
-	input.Client = p.noteInput(input.Data)
-	p.reset(succeeded)
-	p.send(input)
-	p.send(Event{Kind: Closed, Client: input.Client})
-}
-
-func (p *ptyPort) welcome() {
-	p.arrive()
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.offerUnread()
-}
-
-// noteInput returns the client that is there.
-func (p *ptyPort) noteInput(input []byte) Client {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if len(input) > 0 {
-		p.withdraw(p.client)
-	}
-	return p.client
-}
-
-func (p *ptyPort) read() []byte {
-	p.mu.Lock()
-	defer p.mu.Unlock()
+// serveInput is the one goroutine that passes events to the terminal, which keeps them in order. It waits when the
+// terminal is behind, so output never depends on it.
+func (d *ptyDriver) serveInput() {
 	for {
-		switch n, _ := tty.Read(p.fd, p.buffer[:]); {
-		case n == 0:
-			return nil
-		case p.buffer[0] == unix.TIOCPKT_DATA:
-			return slices.Clone(p.buffer[1:n])
-		case p.buffer[0]&unix.TIOCPKT_FLUSHREAD != 0:
-			p.flushed()
+		select {
+		case <-d.port.done:
+			return
+		case <-d.inputWork:
+			d.passOnInput()
+		case request := <-d.lineRequests:
+			d.passOnInput() // What the client wrote before its request comes first.
+			request.answer <- d.changeLines(request.Request)
 		}
 	}
 }
 
-// recount reports whether the last client has closed since it was last called.
-func (p *ptyPort) recount(sawInput bool) (left bool) {
-	left, doubtful := p.clients.update()
-	switch due := p.lookDue.Swap(false); {
-	case doubtful, sawInput && !left && p.clients.open == 0:
-		p.secondLook.Reset(secondLookAfter)
-		nobody := p.probe()
-		if doubtful && !nobody {
-			p.clients.addSpare()
+func (d *ptyDriver) passOnInput() {
+	for more := true; more; {
+		var reports []Event
+		reports, more = d.readBatch()
+		for _, report := range reports {
+			d.port.send(report)
 		}
-		return nobody || left
-	case left && p.clients.open == 0:
-		p.secondLook.Reset(secondLookAfter)
-	case p.clients.open > 0 && (left || !p.InUse()): // a probe could cross the newcomer's TIOCEXCL
-		p.secondLook.Stop()
-	case due:
-		p.clients.dropSpares()
-		return p.probe() && p.InUse()
-	}
-	return left
-}
-
-// probe asks the kernel whether nobody is there, which it tells only while we
-// do not hold the slave ourselves.
-func (p *ptyPort) probe() (nobody bool) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	exclusive, _ := unix.IoctlGetUint32(p.slave, unix.TIOCGEXCL)
-	_ = unix.IoctlSetInt(p.slave, unix.TIOCNXCL, 0)
-	if unix.Close(p.slave) == nil {
-		p.clients.open++ // for our own close
-	}
-	p.clients.update()
-	nobody = tty.Poll(p.fd, 0)&unix.POLLHUP != 0
-	p.clients.correct(nobody)
-	var err error
-	if p.slave, err = unix.Open(p.node, unix.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0); err != nil {
-		p.log.Warn().Err(err).Msg("a client has locked the port; restart qmitty if the next one cannot open it")
-		return nobody
-	}
-	p.clients.ownOpens++
-	if exclusive != 0 && !nobody {
-		_ = unix.IoctlSetInt(p.slave, unix.TIOCEXCL, 0)
-	}
-	return nobody
-}
-
-// reset clears what outlives a client. Its settings are left if the next client
-// may have made its own.
-func (p *ptyPort) reset(succeeded bool) {
-	p.mu.Lock()
-	p.succeeded = succeeded
-	p.mu.Unlock()
-	p.leave()
-	p.lines = linesAtOpen
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.flushInput()
-	p.unread.handedOver = false
-	if !succeeded {
-		_ = tty.MakeRaw(p.fd)
-		_ = unix.IoctlSetInt(p.slave, unix.TCXONC, unix.TCOON)
-		_ = unix.IoctlSetInt(p.slave, unix.TIOCNXCL, 0)
 	}
 }
 
-// flushInput discards the client's input without taking that for the client's own wish.
-func (p *ptyPort) flushInput() {
-	_ = unix.IoctlSetInt(p.slave, unix.TCFLSH, unix.TCIFLUSH)
-	p.readStatus()
-	p.settle(Flushed, func(receipt) bool { return true })
-}
-
-// readPosition can tell only all from nothing: a pty counts no more than 4 KiB of what waits in it.
-func (p *ptyPort) readPosition() offset {
-	if p.drained() {
-		return p.pushed
+// readBatch gives the machine one read of input, and the opens and closes so far. It returns the events for the
+// terminal, and whether there may be more input.
+func (d *ptyDriver) readBatch() (reports []Event, more bool) {
+	d.port.mu.Lock()
+	defer d.port.mu.Unlock()
+	if d.port.isClosed() {
+		return nil, false
 	}
-	return 0
-}
-
-func (p *ptyPort) drained() bool {
-	// Output reaches the slave's queue by way of a kernel worker, which poll
-	// waits for. A reader can empty the queue in between, hence the two counts.
-	empty := func() bool {
-		waiting, err := unix.IoctlGetUint32(p.slave, unix.TIOCINQ)
-		return err == nil && waiting == 0
+	began := time.Now()
+	total, _ := d.readInputAndOpens()
+	for again := d.machine.clientChanging(); again && total < maxFinalInput; {
+		count, changes := d.readInputAndOpens()
+		total += count
+		again = count+changes > 0
 	}
-	return empty() && tty.Poll(p.slave, unix.POLLIN)&unix.POLLIN == 0 && empty()
+	d.step(event{kind: caughtUp, at: began})
+	d.port.transmit()
+	reports = d.reports
+	d.reports = nil
+	return reports, total > 0
 }
 
-// readStatus reads one byte, which in packet mode is a status and never data.
-func (p *ptyPort) readStatus() byte {
-	var status [1]byte
-	_, _ = tty.Read(p.fd, status[:])
-	return status[0]
+// readInputAndOpens reads the input first, so that its writer's open is among those that it reports. It returns the
+// number of bytes, and of opens and closes.
+func (d *ptyDriver) readInputAndOpens() (count, changes int) {
+	input, flushed := d.pair.readInput()
+	changes = d.reportOpens()
+	d.reportReading(flushed)
+	if len(input) > 0 {
+		d.step(event{kind: clientWrote, data: input})
+	}
+	return len(input), changes
 }
 
-func (p *ptyPort) takeStatus() {
-	if p.readStatus()&unix.TIOCPKT_FLUSHREAD != 0 {
-		p.flushed()
+func (d *ptyDriver) reportOpens() int {
+	kinds := d.watch.takeOpens()
+	for _, kind := range kinds {
+		d.step(event{kind: kind})
+	}
+	return len(kinds)
+}
+
+// reportReading tells the machine of reads and flushes, and how much output is left. flushed says that one is known of.
+//
+// The order matters. Reads come before the count, so that the count includes them. The check for a flush comes after it,
+// so that a pty that a flush has emptied is never taken for one that has been read.
+func (d *ptyDriver) reportReading(flushed bool) {
+	d.reportReads()
+	count := 0
+	if d.machine.reading.state != drained {
+		count = d.pair.countUnread()
+	}
+	if !d.pair.takeFlush() && !flushed {
+		d.step(event{kind: counted, count: count})
+		return
+	}
+	count = d.pair.countUnread()
+	d.reportReads() // A read just before the flush has been reported by now.
+	d.step(event{kind: clientFlushed, count: count})
+}
+
+func (d *ptyDriver) reportReads() {
+	if d.takeActivity() {
+		d.step(event{kind: clientRead})
 	}
 }
 
-// flushed follows a client's discarding its input. It wants no older answers either.
-func (p *ptyPort) flushed() {
-	p.settle(Flushed, func(r receipt) bool { return r.start < p.pushed })
-	p.unread.handedOver = false
-	p.withdraw(p.client)
+// takeActivity reports whether anyone has read from the pty. It leaves opens and closes to the input goroutine.
+func (d *ptyDriver) takeActivity() bool {
+	read, openedOrClosed := d.watch.takeActivity()
+	if openedOrClosed {
+		wake.Signal(d.inputWork)
+		d.secondLook.Reset(quietTime)
+	}
+	return read
 }
 
-// modemLines serves the ioctls that a pty refuses, for 'qmitty exec'.
-func (p *ptyPort) modemLines(request modemlines.Request) int {
-	p.pumpAll() // what the client wrote before comes first
-	p.pumping.Lock()
-	defer p.pumping.Unlock()
-	before := p.lines
-	p.lines = (p.lines&^request.Clear | request.Set) & linesAtOpen
-	switch {
-	case request.Break:
-		p.emit(Break, nil)
-	case before&^p.lines&unix.TIOCM_DTR != 0:
-		p.emit(DTROff, nil)
-	case p.lines&^before&unix.TIOCM_DTR != 0:
-		p.emit(DTROn, nil)
+// step gives the machine an event, and carries out its verdicts.
+func (d *ptyDriver) step(e event) {
+	if e.at.IsZero() {
+		e.at = time.Now()
 	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.carrier {
-		return p.lines | unix.TIOCM_DSR | unix.TIOCM_CTS | unix.TIOCM_CAR
+	for _, v := range d.machine.step(e) {
+		d.carryOut(v)
 	}
-	return p.lines | unix.TIOCM_DSR | unix.TIOCM_CTS
+	next := d.machine.nextDeadline(d.lastFired)
+	if !next.IsZero() && (d.timerDue.IsZero() || next.Before(d.timerDue)) {
+		d.timerDue = next
+		d.timer.Reset(time.Until(next))
+	}
+}
+
+func (d *ptyDriver) carryOut(v verdict) {
+	switch v.kind {
+	case reportEvent:
+		d.reports = append(d.reports, v.event)
+	case takeBack:
+		unread, exact := d.pair.takeBack()
+		d.takeActivity() // Those reads were ours.
+		d.lines = linesAtOpen
+		d.step(event{kind: takenBack, data: unread, exact: exact})
+	case discardOutput:
+		d.pair.discardOutput()
+		d.observe()
+	case resetPty:
+		d.pair.reset()
+	case probe:
+		d.probe()
+	default:
+		d.port.carryOut(v)
+	}
+}
+
+func (d *ptyDriver) probe() {
+	if d.pair.slave >= 0 {
+		d.watch.ownCloses++
+	}
+	inUse, err := d.pair.probe()
+	if err == nil {
+		d.watch.ownOpens++
+	} else {
+		d.port.log.Warn().Err(err).Msg("a client has locked the port; restart qmitty if the next one cannot open it")
+	}
+	d.reportOpens()
+	d.step(event{kind: probed, inUse: inUse})
+	wake.Signal(d.inputWork) // The next batch reports any change.
+}
+
+// deadlinePassed gives the machine a count at once, and has the input goroutine give it a batch.
+func (d *ptyDriver) deadlinePassed() {
+	d.port.mu.Lock()
+	defer d.port.mu.Unlock()
+	d.timerDue = time.Time{}
+	d.lastFired = time.Now()
+	d.observe()
+	wake.Signal(d.inputWork)
+}
+
+func (d *ptyDriver) observe() {
+	if !d.port.isClosed() {
+		d.reportReading(false)
+	}
+}
+
+func (d *ptyDriver) enqueue(out Output, outcome chan<- Outcome) {
+	d.step(event{kind: queued, output: out, outcome: outcome})
+}
+
+func (d *ptyDriver) transmit() {
+	for len(d.machine.backlog) > 0 {
+		count, _ := unix.Write(d.pair.master, d.machine.backlog)
+		if count <= 0 {
+			return
+		}
+		d.step(event{kind: sent, count: count})
+	}
+}
+
+func (d *ptyDriver) checkDrained() bool {
+	d.observe()
+	if d.machine.drained() {
+		return true
+	}
+	d.step(event{kind: drainAwaited})
+	return false
+}
+
+func (d *ptyDriver) busy() bool { return len(d.machine.backlog) > 0 || d.machine.watchingReads() }
+
+func (d *ptyDriver) stop() {
+	d.reportReading(false)
+	d.step(event{kind: stopping})
 }

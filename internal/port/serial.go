@@ -19,7 +19,7 @@ import (
 // Flow is a kind of flow control.
 type Flow string
 
-// The kinds.
+// These are the kinds of flow control.
 const (
 	NoFlow       Flow = "none"
 	HardwareFlow Flow = "rtscts"
@@ -35,8 +35,9 @@ type SerialConfig struct {
 }
 
 const (
-	reopenInterval = time.Second
-	dtrInterval    = 250 * time.Millisecond
+	reopenInterval = time.Second            // An absent device is looked for this often.
+	dtrInterval    = 250 * time.Millisecond // The terminal's DTR is polled this often.
+	uartRecheck    = 50 * time.Millisecond  // A driver does not say when its last byte has left, so we ask this often.
 )
 
 var (
@@ -102,7 +103,7 @@ func (l line) useSoftwareFlow(on bool) {
 }
 
 func (l line) close() {
-	_ = l.control.ResetOutputBuffer() // or closing waits for a stopped line to drain
+	_ = l.control.ResetOutputBuffer() // Otherwise closing would wait for a stopped line to drain.
 	l.control.Close()
 	l.file.Close()
 }
@@ -115,24 +116,15 @@ func OpenSerial(path string, config SerialConfig, log zerolog.Logger) (*Port, er
 		return nil, err
 	}
 	p := newPort(path, log)
-	p.shut = func() {}
-	p.readUpTo = func() offset { // having left the UART is all that can be known
-		queued, err := unix.IoctlGetUint32(p.fd, unix.TIOCOUTQ)
-		if err != nil {
-			return 0
-		}
-		return p.pushed - offset(queued)
-	}
+	s := newStream(p, uart{})
 	p.running.Go(func() {
 		for warned := false; ; l, err = openLine(path, config) {
 			if err == nil {
 				warned = false
-				err = p.serveLine(l, config)
+				err = s.serveLine(l, config)
 			}
-			select {
-			case <-p.done:
+			if p.isClosed() {
 				return
-			default:
 			}
 			if !warned {
 				p.log.Warn().Err(err).Msg("no serial device; waiting for it")
@@ -148,16 +140,35 @@ func OpenSerial(path string, config SerialConfig, log zerolog.Logger) (*Port, er
 	return p, nil
 }
 
-func (p *Port) serveLine(l line, config SerialConfig) error {
+// uart is the output side of a serial line.
+type uart struct{}
+
+func (uart) send(fd int, data []byte, _ offset) int {
+	count, _ := unix.Write(fd, data)
+	return max(count, 0)
+}
+
+// readUpTo takes the bytes that have left the UART as read, since no more can be known.
+func (uart) readUpTo(fd int, sent offset) offset {
+	unsent, err := unix.IoctlGetUint32(fd, unix.TIOCOUTQ)
+	if err != nil {
+		return 0
+	}
+	return sent - offset(unsent)
+}
+
+// serveLine treats an open serial device as one client, until it is unplugged or the port closes.
+func (s *stream) serveLine(l line, config SerialConfig) error {
+	p := s.port
 	defer l.close()
-	defer p.sendTo(l.file, 50*time.Millisecond)()
+	defer p.sendTo(l.file, uartRecheck)()
 	if config.Flow == SoftwareFlow {
 		l.useSoftwareFlow(true)
 		p.mu.Lock()
 		p.setBinary = func(binary bool) { l.useSoftwareFlow(!binary) }
 		p.mu.Unlock()
 	}
-	p.arrive()
+	s.connect()
 	ended := make(chan struct{})
 	defer close(ended)
 	p.running.Go(func() { p.watchLine(l, config.WatchDTR, ended) })
@@ -166,7 +177,7 @@ func (p *Port) serveLine(l line, config SerialConfig) error {
 		n, err := l.file.Read(buffer)
 		marks.feed(buffer[:n], p.emit)
 		if err != nil {
-			p.send(Event{Kind: Closed, Client: p.leave()})
+			s.disconnect()
 			return err
 		}
 	}
@@ -202,7 +213,9 @@ func (p *Port) watchLine(l line, watchDTR bool, ended <-chan struct{}) {
 
 // markReader undoes PARMRK: FF FF is the byte FF, FF 00 00 a BREAK, and FF 00
 // and any other byte one that was damaged on the line.
-type markReader struct{ seen int }
+type markReader struct {
+	seen int // So many bytes of a mark have been read.
+}
 
 func (m *markReader) feed(raw []byte, emit func(Kind, []byte)) {
 	var data []byte
@@ -215,7 +228,7 @@ func (m *markReader) feed(raw []byte, emit func(Kind, []byte)) {
 			emit(Break, nil)
 			data = nil
 			m.seen = 0
-		case seen == 2: // dropping it could turn +CMGD=12 into +CMGD=1
+		case seen == 2: // To drop a damaged byte could turn +CMGD=12 into +CMGD=1.
 			data = append(data, '?')
 			m.seen = 0
 		default:

@@ -3,7 +3,6 @@ package port
 import (
 	"net"
 	"slices"
-	"time"
 
 	"github.com/rs/zerolog"
 	"golang.org/x/sys/unix"
@@ -12,6 +11,9 @@ import (
 	"qmitty/internal/tty"
 )
 
+// maxSocketWrite keeps a write within one of the kernel's buffers, which is freed only when all of it has been read.
+const maxSocketWrite = 4096
+
 // OpenSocket serves one client at a time on a Unix socket.
 func OpenSocket(path *claim.Claim, access claim.Access, log zerolog.Logger) (*Port, error) {
 	listener, err := path.Listen(access)
@@ -19,30 +21,31 @@ func OpenSocket(path *claim.Claim, access claim.Access, log zerolog.Logger) (*Po
 		return nil, err
 	}
 	p := newPort(path.Path(), log)
-	p.readUpTo = p.socketPosition
-	p.shut = func() { _ = listener.Close() }
-	p.running.Go(func() { p.accept(listener) })
+	s := newStream(p, &socketWrites{})
+	p.release = func() { _ = listener.Close() }
+	p.running.Go(func() { s.acceptClients(listener) })
 	return p, nil
 }
 
-func (p *Port) accept(listener *net.UnixListener) {
+// acceptClients refuses a second client, unless the first has shut its side down and is only waiting for answers.
+func (s *stream) acceptClients(listener *net.UnixListener) {
 	var current *net.UnixConn
-	served := make(chan struct{}, 1)
-	served <- struct{}{}
+	free := make(chan struct{}, 1)
+	free <- struct{}{}
 	claim.Accept(listener, func(next *net.UnixConn) {
 		if current != nil && stillWriting(current) {
-			p.log.Warn().Msg("refused a second client")
+			s.port.log.Warn().Msg("refused a second client")
 			next.Close()
 			return
 		}
 		if current != nil {
 			_ = current.CloseWrite()
 		}
-		<-served
+		<-free
 		current = next
-		p.running.Go(func() {
-			p.serve(next)
-			served <- struct{}{}
+		s.port.running.Go(func() {
+			s.serveSocket(next)
+			free <- struct{}{}
 		})
 	})
 	if current != nil {
@@ -58,37 +61,82 @@ func stillWriting(client *net.UnixConn) (writing bool) {
 	return writing
 }
 
-func (p *Port) serve(client *net.UnixConn) {
+func (s *stream) serveSocket(client *net.UnixConn) {
 	defer client.Close()
-	defer p.sendTo(client, 2*time.Second)()
-	p.arrive()
-	// Raw reads leave a reset connection's error in place for socketPosition.
+	defer s.port.sendTo(client, slowRecheck)()
+	s.connect()
 	raw, _ := client.SyscallConn()
 	buffer := make([]byte, readSize)
-	_ = raw.Read(func(fd uintptr) bool {
+	// This reads only when bytes are waiting. A read of an empty socket would clear the error that readUpTo looks for.
+	_ = raw.Read(func(fd uintptr) (ended bool) {
 		for {
+			// A client that has only stopped writing does not hang up, and so still gets its answers.
+			hungUp := tty.Poll(int(fd), 0) != 0
 			if waiting, _ := unix.IoctlGetUint32(int(fd), unix.SIOCINQ); waiting == 0 {
-				// A client that has only stopped writing still gets its answers.
-				if tty.Poll(int(fd), 0) == 0 {
-					return false
-				}
-				if waiting, _ = unix.IoctlGetUint32(int(fd), unix.SIOCINQ); waiting == 0 {
-					return true
-				}
+				return hungUp
 			}
-			n, _ := tty.Read(int(fd), buffer)
-			p.emit(Input, slices.Clone(buffer[:n]))
+			n, err := unix.Read(int(fd), buffer)
+			if err != nil {
+				return true
+			}
+			s.port.emit(Input, slices.Clone(buffer[:n]))
 		}
 	})
-	p.send(Event{Kind: Closed, Client: p.leave()})
+	s.disconnect()
 }
 
-// socketPosition relies on a peer that closes with bytes unread leaving an error behind.
-func (p *Port) socketPosition() offset {
-	const settled = 1 // the kernel counts one for itself while it wakes us
-	queued, err := unix.IoctlGetUint32(p.fd, unix.SIOCOUTQ)
-	if err != nil || queued > settled || tty.Poll(p.fd, 0)&unix.POLLERR != 0 {
+// socketWrites works out how far a socket's client has read. The kernel charges the sender for the memory of each write
+// until the client has read all of that write, and SIOCOUTQ gives the sum. So the writes that the sum is too small to
+// include have been read.
+type socketWrites struct {
+	unread []socketWrite // These are oldest first.
+	charge int           // This is the sum of their charges.
+	read   offset        // The last write that is known to have been read ends here.
+}
+
+type socketWrite struct {
+	end offset
+	// charge is too low if the client read during the write. That only makes us notice later that it has been read.
+	charge int
+}
+
+func (w *socketWrites) send(fd int, data []byte, at offset) int {
+	before := w.update(fd)
+	count, err := unix.Write(fd, data[:min(len(data), maxSocketWrite)])
+	if err != nil {
 		return 0
 	}
-	return p.pushed
+	after, _ := unix.IoctlGetUint32(fd, unix.SIOCOUTQ)
+	w.add(at+offset(count), int(after)-before)
+	return count
+}
+
+func (w *socketWrites) readUpTo(fd int, _ offset) offset {
+	w.update(fd)
+	return w.read
+}
+
+// update forgets the writes that have been read, and returns the kernel's charge for the others.
+func (w *socketWrites) update(fd int) int {
+	charged, err := unix.IoctlGetUint32(fd, unix.SIOCOUTQ)
+	// A client that closes with bytes unread frees them too, but first leaves an error on our side.
+	if err == nil && tty.Poll(fd, 0)&unix.POLLERR == 0 {
+		w.noteCharge(int(charged))
+	}
+	return int(charged)
+}
+
+func (w *socketWrites) add(end offset, charge int) {
+	charge = max(charge, 0)
+	w.unread = append(w.unread, socketWrite{end: end, charge: charge})
+	w.charge += charge
+}
+
+func (w *socketWrites) noteCharge(charged int) {
+	const kernelsOwn = 1 // The kernel keeps one byte charged while it wakes us.
+	for len(w.unread) > 0 && (charged <= kernelsOwn || charged < w.charge) {
+		w.read = w.unread[0].end
+		w.charge -= w.unread[0].charge
+		w.unread = w.unread[1:]
+	}
 }

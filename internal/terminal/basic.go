@@ -52,6 +52,7 @@ func (t *Terminal) factoryReset(a *args) error {
 // load replaces all the port's settings.
 func (t *Terminal) load(settings Settings) {
 	t.settings = settings
+	t.listener.SetRank(t.Rank) // The port has no longer asked for direct delivery itself.
 	t.apply()
 	t.baseline()
 }

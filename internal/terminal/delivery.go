@@ -7,6 +7,7 @@ import (
 	"qmitty/cms"
 	"qmitty/internal/mailbox"
 	"qmitty/internal/port"
+	"qmitty/internal/sms"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/wms"
 	"qmitty/textmode"
@@ -19,12 +20,12 @@ const catchUpTime = 5 * time.Second
 type delivery struct {
 	*mailbox.Delivery
 	needsAck bool
-	receipt  <-chan port.Fate // nil once the client has read it
+	receipt  <-chan port.Outcome // nil once the client has read it
 
 	// The clock for +CNMA runs only while the client could be heard: not during
 	// a command, and not while it has later output to read, which behind tells.
 	// It is one receipt at a time, and furtherBehind says that more output has followed.
-	behind        <-chan port.Fate
+	behind        <-chan port.Outcome
 	furtherBehind bool
 	left          time.Duration
 	started       time.Time
@@ -68,6 +69,14 @@ func (t *Terminal) catchUp() {
 	}
 }
 
+// canDeliver reports whether the next +CMT or +CDS may be shown. It has to wait until the client has taken all earlier
+// output, or the port could not tell whether the client reads the message or flushes it.
+func (t *Terminal) canDeliver() bool {
+	direct := t.interest().Direct
+	wanted := direct[sms.Short] != sms.None || direct[sms.Report] != sms.None
+	return wanted && t.delivery.Delivery == nil && t.Port.Drained(t.client.id)
+}
+
 func (t *Terminal) deliver(d *mailbox.Delivery) {
 	lines := t.render(deliveryCodes[d.Kind()]+": ", d.Message, textmode.Unsolicited)
 	if d.Page == nil {
@@ -107,19 +116,19 @@ func (t *Terminal) pollDelivery() {
 	}
 	t.Port.SettleReceipts()
 	select {
-	case fate := <-t.delivery.receipt:
-		t.settleDelivery(fate)
+	case outcome := <-t.delivery.receipt:
+		t.settleDelivery(outcome)
 	default:
 	}
 }
 
-func (t *Terminal) settleDelivery(fate port.Fate) {
+func (t *Terminal) settleDelivery(outcome port.Outcome) {
 	t.delivery.receipt = nil
 	switch {
-	case fate == port.Missed:
+	case outcome == port.Missed:
 		t.lostTouch()
 		t.delivery.take().Retry()
-	case fate == port.Flushed:
+	case outcome == port.Flushed:
 		t.delivery.take().Retry()
 	case t.delivery.needsAck:
 		t.delivery.AwaitAck()

@@ -156,7 +156,7 @@ func (c *modelClient) dieAtPrompt() {
 }
 
 // consume takes output out of the port, and reports whether there was any.
-func (c *modelClient) consume(limit int, fate port.Fate) bool {
+func (c *modelClient) consume(limit int, outcome port.Outcome) bool {
 	synctest.Wait()
 	defer synctest.Wait()
 	c.mu.Lock()
@@ -165,12 +165,12 @@ func (c *modelClient) consume(limit int, fate port.Fate) bool {
 	c.world.note(func() {
 		c.consumed += count
 		for i := range c.shown {
-			c.shown[i].flushed = c.shown[i].flushed || fate == port.Flushed
+			c.shown[i].flushed = c.shown[i].flushed || outcome == port.Flushed
 		}
 		c.shown = slices.DeleteFunc(c.shown, func(shown shownRecord) bool { return shown.end <= c.consumed && c.took(shown) })
 	})
-	if text := c.remove(limit, fate); text != "" {
-		c.world.Logf("%s takes, with fate %d, %.900q", c.name, fate, text)
+	if text := c.remove(limit, outcome); text != "" {
+		c.world.Logf("%s takes, with outcome %d, %.900q", c.name, outcome, text)
 	}
 	return count > 0
 }

@@ -103,7 +103,7 @@ func (t *Terminal) notify() {
 	t.reportChanges()
 	t.showUSSD()
 	for t.settings.Notices.Mode != modeBuffer && t.attentive() {
-		ready := mailbox.Ready{Notice: t.notices.pause == nil, Delivery: t.delivery.Delivery == nil}
+		ready := mailbox.Ready{Notice: t.notices.pause == nil, Delivery: t.canDeliver()}
 		arrival, found := t.listener.Next(ready, t.settings.Stores[forArrivals])
 		switch {
 		case !found:

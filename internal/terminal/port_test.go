@@ -6,13 +6,17 @@ import (
 	"testing/synctest"
 
 	"qmitty/internal/port"
+	"qmitty/internal/wake"
 )
 
 // fakePort stands in for a port under the fake clock: the test plays the client
 // and the kernel. The real ports are held to the same behaviour in ../../tests.
 type fakePort struct {
-	name   string
-	events chan port.Event
+	name    string
+	events  chan port.Event
+	drained chan struct{}
+	// likePty holds deliveries back until all output has been taken. Otherwise the port is like a socket, which does not.
+	likePty bool
 
 	mu sync.Mutex
 	// sink, if set, takes the output as it is written, and watch sees it.
@@ -28,17 +32,31 @@ type fakePort struct {
 }
 
 type fakeReceipt struct {
-	end  int // in unread
-	fate chan port.Fate
+	end     int // in unread
+	outcome chan port.Outcome
 }
 
 func newFakePort(name string) *fakePort {
-	return &fakePort{name: name, events: make(chan port.Event, 1024)}
+	return &fakePort{name: name, events: make(chan port.Event, 1024), drained: make(chan struct{}, 1)}
 }
 
 func (p *fakePort) Name() string              { return p.name }
 func (*fakePort) Signal(_, _ bool)            {}
 func (p *fakePort) Events() <-chan port.Event { return p.events }
+
+func (p *fakePort) DrainSignal() <-chan struct{} { return p.drained }
+
+func (p *fakePort) Connected(client port.Client) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.present && client == p.client
+}
+
+func (p *fakePort) Drained(client port.Client) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return !p.likePty || client != p.client || len(p.unread) == 0
+}
 
 func (p *fakePort) AwaitRoom(port.Client) bool {
 	p.mu.Lock()
@@ -76,41 +94,44 @@ func (p *fakePort) SettleReceipts() {
 	}
 }
 
-func (p *fakePort) Deliver(out port.Output) <-chan port.Fate {
+func (p *fakePort) Deliver(out port.Output) <-chan port.Outcome {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	fate := make(chan port.Fate, 1)
+	outcome := make(chan port.Outcome, 1)
 	switch {
 	case !p.accept(out):
-		fate <- port.Missed
+		outcome <- port.Missed
 	case len(p.unread) == 0 && p.sink == nil: // it asks only whether all has been read
-		fate <- port.Read
+		outcome <- port.Read
 	default:
-		p.receipts = append(p.receipts, fakeReceipt{end: len(p.unread), fate: fate})
+		p.receipts = append(p.receipts, fakeReceipt{end: len(p.unread), outcome: outcome})
 	}
-	return fate
+	return outcome
 }
 
-// take removes up to limit bytes of output, which have that fate.
-func (p *fakePort) take(limit int, fate port.Fate) string {
+// take removes up to limit bytes of output, which have that outcome.
+func (p *fakePort) take(limit int, outcome port.Outcome) string {
 	synctest.Wait()
 	defer synctest.Wait()
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.remove(limit, fate)
+	return p.remove(limit, outcome)
 }
 
-func (p *fakePort) remove(limit int, fate port.Fate) string {
+func (p *fakePort) remove(limit int, outcome port.Outcome) string {
 	count := min(limit, len(p.unread))
 	text := string(p.unread[:count])
 	p.unread = p.unread[count:]
 	for i := range p.receipts {
 		p.receipts[i].end -= count
 		if p.receipts[i].end <= 0 {
-			p.receipts[i].fate <- fate
+			p.receipts[i].outcome <- outcome
 		}
 	}
 	p.receipts = slices.DeleteFunc(p.receipts, func(r fakeReceipt) bool { return r.end <= 0 })
+	if p.likePty && count > 0 && len(p.unread) == 0 {
+		wake.Signal(p.drained)
+	}
 	return text
 }
 

@@ -8,46 +8,23 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// reading is the unread messages that the last command has shown. Each is marked
-// once the client has read its bytes, or has gone on to another command.
+// reading is the unread messages that have been shown, oldest first. Each is marked as read once a client has read its
+// bytes, or once its own client has gone on to another command. That need not be the same client: the port passes an
+// answer on from "echo" to "cat".
 type reading []shownMessage
 
 type shownMessage struct {
 	mailbox.Item
-	receipt <-chan port.Fate // nil once its fate is known
-	fate    port.Fate
+	client  port.Client
+	receipt <-chan port.Outcome
 }
 
-func (m shownMessage) open() bool { return m.receipt != nil }
-
-// next returns the oldest open receipt, or nil.
-func (r reading) next() <-chan port.Fate {
-	if i := slices.IndexFunc(r, shownMessage.open); i >= 0 {
-		return r[i].receipt
+// next returns the oldest message's receipt, or nil.
+func (r reading) next() <-chan port.Outcome {
+	if len(r) == 0 {
+		return nil
 	}
-	return nil
-}
-
-// first takes what the oldest open receipt has received.
-func (r reading) first(fate port.Fate) {
-	m := &r[slices.IndexFunc(r, shownMessage.open)]
-	m.receipt = nil
-	m.fate = fate
-}
-
-// take removes the messages that match, once it has seen the receipts that have come.
-func (r *reading) take(matches func(shownMessage) bool) (items []mailbox.Item) {
-	for len(r.next()) > 0 {
-		r.first(<-r.next())
-	}
-	*r = slices.DeleteFunc(*r, func(m shownMessage) bool {
-		if matches(m) {
-			items = append(items, m.Item)
-			return true
-		}
-		return false
-	})
-	return items
+	return r[0].receipt
 }
 
 // awaitReading writes the output that shows a message.
@@ -56,21 +33,52 @@ func (t *Terminal) awaitReading(item mailbox.Item, out port.Output) {
 		t.Port.Write(out)
 		return
 	}
-	t.reading = append(t.reading, shownMessage{Item: item, receipt: t.Port.Deliver(out)})
+	t.reading = append(t.reading, shownMessage{Item: item, client: out.To, receipt: t.Port.Deliver(out)})
 }
 
-// markRead marks what the client has read. If it has left, the rest stays unread.
-func (t *Terminal) markRead(left bool) {
-	t.Mailbox.MarkRead(t.reading.take(func(m shownMessage) bool { return m.fate == port.Read })...)
-	if left {
-		t.reading = nil
+// settleReading takes the outcome that the oldest receipt has received, and any others that have come.
+func (t *Terminal) settleReading(outcome port.Outcome) {
+	oldest := t.reading[0]
+	t.reading = t.reading[1:]
+	read := t.takeSettled()
+	if outcome == port.Read {
+		read = slices.Insert(read, 0, oldest.Item)
 	}
+	t.Mailbox.MarkRead(read...)
 }
 
-// moveOn marks all that has been shown, unless the command that follows comes from a client that has since left.
+// takeSettled forgets the messages whose receipts have come, and returns those of them that were read.
+func (t *Terminal) takeSettled() (read []mailbox.Item) {
+	t.reading = slices.DeleteFunc(t.reading, func(m shownMessage) bool {
+		select {
+		case outcome := <-m.receipt:
+			if outcome == port.Read {
+				read = append(read, m.Item)
+			}
+			return true
+		default:
+			return false
+		}
+	})
+	return read
+}
+
+// markRead marks what has been read so far.
+func (t *Terminal) markRead() { t.Mailbox.MarkRead(t.takeSettled()...) }
+
+// moveOn comes before each command. It marks what has been read, and also what is still on its way to a client that is
+// there to read it. What a client has flushed, or has left behind, stays unread.
 func (t *Terminal) moveOn() {
-	if len(t.reading) > 0 {
-		t.Mailbox.MarkRead(t.reading.take(func(m shownMessage) bool { return m.open() || m.fate != port.Missed })...)
-		t.reading = nil
+	if len(t.reading) == 0 {
+		return
 	}
+	read := t.takeSettled()
+	t.reading = slices.DeleteFunc(t.reading, func(m shownMessage) bool {
+		connected := t.Port.Connected(m.client)
+		if connected {
+			read = append(read, m.Item)
+		}
+		return connected
+	})
+	t.Mailbox.MarkRead(read...)
 }

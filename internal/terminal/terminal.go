@@ -21,8 +21,11 @@ type Port interface {
 	Name() string
 	Events() <-chan port.Event
 	Write(port.Output) bool
-	Deliver(port.Output) <-chan port.Fate
+	Deliver(port.Output) <-chan port.Outcome
 	SettleReceipts()
+	Connected(port.Client) bool
+	Drained(port.Client) bool
+	DrainSignal() <-chan struct{}
 	AwaitRoom(port.Client) bool
 	Signal(carrier, binary bool)
 }
@@ -33,6 +36,8 @@ type Config struct {
 	Mailbox  *mailbox.Mailbox
 	Profiles *Profiles
 	Init     Init
+	// Rank decides among ports that have direct delivery only from Init or a profile. The lowest gets the messages.
+	Rank int
 	// USSD, unless nil, carries +CUSD.
 	USSD        *ussd.Exchange
 	USSDReplies USSDReplies
@@ -102,6 +107,7 @@ func Run(ctx context.Context, config Config) {
 		t.Observers = append(t.Observers, tracer{log: config.Log})
 	}
 	defer t.close()
+	t.listener.SetRank(t.Rank)
 	t.apply()
 	t.baseline()
 	for t.step() {
@@ -134,11 +140,11 @@ func (t *Terminal) step() bool {
 	case <-t.notices.pause:
 		t.notices.pause = nil
 		t.regainTouch()
-	case fate := <-t.reading.next():
-		t.reading.first(fate)
-		t.markRead(false)
-	case fate := <-t.delivery.receipt:
-		t.settleDelivery(fate)
+	case <-t.Port.DrainSignal():
+	case outcome := <-t.reading.next():
+		t.settleReading(outcome)
+	case outcome := <-t.delivery.receipt:
+		t.settleDelivery(outcome)
 	case <-t.delivery.behind:
 		t.catchUp()
 	case <-t.delivery.runClock():
@@ -163,6 +169,7 @@ func (t *Terminal) handle(event port.Event) {
 	}
 	switch event.Kind {
 	case port.Input:
+		t.notify() // A client that sends one command after another leaves no other moment for a +CMT.
 		t.feed(event.Data, event.Mixed)
 	case port.Opened:
 		t.client = client{id: event.Client, present: true, dtr: true}
@@ -190,7 +197,7 @@ func (t *Terminal) clientLeft() {
 	t.flush()
 	t.client.present = false
 	t.input.clientLeft()
-	t.markRead(true)
+	t.markRead()
 	t.listener.Leave()
 	if t.block != nil {
 		t.block.Leave()
@@ -212,7 +219,7 @@ func (t *Terminal) withdraw() {
 // close runs after the port's, which has settled every receipt by what the client has really read.
 func (t *Terminal) close() {
 	t.leaveBlock(false)
-	t.markRead(true)
+	t.markRead()
 	t.listener.Close()
 	t.pollDelivery()
 	if t.delivery.Delivery != nil {
