@@ -13,15 +13,15 @@ import (
 	"qmitty/pdumode"
 )
 
-// required, as the default of a number, makes it an error to leave it out.
+// required is given as the default of a number that must not be left out.
 const required = math.MinInt32
 
-// args hands out a command's parameters in order and keeps the first mistake.
-// Take them all, then check [args.end] before changing anything.
+// args reads a command's parameters in order, and remembers the first that is wrong. A command takes them all and then
+// checks [args.end] before it changes anything, so that a bad one changes nothing.
 type args struct {
 	params []atparser.Param
 	taken  int
-	// wrong is what a parameter of the wrong type or value earns.
+	// wrong is the error for a parameter of the wrong type or value, which depends on the command.
 	wrong error
 	// lenient allows the spellings that --strict refuses.
 	lenient bool
@@ -52,6 +52,7 @@ func (a *args) missing() {
 	a.err = cmp.Or(a.err, fmt.Errorf("%w: parameter %d is missing", errSyntax, a.taken))
 }
 
+// number takes a number in a range, and returns otherwise if it is left out.
 func (a *args) number(lowest, highest, otherwise int) int {
 	switch param := a.next(); {
 	case param.Kind == atparser.Omitted && otherwise == required:
@@ -74,7 +75,7 @@ func (a *args) setting(highest, vendorHighest, otherwise int) int {
 	return a.number(0, highest, otherwise)
 }
 
-// index takes any number. One too great to hold is -1, which no store has.
+// index takes the index of a message. One that is too great for 31 bits becomes -1, which is in no store.
 func (a *args) index() int { return a.number(-1, math.MaxInt32, required) }
 
 func (a *args) octet(otherwise int) uint8 { return uint8(a.number(0, 255, otherwise)) }
@@ -118,9 +119,8 @@ func (a *args) address(set charset.Set, optional bool) pdumode.Address {
 	return address
 }
 
-// decodeNumber reads an address in a character set. Under HEX and UCS2, many
-// clients go on writing numbers plainly. Such a number is taken as it stands
-// unless it also spells an address in hex.
+// decodeNumber reads a phone number in the terminal's character set. Under HEX and UCS2 many clients go on writing numbers
+// plainly, so unless the port is strict, such a number is taken as it stands if it is no valid address when read as hex.
 func (a *args) decodeNumber(written string, set charset.Set) (string, error) {
 	text, dropped, err := set.Decode([]byte(written))
 	if err == nil && dropped > 0 {
@@ -136,8 +136,8 @@ func (a *args) decodeNumber(written string, set charset.Set) (string, error) {
 
 func isPlainNumber(written string) bool { return strings.Trim(written, "0123456789+*#") == "" }
 
-// recipient is address for the commands that take a length in PDU mode. A client
-// in the wrong mode must not get its PDU sent as a text to the number 23.
+// recipient is address for +CMGS and +CMGW, whose first parameter is a length in PDU mode. It refuses what could be such a
+// length, so that a client in the wrong mode does not have its PDU sent as a text to the number 23.
 func (a *args) recipient(set charset.Set, optional bool) pdumode.Address {
 	if isLength(a.peek()) {
 		a.err = cmp.Or(a.err, fmt.Errorf("%w: parameter 1 must be in quotes", a.wrong))
@@ -145,6 +145,7 @@ func (a *args) recipient(set charset.Set, optional bool) pdumode.Address {
 	return a.address(set, optional)
 }
 
+// isLength reports whether a parameter could be the length of a PDU.
 func isLength(param atparser.Param) bool {
 	return isShortNumber(param) && param.Value <= pdumode.MaxTPDU
 }
@@ -153,6 +154,7 @@ func isShortNumber(param atparser.Param) bool {
 	return param.Kind == atparser.Number && len(param.Text) <= 3
 }
 
+// end returns the first mistake in the parameters, which includes having too many.
 func (a *args) end() error {
 	if a.taken < len(a.params) {
 		return cmp.Or(a.err, fmt.Errorf("%w: too many parameters", errSyntax))

@@ -5,7 +5,7 @@ import (
 	"qmitty/internal/port"
 )
 
-// enterBlock is +CESP. The rest of its line is not run (07.05 3.2.4).
+// enterBlock is +CESP, which switches the port to block mode. The rest of its line is not run (07.05 3.2.4).
 func (t *Terminal) enterBlock(*args) (err error) {
 	t.block, err = blockmode.Enter(t.ctx, t.Mailbox, func(content []byte) {
 		t.observeBlock(content, false)
@@ -25,6 +25,7 @@ func (t *Terminal) enterBlock(*args) (err error) {
 	return err
 }
 
+// feedBlock takes one byte of input in block mode, and handles the frame that it completes.
 func (t *Terminal) feedBlock(c byte) {
 	if content, complete := t.input.frames.Feed(c); complete {
 		t.observeBlock(content, true)
@@ -37,8 +38,8 @@ func (t *Terminal) feedBlock(c byte) {
 	}
 }
 
-// finishInsert reads the input that waits before it tells of a send's end. A
-// repeat of the INSERT SMS may be among it, and must not pass for a new one.
+// finishInsert gives the client the result of a block mode send. It first handles the input that waits, because a repeat of
+// the INSERT SMS may be among it, and after the result that would be taken for a new message and sent again.
 func (t *Terminal) finishInsert(tell func()) {
 	session := t.block
 	for range len(t.Port.Events()) {
@@ -49,6 +50,7 @@ func (t *Terminal) finishInsert(tell func()) {
 	}
 }
 
+// tendBlock lets block mode pass on what has arrived, and leaves the mode if it has ended.
 func (t *Terminal) tendBlock() {
 	if t.block == nil {
 		return
@@ -59,6 +61,7 @@ func (t *Terminal) tendBlock() {
 	}
 }
 
+// leaveBlock returns the port to command state, if it is in block mode.
 func (t *Terminal) leaveBlock(sayOK bool) {
 	if t.block == nil {
 		return

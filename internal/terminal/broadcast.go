@@ -88,6 +88,7 @@ func (a *args) ranges(bits int) (ranges []wms.Range) {
 	return ranges
 }
 
+// describe returns the fields of +CSCB's answer.
 func describe(selection reception.Selection) string {
 	list := func(ranges []wms.Range) string {
 		var items []string

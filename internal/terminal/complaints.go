@@ -8,21 +8,22 @@ import (
 )
 
 const (
-	// repeatAfter is how long a complaint is not made again. Clients probe in loops.
+	// repeatAfter is how long the same failure is not logged again. Many clients try a failing command in a loop.
 	repeatAfter = 10 * time.Minute
-	// maxComplaints bounds the different complaints of one port in that time.
+	// maxComplaints bounds the different failures that one port logs in that time.
 	maxComplaints = 128
 )
 
-// complaints remembers what a port has lately logged. The zero value is ready to use.
+// complaints limits the rate of a port's log, by remembering when each failure was last logged. The zero value is ready to
+// use.
 type complaints map[string]*complaint
 
 type complaint struct {
 	logged  time.Time
-	repeats int // since then
+	repeats int // how often it has happened since it was logged
 }
 
-// admit reports whether a complaint is to be logged, and how often it was held back.
+// admit reports whether a failure is to be logged now, and how often it has been left out since the last time.
 func (c *complaints) admit(key string, now time.Time) (repeats int, admitted bool) {
 	if *c == nil {
 		*c = complaints{}
@@ -53,7 +54,7 @@ func (c *complaints) makeRoom(now time.Time) bool {
 	return len(*c) < maxComplaints
 }
 
-// complain starts a log entry. One that repeats the key of a recent entry drops to the debug level.
+// complain starts a log entry at the given level, or at the debug level if one with the same key was logged lately.
 func (t *Terminal) complain(level zerolog.Level, key string) *zerolog.Event {
 	repeats, admitted := t.complaints.admit(key, time.Now())
 	switch {
@@ -65,8 +66,8 @@ func (t *Terminal) complain(level zerolog.Level, key string) *zerolog.Event {
 	return t.Log.WithLevel(level)
 }
 
-// loggableName cuts a command's name short where a slip of the client's may have
-// run it into a number, a PIN or a text, as in AT+CPIN1234.
+// loggableName shortens a command's name for the log. A typing mistake can run the name into a phone number or a PIN, as in
+// AT+CPIN1234, and those must not be logged.
 func loggableName(name string) string {
 	const longestName, mostDigits = 12, 2
 	const digits = "0123456789"

@@ -51,6 +51,7 @@ func (t *Terminal) readStores(*args) error {
 	return t.answer("%s", usage)
 }
 
+// usage returns the fields of +CPMS's answer: the used and total slots of each store, after its name if named is set.
 func (t *Terminal) usage(stores [3]sms.Store, named bool) (string, error) {
 	var fields []string
 	counted := map[sms.Store]string{}

@@ -13,7 +13,7 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// identity makes a command that shows one string of the modem's.
+// identity makes a command that shows one of the modem's identifying strings, such as its model, after lead.
 func identity(lead string, get func(*qmibackend.Backend) (string, error)) command {
 	return command{test: exists, equipment: true, execute: func(t *Terminal, _ *args) error {
 		text, err := get(t.modem)
@@ -85,6 +85,7 @@ func (t *Terminal) readPIN(*args) error {
 	return wrongState(state)
 }
 
+// wrongState returns the error for a SIM that is not in the state that a command needs.
 func wrongState(state uim.State) error {
 	if state == uim.Ready {
 		return fmt.Errorf("%w: the SIM asks for no PIN", cms.NotAllowed)
@@ -92,7 +93,7 @@ func wrongState(state uim.State) error {
 	return &qmibackend.SIMError{State: state, Err: errors.New("not now")}
 }
 
-// code takes 4 to 8 digits, in quotes or not.
+// code takes a PIN or a PUK: 4 to 8 digits, in quotes or not.
 func (a *args) code() string {
 	digits := a.next().Text
 	if len(digits) < 4 || len(digits) > 8 || strings.Trim(digits, "0123456789") != "" {
@@ -101,7 +102,7 @@ func (a *args) code() string {
 	return digits
 }
 
-// enterPIN is +CPIN=. What cannot be right never reaches the SIM, so it costs no try.
+// enterPIN is +CPIN=. A malformed code, or one that the SIM is not waiting for, is refused here and so uses up no try.
 func (t *Terminal) enterPIN(a *args) error {
 	var puk string
 	pin := a.code()
@@ -124,7 +125,7 @@ func (t *Terminal) enterPIN(a *args) error {
 	return t.modem.Unlock(puk, pin)
 }
 
-// setFunction is +CFUN. WMS modems have one way to be off, so 0 and 4 do the same.
+// setFunction is +CFUN. Levels 0 and 4 both switch the radio off, as QMI is asked for the same low power mode for either.
 func (t *Terminal) setFunction(a *args) error {
 	level := a.number(0, 4, 1)
 	restart := a.number(0, 1, 0) == 1
@@ -154,7 +155,7 @@ func (t *Terminal) readFunction(*args) error {
 	return t.answer("%d", t.radioOffLevel)
 }
 
-// activity is +CPAS: ready, or unavailable.
+// activity is +CPAS, which answers 0 for ready, or 1 while the modem is absent.
 func (t *Terminal) activity(*args) error { return t.answer("%d", bit(!t.modem.Status().Connected)) }
 
 // signalQuality is +CSQ.

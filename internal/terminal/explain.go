@@ -11,7 +11,7 @@ import (
 	"qmitty/cms"
 )
 
-// advised is a failure whose cure is known better than its code tells.
+// advised is an error with advice for the log, which is more exact than the general advice for its error code.
 type advised struct {
 	error
 	advice string
@@ -24,7 +24,7 @@ func adviceOf(err error) string {
 	return known.advice
 }
 
-// logRefusal logs a basic result code. Clients probe for commands all the time, so it is no warning.
+// logRefusal logs an ERROR or a NO CARRIER. It is not a warning, since clients probe for unknown commands all the time.
 func (t *Terminal) logRefusal(answer result, err error) {
 	name := t.current
 	if syntax, found := errors.AsType[*atparser.SyntaxError](err); found {
@@ -51,7 +51,8 @@ func (t *Terminal) logFailure(answer string, code cms.Code, err error) {
 	entry.Msg("command failed")
 }
 
-// usualAdvice returns the code's advice, unless that would blame the SIM or the modem for a refusal of qmitty's own.
+// usualAdvice returns the general advice for an error code. It returns none where qmitty itself has refused the command, as
+// that advice would blame the SIM or the modem.
 func usualAdvice(code cms.Code, err error) string {
 	if errors.Is(err, cms.NotAllowed) || errors.Is(err, cms.NotSupported) {
 		return ""
@@ -59,7 +60,8 @@ func usualAdvice(code cms.Code, err error) string {
 	return code.Advice()
 }
 
-// explainMode adds to a message command's failure that its parameters are those of the other mode, if they are.
+// explainMode adds advice to the failure of a message command whose parameters belong to the other of text mode and PDU
+// mode.
 func (t *Terminal) explainMode(c atparser.Command, err error) error {
 	if err == nil || c.Name == "+CSCA" || !errors.Is(err, errSyntax) && !errors.Is(err, t.invalidParameter()) {
 		return err
@@ -82,8 +84,8 @@ func (t *Terminal) explainMode(c atparser.Command, err error) error {
 
 const noSMSCAdvice = `the service centre is empty; set the operator's with AT+CSCA="+number"`
 
-// failedForNoSMSC reports whether a send failed on a modem with no service centre.
-// Few firmwares give that as their reason.
+// failedForNoSMSC reports whether a send has failed on a modem that has no service centre. That is the likely cause,
+// although few firmwares name it.
 func (t *Terminal) failedForNoSMSC(code cms.Code, err error) bool {
 	otherCauses := []cms.Code{cms.MEFailure, cms.InvalidPDU, cms.InvalidText, cms.InvalidIndex, cms.NoNetwork, cms.NetworkTimeout}
 	sends := []string{"+CMGS", "+CMSS", "+CMGC", "+QCMGS", "+CMGSEX"}
@@ -94,7 +96,7 @@ func (t *Terminal) failedForNoSMSC(code cms.Code, err error) bool {
 	return smscErr == nil && address.Value == ""
 }
 
-// readSMSC is +CSCA?. Some clients give up on an empty answer, and never try to send.
+// readSMSC is +CSCA?. An empty address is logged, because some clients then give up without ever trying to send.
 func (t *Terminal) readSMSC(*args) error {
 	address, err := t.modem.SMSC()
 	if err != nil {

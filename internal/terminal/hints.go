@@ -37,15 +37,15 @@ func (t *Terminal) suggestStore() {
 	if !found || t.hints.searched[other] || !slices.Contains(sms.Writable, empty) {
 		return
 	}
-	cure := empty
+	suggested := empty
 	if other == sms.SM { // Class 2 goes there whatever +CPMS says.
-		cure = sms.MT
+		suggested = sms.MT
 	}
 	log := t.Log
 	t.hints.overlooked = other
 	t.hints.storeHint = time.AfterFunc(storeHintDelay, func() {
 		log.Warn().Msgf(`the client finds %s empty, while unread messages wait in %s; `+
-			`if it never looks there, start qmitty with --init 'AT+CPMS="%[3]s","%[3]s","%[3]s"'`, empty, other, cure)
+			`if it never looks there, start qmitty with --init 'AT+CPMS="%[3]s","%[3]s","%[3]s"'`, empty, other, suggested)
 	})
 }
 

@@ -8,11 +8,11 @@ import (
 	"qmitty/atparser"
 )
 
-// inert is a setting that changes nothing on a modem that only carries messages.
-// Start-up strings are full of them, so they are kept and read back.
+// inert describes a setting that has no effect on a modem that only carries messages. Start-up strings are full of them, and
+// one ERROR would cost the rest of the line, so their values are accepted, kept and read back.
 type inert struct {
 	name string
-	// highest has one value for each parameter, and initial those that are not zero at first.
+	// highest is the upper limit of each parameter, and initial its value at power-on, where that is not zero.
 	highest, initial []int
 	// vendorHighest, if set, is a higher limit for the parameters that vendors use, such as 4 for "no parity" in +ICF.
 	// The test form does not list it.
@@ -25,7 +25,7 @@ type inert struct {
 	vendor bool
 }
 
-// notProvisioned is <m> in the answers of the supplementary services.
+// notProvisioned ends the answer about a supplementary service, such as +CLIP?, and says that the subscription lacks it.
 const notProvisioned = ",0"
 
 var inerts = []inert{
@@ -131,6 +131,7 @@ func inertRegisters() (rows []inert) {
 	return rows
 }
 
+// command returns the setting's row of the command table, with the forms that its kind of name calls for.
 func (row inert) command() command {
 	c := command{setter: row.set, lenient: row.vendor}
 	switch extended := strings.ContainsAny(row.name, "+^"); {
@@ -154,7 +155,8 @@ func (row inert) values(s *Settings) []int {
 	return values
 }
 
-// set leaves an omitted parameter as it is, but takes a command without any for zero, as V.250 does.
+// set stores the parameters. One that is left out keeps its value, unless it is the command's only one: V.250 takes that as
+// 0.
 func (row inert) set(s *Settings, a *args) error {
 	if row.vendor && len(row.name) == 1 && !a.has() { // such a letter alone is more likely a slip than a setting
 		return errNoCommand
@@ -173,7 +175,8 @@ func (row inert) set(s *Settings, a *args) error {
 	return nil
 }
 
-// keep leaves the old map alone, as copies of the settings share it.
+// keep stores an inert setting. It makes a new map, because copies of the settings, such as a saved profile, share the old
+// one.
 func (s *Settings) keep(name string, values ...int) {
 	kept := copyOf(s.Inert)
 	kept[name] = values
@@ -216,7 +219,8 @@ func upTo(highest int) string {
 	return fmt.Sprintf("(0-%d)", highest)
 }
 
-// urcPorts are where a Quectel modem can send its unsolicited codes. Ours go to the port that asks for them.
+// urcPorts are the ports to which a Quectel modem can send its unsolicited result codes (URCs). The choice has no effect
+// here.
 var urcPorts = []string{"usbat", "usbmodem", "uart1", "all"}
 
 // setURCPort is +QURCCFG="urcport"[,<port>], the one inert setting that takes words.

@@ -10,16 +10,15 @@ import (
 	"qmitty/internal/sms"
 )
 
-// Init is the command line of --init, which takes the place of the factory's
-// settings. The zero value changes nothing.
+// Init is the command line of --init, whose result takes the place of the factory settings. The zero value changes nothing.
 type Init struct {
 	line     string
 	commands []atparser.Command
 	strict   bool
 }
 
-// ParseInit checks a command line, which may be empty. Its commands must be
-// settings of a port: they have to work before there is a modem.
+// ParseInit checks a command line, which may be empty. It may only change a port's settings, since it has to work before
+// there is a modem.
 func ParseInit(line string, strict bool) (Init, error) {
 	line = strings.TrimSpace(line)
 	if line == "" {

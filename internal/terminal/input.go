@@ -8,23 +8,24 @@ import (
 	"qmitty/blockmode"
 )
 
-// input is what has been typed and has not run yet.
+// input is what the client has typed and the port has not run yet.
 type input struct {
 	lines  atparser.LineReader
-	chain  []atparser.Command // what is left of the line
+	chain  []atparser.Command // the commands of the line that have not run yet
 	prompt *prompt
 	frames blockmode.Receiver
 }
 
-// busy reports whether an unsolicited code would split a command.
+// busy reports whether a command or a body is being typed, which an unsolicited code must not interrupt.
 func (in *input) busy() bool { return in.lines.Started() || in.prompt != nil }
 
-// clientLeft sees to it that the next client's first CR finishes no half line.
+// clientLeft drops half a command line, so that the next client's first CR does not run it. A prompt stays for
+// [promptGrace].
 func (in *input) clientLeft() {
 	in.lines.Abandon()
 	if in.prompt != nil {
 		in.prompt.expiry = time.After(promptGrace)
-		in.prompt.inherited = false // half a line of this client's is text by now
+		in.prompt.inherited = false // an unfinished first line of the client that has left stays in the text
 		in.prompt.inherit()
 	}
 }
@@ -40,7 +41,8 @@ func (t *Terminal) keys() atparser.Keys {
 	return atparser.Keys{Terminator: byte(t.settings.S3), Backspace: byte(t.settings.S5), LineFeedEnds: !t.Strict}
 }
 
-// feed takes input. If it is mixed, the client may change anywhere in it.
+// feed takes input from the port. mixed says that the bytes may come from more than one client, as happens when one closes
+// the port and the next writes before we have read.
 func (t *Terminal) feed(data []byte, mixed bool) {
 	if mixed && t.input.prompt != nil {
 		t.input.prompt.inherit()
@@ -67,6 +69,7 @@ func (t *Terminal) echo(c byte) {
 	}
 }
 
+// feedLine takes one byte in command state, and runs the line that it completes.
 func (t *Terminal) feedLine(c byte) {
 	event := t.input.lines.Feed(c, t.keys())
 	if event != atparser.Ignored {
@@ -89,7 +92,7 @@ func (t *Terminal) feedLine(c byte) {
 	}
 }
 
-// restOfLineEnd returns the byte that would make one line end with c, or zero.
+// restOfLineEnd returns the byte that may follow c as the second half of a CR LF or an LF CR, or zero.
 func (t *Terminal) restOfLineEnd(c byte) byte {
 	switch {
 	case c == '\r':
@@ -100,8 +103,8 @@ func (t *Terminal) restOfLineEnd(c byte) byte {
 	return 0
 }
 
-// proceed runs the rest of the line, unless the command before has failed, and
-// stops at a prompt.
+// proceed runs the remaining commands of the line and shows its final result. err is the result of the command before, and
+// ends the line if it is not nil. At a prompt it stops, and is called again when the body is complete.
 func (t *Terminal) proceed(err error, lineEnd byte) {
 	for err == nil && !t.output.dropped && len(t.input.chain) > 0 {
 		command := t.input.chain[0]

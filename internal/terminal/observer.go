@@ -8,11 +8,11 @@ import (
 	"qmitty/atparser"
 )
 
-// Observer sees a port's dialogue, less the echo and less any PIN.
+// Observer is told of a port's dialogue, for the trace log and for recordings. It sees neither the echo nor any PIN.
 type Observer interface {
 	// Typed gets a command line or a body, with the character that ended it.
 	Typed(input []byte)
-	// Withheld stands for input that may hold a PIN, or was too long to keep.
+	// Withheld is called in place of Typed for input that may hold a PIN, or was too long to keep.
 	Withheld()
 	Shown(output string, unsolicited bool)
 	// Present says that a client has come, or that the last one has left.
@@ -31,8 +31,8 @@ func (t *Terminal) observeTyped(prefix string, typed []byte, ending byte) {
 	}
 }
 
-// observeBody leaves a CR only where a prompt followed it. A text that may hold
-// a PIN gets a stand-in, so that the dialogue still leaves its prompt.
+// observeBody passes a message's body to the observers. A text that may hold a PIN is replaced and not left out, so that a
+// recording still ends its prompt. A PDU loses the line ends around it, after which no prompt was shown.
 func (t *Terminal) observeBody(ending byte) {
 	body := t.input.prompt.reader.Body()
 	if !t.textMode() {

@@ -15,7 +15,7 @@ const (
 	numericOperator     = 2
 )
 
-// errNoSelection refuses what is left to whoever manages the modem's connection.
+// errNoSelection refuses to choose a network. That is left to the program that manages the modem's data connection.
 var errNoSelection = fmt.Errorf("%w: qmitty does not select networks", cms.NotSupported)
 
 // setOperatorFormat is +COPS=3.
@@ -27,7 +27,7 @@ func (s *Settings) setOperatorFormat(a *args) error {
 	return setNumber(numericOperator, func(s *Settings) *int { return &s.OperatorFormat })(s, a)
 }
 
-// setOperator is +COPS. It agrees to automatic selection where that is in force already.
+// setOperator is +COPS. Automatic selection succeeds if the modem is in that mode already, and nothing is ever changed.
 func (t *Terminal) setOperator(a *args) error {
 	if !a.has() || a.peek().Value != selectAutomatically {
 		return t.settings.setOperatorFormat(a)
@@ -54,7 +54,7 @@ func (t *Terminal) readOperator(*args) error {
 	if err != nil {
 		return err
 	}
-	manual, _ := t.modem.ManualSelection() // the name is what a client is after
+	manual, _ := t.modem.ManualSelection() // a failure here must not cost the operator's name
 	mode := bit(manual)
 	switch {
 	case n.Registration != nas.Registered || cmp.Or(n.Name, n.Operator) == "":
@@ -79,7 +79,7 @@ func (t *Terminal) readAttachment(*args) error {
 	return t.answer("%d", bit(attached))
 }
 
-// setAttachment is +CGATT. It agrees to the state that the modem is in.
+// setAttachment is +CGATT. It succeeds if the modem is in the requested state already, and never changes that state.
 func (t *Terminal) setAttachment(a *args) error {
 	wanted := a.number(0, 1, required) == 1
 	if err := a.end(); err != nil {

@@ -10,10 +10,10 @@ import (
 // maxBatch is how much output is gathered before it is written.
 const maxBatch = 4096
 
-// output is the answer that is being made.
+// output collects the answer to a command line, so that it is written in few pieces.
 type output struct {
 	batch []byte
-	// dropped says that the command line has lost some of its information text.
+	// dropped says that part of the answer was thrown away, because the client reads nothing. The line then ends in ERROR.
 	dropped bool
 }
 
@@ -30,6 +30,7 @@ func (t *Terminal) framed(lines ...string) string {
 
 func (t *Terminal) add(octets ...byte) { t.output.batch = append(t.output.batch, octets...) }
 
+// show adds text to the answer.
 func (t *Terminal) show(text string) {
 	t.output.batch = append(t.output.batch, text...)
 	t.observeShown(text, false)
@@ -42,6 +43,8 @@ func (t *Terminal) takeBatch() port.Output {
 	return out
 }
 
+// flush writes the answer so far to the port. While a +CNMA is awaited it also asks to be told when the client has read it,
+// as the client's time to acknowledge does not run until then.
 func (t *Terminal) flush() {
 	switch {
 	case len(t.output.batch) == 0:
@@ -53,7 +56,7 @@ func (t *Terminal) flush() {
 	}
 }
 
-// hasRoom waits for a client that is far behind, and notes it if that is in vain.
+// hasRoom waits until the port has room for more output, and reports false if the client has not read enough in time.
 func (t *Terminal) hasRoom() bool {
 	if len(t.output.batch) >= maxBatch {
 		t.flush()
@@ -75,7 +78,7 @@ func (t *Terminal) unsolicitedOutput(lines ...string) port.Output {
 	return port.Output{To: t.client.id, Data: []byte(text)}
 }
 
-// unsolicited reports whether the client was there to take the code.
+// unsolicited writes an unsolicited result code, and reports whether there was a client to write it to.
 func (t *Terminal) unsolicited(lines ...string) bool {
 	return t.Port.Write(t.unsolicitedOutput(lines...))
 }

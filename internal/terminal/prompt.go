@@ -11,25 +11,26 @@ import (
 
 const promptText = "\r\n> "
 
-// promptGrace is how long a prompt outlives its client. Shell scripts open the
-// port once for each line.
+// promptGrace is how long a prompt stays open after its client has closed the port. Shell scripts open the port once for
+// each line.
 const promptGrace = time.Minute
 
 // prompt is a command that waits for its body.
 type prompt struct {
 	reader atparser.BodyReader
 	then   func(body []byte) error
-	// lineEnd is the second half of the command's CR LF or LF CR. As the first
-	// byte after the prompt it is no part of the body. Zero stands for none.
+	// lineEnd is the second half of the CR LF or LF CR that may have ended the command, or zero. If it is the first byte
+	// after the prompt, it is not part of the body.
 	lineEnd byte
 
-	// After a change of client: expiry runs until the next one writes, and
-	// inherited says that its first line, from that length of the body on, may be a command.
+	// The rest is for a prompt whose client has closed the port. expiry runs until the next client writes. inherited says
+	// that this client's first line is not complete yet, and from is where that line starts in the body.
 	expiry    <-chan time.Time
 	inherited bool
 	from      int
 }
 
+// inherit notes that the input from here on may be another client's.
 func (p *prompt) inherit() {
 	if !p.inherited {
 		p.from = len(p.reader.Body())
@@ -45,6 +46,7 @@ func (t *Terminal) ask(then func(body []byte) error) error {
 	return nil
 }
 
+// feedBody takes one byte at a prompt, and finishes the command when the body ends.
 func (t *Terminal) feedBody(c byte) {
 	p := t.input.prompt
 	lineEnd := p.lineEnd
@@ -85,8 +87,9 @@ func (t *Terminal) feedBody(c byte) {
 	}
 }
 
-// takeOver ends a former client's prompt, and reports true, if c ends a first line that
-// is a command. Otherwise one client's text would go to another's recipient.
+// takeOver handles a new client's first line at a prompt that an earlier client has left. If c completes a line of commands,
+// the prompt is cancelled, the line runs, and the result is true. Otherwise one client's commands would be sent as a text to
+// another's recipient.
 func (t *Terminal) takeOver(c byte) bool {
 	p := t.input.prompt
 	keys := t.keys()
@@ -101,7 +104,7 @@ func (t *Terminal) takeOver(c byte) bool {
 	}
 	t.Log.Info().Str("command", t.current).Msg("a new client has ended the prompt that the last one left; nothing was sent or stored")
 	t.abandonPrompt()
-	for _, typed := range line { // they have had their echo
+	for _, typed := range line { // these bytes have been echoed already
 		t.input.lines.Feed(typed, keys)
 	}
 	t.feedLine(c)
@@ -133,7 +136,7 @@ func (t *Terminal) abandonPrompt() {
 	t.signal()
 }
 
-// signal sets DCD as 07.05 asks: on while a body is entered and in block mode.
+// signal sets the port's modem lines as 07.05 asks: DCD is on while a body is entered and in block mode.
 func (t *Terminal) signal() {
 	t.Port.Signal(t.input.prompt != nil || t.block != nil || t.settings.DCDMode != 1, t.block != nil)
 }

@@ -34,9 +34,9 @@ func (t *Terminal) extendedQuality(*args) error {
 	return t.answer("%s,%s,%s", gsm, umts, lte)
 }
 
-// readClock is +CCLK?. Many networks never tell a modem the time, and the host's clock then stands in.
+// readClock is +CCLK?. Many networks never tell a modem the time, and then the host's clock is shown.
 func (t *Terminal) readClock(*args) error {
-	const unsetYears = 20 // no modem runs for longer than that
+	const unsetYears = 20 // a clock that was never set counts from the epoch, and never gets this far
 	now := t.Now()
 	clock, err := t.modem.Time()
 	switch {

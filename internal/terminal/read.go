@@ -46,6 +46,8 @@ func (t *Terminal) listMessages(a *args) error {
 	return nil
 }
 
+// showMessage adds a message to the answer. An unread one is marked as read once the client has read it, unless keepUnread
+// is set.
 func (t *Terminal) showMessage(item mailbox.Item, text string, keepUnread bool) {
 	if !t.hasRoom() {
 		return
@@ -56,7 +58,7 @@ func (t *Terminal) showMessage(item mailbox.Item, text string, keepUnread bool) 
 	}
 }
 
-// keepUnread takes the <mode> that SIMCom and Quectel add to +CMGL and +CMGR.
+// keepUnread takes the <mode> that SIMCom and Quectel add to +CMGL and +CMGR, where 1 leaves the messages unread.
 func (a *args) keepUnread() bool { return a.lenient && a.number(0, 1, 0) == 1 }
 
 func (t *Terminal) listStats(*args) error {
@@ -66,7 +68,8 @@ func (t *Terminal) listStats(*args) error {
 	return t.answer("(0-4)")
 }
 
-// forgiveEmpty makes an empty slot no error: gnokii stops at the first 321.
+// forgiveEmpty turns the error for an empty slot into success, unless the port is strict. gnokii stops reading at the first
+// such error.
 func (t *Terminal) forgiveEmpty(err error) error {
 	if errors.Is(err, qmibackend.ErrEmpty) && !t.Strict {
 		return nil
@@ -110,7 +113,7 @@ func (t *Terminal) deleteMessages(a *args) error {
 	if err := a.end(); err != nil {
 		return err
 	}
-	if flag > 0 { // each flag adds one tag to the one before
+	if flag > 0 { // each flag deletes what the one before it does, and messages of one more status
 		return t.Mailbox.DeleteTagged(t.store(forReading), []wms.Tag{wms.Read, wms.Sent, wms.Unsent, wms.Unread}[:flag])
 	}
 	return t.forgiveEmpty(t.listener.Delete(sms.Location{Store: t.store(forReading), Index: index}))

@@ -45,7 +45,7 @@ func (t *Terminal) statOf(tag wms.Tag) string {
 	return fmt.Sprint(stat)
 }
 
-// render returns a message's lines in the current mode, the first led by lead.
+// render returns the lines that show a message in the current mode. The first starts with lead.
 func (t *Terminal) render(lead string, m sms.Message, use textmode.Use) []string {
 	if !t.textMode() {
 		length := len(m.PDU.TPDU())
@@ -70,6 +70,7 @@ func (t *Terminal) render(lead string, m sms.Message, use textmode.Use) []string
 	return []string{lead + shown.Fields}
 }
 
+// logLacking logs how many characters could not be converted to or from the terminal's character set, if any.
 func (t *Terminal) logLacking(count int) {
 	if count > 0 {
 		t.complain(zerolog.WarnLevel, "lacking").Int("count", count).Str("charset", string(t.settings.Charset)).

@@ -2,27 +2,28 @@ package terminal
 
 import "qmitty/internal/sms"
 
-// blindAfter is how many choices of other stores show that a client will not come for a report.
+// blindAfter is how often a client may choose other stores, after a +CDSI, before it counts as one that never looks in "SR".
 const blindAfter = 6
 
-// reportHabit follows whether a client ever looks in "SR". gammu-smsd asks for
-// +CDSI, and then goes on polling only "SM" and "ME".
+// reportHabit tracks whether a client fetches status reports from the store "SR". gammu-smsd asks for +CDSI notices, but
+// then polls only "SM" and "ME", so its reports have to be put there.
 type reportHabit struct {
-	announced, looked bool
-	choices           int // since the first +CDSI
+	announced bool // it has been sent a +CDSI
+	looked    bool // it has chosen "SR" for reading
+	choices   int  // how often it has chosen a store since the first +CDSI
 }
 
 func (h reportHabit) blind() bool { return h.choices >= blindAfter && !h.looked }
 
-// comesForReports reports whether a client can be expected to follow a +CDSI to "SR".
-// One that puts everything in the SIM cannot: Asterisk reads and deletes the
-// index there, whichever store the notice names.
+// comesForReports reports whether a client can be expected to fetch a report from "SR" after a +CDSI. One that has set all
+// three stores to "SM" cannot: Asterisk reads and deletes the index in the SIM, whichever store the notice names.
 func (t *Terminal) comesForReports() bool {
 	onlySIM := t.settings.Stores == [...]sms.Store{sms.SM, sms.SM, sms.SM}
 	return t.Strict || t.client.reports.looked || !onlySIM && !t.client.reports.blind()
 }
 
-// noteChoice follows +CPMS, and brings the reports to a client that keeps looking elsewhere.
+// noteChoice records the store that +CPMS has chosen for reading. Once a client has shown that it never looks in "SR", the
+// reports there are moved to the store for arrivals.
 func (t *Terminal) noteChoice(store sms.Store) {
 	t.client.reports.looked = t.client.reports.looked || store == sms.SR
 	if t.Strict || !t.client.reports.announced || t.client.reports.blind() {

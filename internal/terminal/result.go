@@ -36,6 +36,7 @@ func (t *Terminal) finish(err error) {
 	}
 }
 
+// resultOf logs a failure, and returns the final result code for it in the form that +CMEE has chosen.
 func (t *Terminal) resultOf(err error) result {
 	switch {
 	case err == nil:

@@ -15,13 +15,13 @@ import (
 	"qmitty/textmode"
 )
 
-// sending is what a port keeps from one send to the next.
+// sending is the state that a port keeps from one send to the next.
 type sending struct {
 	concatenation uint8     // the reference of the last long message
-	linkUntil     time.Time // when +CMMS=1 lapses
+	linkUntil     time.Time // when +CMMS=1 falls back to 0
 }
 
-// trimPDU drops what line-minded tools put around a line of hex digits.
+// trimPDU drops the line ends and NULs that some programs put around a PDU's hex digits.
 func trimPDU(body []byte) []byte { return bytes.Trim(body, "\r\n\x00") }
 
 // askPDU prompts for a PDU of the length that the command gave.
@@ -40,7 +40,7 @@ func (t *Terminal) askPDU(a *args, length int, then func(pdumode.PDU) error) err
 
 func (a *args) pduLength() int { return a.number(1, pdumode.MaxTPDU, required) }
 
-// askText prompts for a text that may become so many messages.
+// askText prompts for a text that may become up to parts messages, and passes them to then.
 func (t *Terminal) askText(a *args, parts int, then func(textmode.Draft) error) error {
 	if err := a.end(); err != nil {
 		return err
@@ -161,17 +161,19 @@ func (t *Terminal) send(parts ...pdumode.PDU) error {
 	return t.sent(t.Mailbox.Outbox.Send(t.ctx, t.more() != 0, parts...))
 }
 
+// sent shows the reference of a message that has gone out, or returns the error of one that has not.
 func (t *Terminal) sent(reference pdumode.Reference, err error) error {
 	t.sending.linkUntil = time.Now().Add(wms.LinkTime)
 	if err != nil {
 		return err
 	}
-	// Unlike other answers it does not wait for room: an ERROR would have the message sent again.
+	// Unlike other answers this one is never dropped for lack of room, as after an ERROR the client would send the message again.
 	t.show(t.framed(fmt.Sprintf("%s: %d", t.current, reference)))
 	return nil
 }
 
-// more returns +CMMS, whose value 1 lapses with the link (07.05 3.5.6).
+// more returns the value of +CMMS. The value 1 falls back to 0 once the link to the network has been idle too long (07.05
+// 3.5.6).
 func (t *Terminal) more() int {
 	if t.settings.More == 1 && !t.sending.linkUntil.IsZero() && time.Now().After(t.sending.linkUntil) {
 		t.settings.More = 0

@@ -15,7 +15,7 @@ import (
 // neither a port nor a modem. One that fails has changed nothing.
 type setter func(*Settings, *args) error
 
-// handler makes a whole command of a setter.
+// handler returns a command that runs the setter and then puts the new settings into force.
 func (set setter) handler() handler {
 	return func(t *Terminal, a *args) error {
 		if err := set(&t.settings, a); err != nil {

@@ -80,7 +80,7 @@ func factorySettings() Settings {
 	}
 }
 
-// check is for settings from a file.
+// check refuses settings from a file that no command could have made.
 func (s Settings) check() error {
 	if !slices.Contains(charset.Sets(), s.Charset) {
 		return fmt.Errorf("there is no character set %q", s.Charset)
@@ -119,7 +119,8 @@ func (t *Terminal) view() textmode.View {
 	return view
 }
 
-// apply tells the mailbox and the port what the settings and the client's presence mean for them.
+// apply puts the settings into force. Call it whenever they change or a client comes or goes: it tells the mailbox which
+// arrivals the port wants, and sets the modem lines.
 func (t *Terminal) apply() {
 	if memory := t.settings.Stores[forArrivals]; memory != t.memory {
 		t.memory = memory

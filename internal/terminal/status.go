@@ -10,7 +10,8 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// registration is one of the commands that tell, and announce, where the modem is registered.
+// registration describes +CREG, +CGREG, +CEREG or +CIREG. Each reads one kind of network registration, and can announce
+// changes.
 type registration struct {
 	notice string
 	level  func(*Settings) *int
@@ -67,6 +68,7 @@ func (r registration) command() command {
 // accessTechnology gives the <AcT> field of 27.007, which CDMA has no value for.
 var accessTechnology = map[nas.Radio]string{nas.GSM: ",0", nas.UMTS: ",2", nas.LTE: ",7", nas.NR: ",11"}
 
+// networkStatus returns the status function for a kind of registration, which inDomain tells from the others.
 func networkStatus(inDomain func(nas.Network) bool) func(*Terminal, bool) (string, error) {
 	return func(t *Terminal, details bool) (string, error) {
 		n, err := t.modem.Network()
@@ -140,6 +142,7 @@ func (t *Terminal) wantsIndicators() bool {
 	return t.settings.Events[mode] != 0 && t.settings.Events[indicators] != 0
 }
 
+// watched returns the changes that the port has asked to be told of, by +CMER or by a registration command.
 func (t *Terminal) watched() (changes sms.Change) {
 	if t.wantsIndicators() {
 		return sms.NetworkChanged | sms.StoresChanged
@@ -152,8 +155,8 @@ func (t *Terminal) watched() (changes sms.Change) {
 	return changes
 }
 
-// statusNotices returns those of the status notices asked for that differ from
-// the last ones. Without a modem, everything reads as off.
+// statusNotices returns a notice for each registration or indicator that the client follows and that has changed since the
+// last call. Without a modem, all of them read as off.
 func (t *Terminal) statusNotices() (notices []string) {
 	compare := func(lead, value string) {
 		if last, known := t.notices.reported[lead]; known && last != value {
@@ -176,7 +179,7 @@ func (t *Terminal) statusNotices() (notices []string) {
 	return notices
 }
 
-// baseline notes how things stand, so that only changes are announced.
+// baseline records the present registrations and indicators without announcing them, so that only later changes are.
 func (t *Terminal) baseline() {
 	clear(t.notices.reported)
 	t.statusNotices()

@@ -11,16 +11,17 @@ import (
 	"qmitty/qmibackend"
 )
 
+// handler runs one form of a command. It shows any information text, and its error decides the final result.
 type handler func(*Terminal, *args) error
 
-// command has a handler for each form that it takes.
+// command is a row of the command table, with a handler for each form that the command has.
 type command struct {
 	execute, set, read, test handler
-	// setter is what --init runs. It also serves as the set form, where that has no handler.
+	// setter is what --init runs. It also serves as the set form of a command that has no handler for that.
 	setter setter
 	// lenient says that no standard has the command, and so --strict does not.
 	lenient bool
-	// message says that a bad parameter is 304 or 305, not ERROR.
+	// message says that a bad parameter gives +CMS ERROR 304 or 305, and not ERROR.
 	message bool
 	// equipment says that a failure is a +CME ERROR, not a +CMS ERROR.
 	equipment bool
@@ -147,7 +148,7 @@ func init() {
 	}
 }
 
-// lookUp returns a command, which has no forms if this port lacks it.
+// lookUp returns a command's row. For one that is unknown, or that --strict turns off, the row has no handlers.
 func (c *Config) lookUp(name string) command {
 	if entry := commands[name]; !entry.lenient || !c.Strict {
 		return entry
@@ -177,6 +178,7 @@ func (c command) handler(form atparser.Form) handler {
 	return c.set
 }
 
+// run runs one command. Those that may need the modem first wait until it has been set up.
 func (t *Terminal) run(c atparser.Command) error {
 	entry := t.lookUp(c.Name)
 	run := entry.handler(c.Form)
@@ -211,15 +213,17 @@ func (t *Terminal) listCommands(*args) error {
 // exists is the test form of a command that has no values to list.
 func exists(*Terminal, *args) error { return nil }
 
+// lists makes the test form of a command, which answers with a fixed list of values.
 func lists(values string) handler {
 	return func(t *Terminal, _ *args) error { return t.answer("%s", values) }
 }
 
-// assign sets a number from 0 to highest. Left out, it is 0.
+// assign makes a handler that sets a number from 0 to highest. Left out, it is 0.
 func assign(highest int, field func(*Settings) *int) handler {
 	return setNumber(highest, field).handler()
 }
 
+// basic makes a one-letter command that sets a number, such as E1.
 func basic(highest int, field func(*Settings) *int) command {
 	return vendorBasic(highest, highest, field)
 }
@@ -230,6 +234,7 @@ func vendorBasic(highest, vendorHighest int, field func(*Settings) *int) command
 	return command{execute: set.handler(), setter: set}
 }
 
+// register makes an S-register, such as S3, which can be set and read.
 func register(highest int, field func(*Settings) *int) command {
 	return command{
 		setter: func(s *Settings, a *args) error {
@@ -245,6 +250,7 @@ func register(highest int, field func(*Settings) *int) command {
 	}
 }
 
+// choice makes an extended command that holds one number, such as +CMGF, with its set, read and test forms.
 func choice(highest int, field func(*Settings) *int) command {
 	return command{
 		setter: setNumber(highest, field),

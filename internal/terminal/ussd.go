@@ -45,7 +45,7 @@ const (
 	USSDHex USSDReplies = "ucs2"
 )
 
-// ussdState is a port's part in USSD. It has no line until a client uses +CUSD.
+// ussdState is a port's access to the modem's USSD dialogue. It has no line until a client uses +CUSD.
 type ussdState struct{ line *ussd.Line }
 
 func (u ussdState) wake() <-chan struct{} {
@@ -77,7 +77,7 @@ func (t *Terminal) ussdLine() *ussd.Line {
 	return t.ussd.line
 }
 
-// applyUSSD tells the exchange whether this port wants the network's own dialogues.
+// applyUSSD tells the exchange whether this port wants to be shown the dialogues that the network begins.
 func (t *Terminal) applyUSSD() {
 	listens := t.settings.USSD == ussdShow && t.attentive()
 	if t.USSD != nil && (listens || t.ussd.line != nil) {
@@ -85,7 +85,7 @@ func (t *Terminal) applyUSSD() {
 	}
 }
 
-// ussdCommand is the setting <n>, as --init can make it, with requests added.
+// ussdCommand makes +CUSD. --init can set its <n>, and only a client can send a request.
 func ussdCommand() command {
 	entry := choice(ussdShow, func(s *Settings) *int { return &s.USSD })
 	entry.set = (*Terminal).requestUSSD
@@ -140,7 +140,7 @@ func (t *Terminal) sendUSSD(written string, coding pdumode.Coding) error {
 	return err
 }
 
-// decodeUSSD returns nothing for a string that cannot be read whole.
+// decodeUSSD returns the text of a request as 27.007 reads it, or nothing if any of it cannot be decoded.
 func decodeUSSD(written string, coding pdumode.Coding, set charset.Set) string {
 	switch coding {
 	case pdumode.Octets:
@@ -201,7 +201,7 @@ func encodeUSSD(content voice.Content, set charset.Set, form USSDReplies) ([]byt
 	return fmt.Appendf(nil, "%X", charset.EncodeUCS2(content.Text)), ussdUCS2
 }
 
-// flatten writes text on one line, with a stand-in for each character that a string cannot hold.
+// flatten writes text on one line, and replaces each character that cannot stand inside a quoted string.
 func flatten(text string, set charset.Set) (shown []byte) {
 	for _, r := range strings.ReplaceAll(text, "\r\n", "\n") {
 		switch r {
