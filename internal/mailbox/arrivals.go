@@ -50,7 +50,8 @@ func (m *Mailbox) listen() {
 			m.takeTransfer(transfer)
 		} else {
 			m.noteOutage(event)
-			m.enqueue(func() { m.handle(event) })
+			heard := m.nextSequence()
+			m.enqueue(func() { m.handle(event, heard) })
 		}
 		m.mu.Unlock()
 	}
@@ -89,10 +90,10 @@ func (m *Mailbox) waitForEvents() {
 	}
 }
 
-func (m *Mailbox) handle(event qmibackend.Event) {
+func (m *Mailbox) handle(event qmibackend.Event, heard sequence) {
 	switch e := event.(type) {
 	case qmibackend.Stored:
-		m.takeStored(e)
+		m.takeStored(e, heard)
 	case qmibackend.Broadcast:
 		if e.Warning || m.Reception.Accepts(e.Page) {
 			m.receive(m.newEntry(sms.Message{Tag: wms.Unread, Page: &e.Page, Warning: e.Warning}, pending))
@@ -109,11 +110,11 @@ func (m *Mailbox) handle(event qmibackend.Event) {
 	}
 }
 
-func (m *Mailbox) takeStored(event qmibackend.Stored) {
+func (m *Mailbox) takeStored(event qmibackend.Stored, heard sequence) {
 	var e *entry
 	located, err := unlockedResult(m, func() (qmibackend.Slot, error) { return m.Modem.Locate(event) })
 	if err == nil {
-		e, err = m.readSlot(slotOf(located), &located)
+		e, err = m.readSlot(slotOf(located), &indication{slot: located, heard: heard})
 	}
 	switch {
 	case err == nil:

@@ -11,9 +11,15 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// readSlot returns the message that is in a slot now. indication is the modem's
-// own word for the slot, if it has just announced a message there.
-func (m *Mailbox) readSlot(at slot, indication *qmibackend.Slot) (*entry, error) {
+// indication is the modem's announcement that it has stored a new message.
+type indication struct {
+	// slot is the modem's own description of the slot, which a read of it must repeat.
+	slot  qmibackend.Slot
+	heard sequence
+}
+
+// readSlot returns the message that is in a slot now. announced is set if the modem has just announced a message there.
+func (m *Mailbox) readSlot(at slot, announced *indication) (*entry, error) {
 	for m.slots[at] != nil && m.slots[at].busy {
 		m.changed.Wait()
 	}
@@ -28,7 +34,7 @@ func (m *Mailbox) readSlot(at slot, indication *qmibackend.Slot) (*entry, error)
 		m.slots[at] = e
 	}
 	defer m.lockEntry(e)()
-	found, err := m.reread(at, e, indication)
+	found, err := m.reread(at, e, announced)
 	if m.slots[at] == e && e.slot != at {
 		delete(m.slots, at)
 	}
@@ -54,11 +60,11 @@ func (m *Mailbox) readIfUnknown(e *entry, area sms.Store) (*entry, error) {
 
 // reread reads the modem's slot of e, whose turn it needs, and returns e or its
 // successor. A message that the modem cannot read comes with its error.
-func (m *Mailbox) reread(at slot, e *entry, indication *qmibackend.Slot) (*entry, error) {
+func (m *Mailbox) reread(at slot, e *entry, announced *indication) (*entry, error) {
 	request := at.inModem()
-	indicated := indication != nil
+	indicated := announced != nil
 	if indicated {
-		request = *indication
+		request = announced.slot
 	}
 	content, tag, err := m.read(request)
 	switch {
@@ -87,7 +93,10 @@ func (m *Mailbox) reread(at slot, e *entry, indication *qmibackend.Slot) (*entry
 	if e.PDU != nil {
 		return e, nil
 	}
-	if !e.indicated && (tag == wms.Unread && m.dropCopy(at, content.Parts[0]) || m.dropOldCopy(at, fingerprintOf(content))) {
+	mayBeStrayCopy := !e.indicated && tag == wms.Unread
+	// If the modem has restarted since it announced a message, the slot may hold an old copy in its place.
+	mayBeOldCopy := !indicated || announced.heard < m.connectedAt
+	if mayBeStrayCopy && m.dropCopy(at, content.Parts[0]) || mayBeOldCopy && m.dropOldCopy(at, fingerprintOf(content)) {
 		m.forget(e)
 		return nil, qmibackend.ErrEmpty
 	}

@@ -31,6 +31,7 @@ type upkeep struct {
 	scanning      bool
 	// reconnected says that the modem's settings have yet to be made anew.
 	reconnected bool
+	connectedAt sequence // when the modem last came, or came back
 	retries     int
 }
 
@@ -39,6 +40,7 @@ func (m *Mailbox) noteOutage(event qmibackend.Event) {
 	switch event.(type) {
 	case qmibackend.Resync:
 		m.reconnected = true
+		m.connectedAt = m.nextSequence()
 		m.chooseAreaForME()
 		m.expectOldCopies()
 		clear(m.reportedFull)
