@@ -29,7 +29,7 @@ const patience = 30 * time.Second
 var binary string
 
 // roles are the programs that the test binary can be instead, by the name in roleVariable.
-var roles = map[string]func(args []string){"soak client": soakClient, mbimGadgetRole: runMBIMGadget}
+var roles = map[string]func(args []string){"soak client": soakClient, "idle": idle, mbimGadgetRole: runMBIMGadget}
 
 const roleVariable = "TEST_ROLE"
 

@@ -55,6 +55,13 @@ var twoPorts = []cast{
 	{first: inBlocks, second: pollByIndex, opening: killDaemon},
 }
 
+// These leave messages waiting in ME, where a restart of the modem would wipe them if they were not on the disk.
+var onPhone = []cast{
+	{first: textStored, opening: restartModem},
+	{first: pollByStatus, opening: restartModem},
+	{first: textAcknowledged, second: pollByIndex, opening: killDaemon},
+}
+
 func (c cast) String() string {
 	if c.second == "" {
 		return fmt.Sprintf("client %q", c.first)
@@ -70,10 +77,12 @@ type soakProcess struct {
 type soak struct {
 	*testing.T
 	*ledger
-	random  *rand.Rand
-	modem   *hostedModem
-	daemon  *service
-	cast    cast
+	random *rand.Rand
+	modem  *hostedModem
+	daemon *service
+	cast   cast
+	// meStore is the daemon's --me-store. With "disk", the modem's own store is wiped at each restart.
+	meStore string
 	clients []soakProcess
 	// fed messages have been given to the network, and the round ends at target.
 	fed, target int
@@ -83,7 +92,7 @@ func (s *soak) otherPty() string { return s.daemon.dir + "/other" }
 func (s *soak) socket() string   { return s.daemon.dir + "/socket" }
 
 func (s *soak) startDaemon() {
-	s.daemon.launch(s.daemon.serve("--device", s.modem.link, "--link", s.otherPty(), "--socket", s.socket()))
+	s.daemon.launch(s.daemon.serve("--device", s.modem.link, "--link", s.otherPty(), "--socket", s.socket(), "--me-store", s.meStore))
 }
 
 // secondPort is a pty in one round and a socket in the next: they tell in different ways what has been read.
@@ -193,11 +202,12 @@ func (s *soak) killListing() {
 }
 
 const (
-	killDaemon  = "kill the daemon"
-	killHolding = "kill the daemon while it holds a message"
-	killClients = "kill the clients"
-	killListing = "kill a client in a listing"
-	delayFrames = "delay frames"
+	killDaemon   = "kill the daemon"
+	killHolding  = "kill the daemon while it holds a message"
+	killClients  = "kill the clients"
+	killListing  = "kill a client in a listing"
+	delayFrames  = "delay frames"
+	restartModem = "restart the modem"
 )
 
 var soakFaults = map[string]func(*soak){
@@ -222,9 +232,9 @@ var soakFaults = map[string]func(*soak){
 		s.modem.unplug()
 		s.modem.plug()
 	},
-	"restart the modem": func(s *soak) { s.modem.ctl("restart") },
-	delayFrames:         func(s *soak) { s.modem.ctl("delay", "--latency", "1ms") },
-	"drop a frame":      func(s *soak) { s.spoilFrame(func([]byte) []byte { return nil }) },
+	restartModem:   func(s *soak) { s.modem.ctl("restart") },
+	delayFrames:    func(s *soak) { s.modem.ctl("delay", "--latency", "1ms") },
+	"drop a frame": func(s *soak) { s.spoilFrame(func([]byte) []byte { return nil }) },
 	"garble a frame": func(s *soak) {
 		at := s.random.IntN(3) // the marker or the length: QMUX has no checksum to show any other damage
 		s.spoilFrame(func(frame []byte) []byte {
@@ -288,19 +298,24 @@ func (s *soak) schedule(casts []cast, atLeast int) (faults []string) {
 // TestSoak moves numbered messages both ways, with one fault in each round.
 func TestSoak(t *testing.T) {
 	t.Parallel()
-	t.Run("one port", func(t *testing.T) { runSoak(t, onePort, *soakMessages/2) })
-	t.Run("two ports", func(t *testing.T) { runSoak(t, twoPorts, *soakMessages/2) })
+	t.Run("one port", func(t *testing.T) { runSoak(t, onePort, "modem", *soakMessages/2) })
+	t.Run("two ports", func(t *testing.T) { runSoak(t, twoPorts, "modem", *soakMessages/2) })
+	t.Run("a store in RAM", func(t *testing.T) { runSoak(t, onPhone, "disk", *soakMessages/4) })
 }
 
-func runSoak(t *testing.T, casts []cast, messages int) {
+func runSoak(t *testing.T, casts []cast, meStore string, messages int) {
 	t.Parallel()
 	s := &soak{T: t, ledger: newLedger(), random: rand.New(rand.NewPCG(*soakSeed, uint64(len(casts)))), daemon: newDaemon(t)}
+	s.meStore = meStore
 	defer s.audit(t)
 	s.modem = hostModem(t, simulator.Config{
 		AckWait: 5 * time.Second, RetryWait: 200 * time.Millisecond,
 		OnAccepted: func(text string) { s.count(s.accepted, text) },
 		OnSent:     func(sent simulator.Sent) { s.count(s.carried, sent.Text) },
 	})
+	if meStore == "disk" {
+		s.modem.ctl("ram-store")
+	}
 	s.startDaemon()
 	goroutines, descriptors := s.resources()
 	const longestRound = 500 // messages; the simulated network holds no more than 1,000

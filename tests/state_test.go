@@ -65,6 +65,22 @@ func TestFormat1OpensOnAFullDisk(t *testing.T) {
 	d.launch(d.serve()).holdsFormat1()
 }
 
+func TestADeleteOnAFullDiskHoldsThoughFormat1IsNotConverted(t *testing.T) {
+	t.Parallel()
+	d := daemonOnFormat1(t)
+	d.launch(shell(`ulimit -f 0; exec "$@"`, d.serve().Args...))
+	const usage = `AT+CPMS="ME","TA"`
+	c := open(t, d.link)
+	before := c.ok(usage)
+	c.ok(`AT+CMGD=256;+CPMS="TA";+CMGD=1,4`)
+	after := c.ok(usage)
+	d.stop(syscall.SIGTERM)
+	d.launch(d.serve())
+	if got := open(t, d.link).ok(usage); got != after || after == before {
+		t.Errorf("%q before the deletes, %q after them, and %q after a restart", before, after, got)
+	}
+}
+
 func TestAChangeCostsTheSameHoweverMuchIsStored(t *testing.T) {
 	t.Parallel()
 	const messages, limit = 200, 2048
@@ -90,6 +106,22 @@ func TestAChangeCostsTheSameHoweverMuchIsStored(t *testing.T) {
 		change()
 		if cost := procField(t, fmt.Sprintf("/proc/%d/io", d.Process.Pid), "wchar") - before; cost > limit {
 			t.Errorf("%s wrote %d bytes", name, cost)
+		}
+	}
+}
+
+// In testdata/format2-then-1, the second release has put a message in each area, and then the first release has.
+func TestAFolderThatBothReleasesHaveUsedOpensWhole(t *testing.T) {
+	t.Parallel()
+	for _, meStore := range []string{"modem", "disk"} {
+		d := newDaemon(t)
+		must(t, os.CopyFS(d.dir+"/state", os.DirFS("testdata/format2-then-1")))
+		d.launch(d.serve("--me-store", meStore))
+		c := open(t, d.link, "AT+CMGF=1")
+		for store, parts := range map[string][]string{
+			"ME": {"overflow-two", "overflow-one"}, "TA": {"draft-two", "draft-one"}, "BM": {"page-two", "page-one"}, "SR": {",6,2,", ",6,1,"},
+		} {
+			contains(t, c.ok(fmt.Sprintf(`AT+CPMS=%q;+CMGL="ALL"`, store)), append(parts, "+CPMS: 2,")...)
 		}
 	}
 }

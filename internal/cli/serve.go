@@ -70,6 +70,8 @@ func defineServe(o *options.Set) func() error {
 	o.Switch("serial-dtr", "Read the terminal's DTR from DSR.", &c.Serial.WatchDTR)
 
 	o.Section("The modem")
+	o.Flag("me-store WHERE", "Keep the store ME in the modem, on the disk, or auto: on the disk if the modem's is only RAM (auto).",
+		options.Choice(&c.MEStore, daemon.MEStoreAuto, daemon.MEStoreModem, daemon.MEStoreDisk))
 	defineSending(o, &c.Modem)
 	o.Flag("retry-period TIME", "For how long the firmware retries a send, 0s to 240s.", wholeSeconds(&c.Modem.RetryPeriod, 0))
 	o.Flag("retry-interval TIME", "The pause between its tries, such as 5s.", wholeSeconds(&c.Modem.RetryInterval, time.Second))

@@ -59,6 +59,7 @@ type Config struct {
 	Serial                  port.SerialConfig
 
 	Shared, Strict bool
+	MEStore        MEStore
 	Window         int
 	Init           terminal.Init
 	USSDReplies    terminal.USSDReplies
@@ -156,12 +157,14 @@ func (d *Daemon) start() error {
 		d.onStop(stop)
 	}
 	d.startRelay()
+	d.warnOfSharingMistakes()
 	return d.startPorts(claims, profiles)
 }
 
 func (d *Daemon) startMailbox(dir *state.Dir, memory sms.Store) (err error) {
 	c := d.config
 	settings := mailbox.Config{Shared: c.Shared, Strict: c.Strict, Memory: memory, Window: c.Window}
+	settings.MEOnDisk = d.keepsMEOnDisk
 	settings.Arrived = d.arrived
 	settings.Changed = d.monitor.Changed
 	settings.Log = c.Log.Hook(&repeatFilter{})

@@ -32,6 +32,7 @@ type Status struct {
 	Signal       int           `json:"signal_dbm,omitempty"`
 	Stores       []StoreStatus `json:"stores,omitempty"`
 	Overflow     int           `json:"overflow"`
+	MEStore      MEStore       `json:"me_store"`
 	Ports        []PortStatus  `json:"ports"`
 	Messages     Counts        `json:"messages"`
 	Goroutines   int           `json:"goroutines"`
@@ -87,7 +88,7 @@ type PortStatus struct {
 func (d *Daemon) Status() Status {
 	s := Status{
 		Version: d.config.Version, Uptime: int64(time.Since(d.started).Seconds()),
-		Goroutines: runtime.NumGoroutine(),
+		Goroutines: runtime.NumGoroutine(), MEStore: d.meStoreInUse(),
 	}
 	s.Messages.Sent, s.Messages.Failed = d.mailbox.Outbox.Counts()
 	s.Messages.LastSent = d.mailbox.Outbox.LastSent().Truncate(time.Second)

@@ -15,7 +15,8 @@ type daemon struct {
 	ask     control.Handler
 	version string
 	// device is empty until the daemon has met its modem.
-	device string
+	device   string
+	meOnDisk bool
 }
 
 // reachDaemons returns those that answer.
@@ -23,11 +24,13 @@ func reachDaemons(handlers []control.Handler) (daemons []*daemon) {
 	for _, ask := range handlers {
 		var status struct {
 			Version string
+			MEStore string `json:"me_store"`
 			Modem   struct{ Device string }
 		}
 		d := &daemon{ask: ask}
 		if d.request(&status, "status", "--json") == nil {
 			d.version = status.Version
+			d.meOnDisk = status.MEStore == "disk"
 			d.device, _, _ = strings.Cut(status.Modem.Device, " through ")
 			daemons = append(daemons, d)
 		}

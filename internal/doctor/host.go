@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"qmitty/internal/discover"
+	"qmitty/internal/phone"
 	"qmitty/internal/report"
 	"qmitty/internal/sharing"
 	"qmitty/qmibackend"
@@ -40,10 +41,12 @@ func (h *host) examine(ctx context.Context) *daemon {
 	for _, d := range daemons {
 		if h.sameModem(d.device, h.Device) {
 			h.add("daemon", fine("qmitty is serving this modem, and was asked about it"))
+			h.checkVolatileStore(d)
 			return d
 		}
 	}
 	if !builtIn {
+		h.checkVolatileStore(nil)
 		h.checkAccess(ctx)
 	}
 	return nil
@@ -122,20 +125,11 @@ func (h *host) checkNeighbours() {
 	} else {
 		h.add(string(proxy), fine("not running"))
 	}
-	if h.runs("ModemManager") {
-		h.add("ModemManager", warning("running, and takes messages from every modem that it manages",
-			"serve with --shared --proxy always, or stop it"))
+	if phone.ModemManagerRuns(h.Root) {
+		h.add("ModemManager", warning(phone.ModemManagerProblem, phone.ModemManagerAdvice))
 	} else {
 		h.add("ModemManager", fine("not running"))
 	}
-}
-
-func (h *host) runs(program string) bool {
-	paths, _ := filepath.Glob(filepath.Join(h.Root, "proc/[0-9]*/comm"))
-	return slices.ContainsFunc(paths, func(path string) bool {
-		name, err := os.ReadFile(path)
-		return err == nil && strings.TrimSpace(string(name)) == program
-	})
 }
 
 // checkAccess finds out whether this process can have the modem to itself.

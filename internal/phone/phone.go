@@ -15,6 +15,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// What the daemon and the doctor say of a running ModemManager.
+const (
+	ModemManagerProblem = "running, and takes messages from every modem that it manages"
+	ModemManagerAdvice  = "serve with --shared --proxy always (on QRTR, --shared alone), or stop it"
+)
+
 // ModemManagerRuns reports whether ModemManager is among the processes that this user can see.
 func ModemManagerRuns(root string) bool { return len(commandLines(root, "ModemManager")) > 0 }
 

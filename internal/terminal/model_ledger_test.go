@@ -92,6 +92,13 @@ func (l *ledger) removeCard(contents []simulator.Held) {
 	}
 }
 
+// excuseUnmoved is for a modem that forgets its store: nothing can save what it has stored by itself a moment before.
+func (l *ledger) excuseUnmoved(copies map[*record][]storedCopy) {
+	for r, stored := range copies {
+		r.excused = r.excused || len(stored) == 1 && stored[0].inModemsMemory && (r.handovers == 0 || l.diskFailed)
+	}
+}
+
 func (l *ledger) crashed(copies map[*record][]storedCopy) {
 	l.trouble++
 	for _, r := range l.records {
@@ -104,14 +111,16 @@ func (l *ledger) inMemoryOnly(r *record) bool { return r.kind == "--acked" && l.
 
 // storedCopy is a message as a store holds it.
 type storedCopy struct {
-	tag wms.Tag
-	at  location // in the modem; the index is zero for the state folder
+	tag            wms.Tag
+	at             location // in ME or SM; the index is zero for the overflow and the other stores
+	inModemsMemory bool
 }
 
 // copies looks into the modem and the state folder.
 func (w *world) copies() map[*record][]storedCopy {
 	contents := w.modem.Contents()
 	files, _ := filepath.Glob(filepath.Join(w.folder, "messages*", "*.json"))
+	diskME, _ := filepath.Glob(filepath.Join(w.folder, "me-store*", spool.DiskME+"-*.json"))
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	copies := map[*record][]storedCopy{}
@@ -121,15 +130,19 @@ func (w *world) copies() map[*record][]storedCopy {
 			at.store = "SM"
 		}
 		r := w.byTPDU(pdumode.PDU(held.Raw.Data).TPDU())
-		copies[r] = append(copies[r], storedCopy{tag: held.Tag, at: at})
+		copies[r] = append(copies[r], storedCopy{tag: held.Tag, at: at, inModemsMemory: held.Storage == wms.NV})
 	}
-	for _, file := range files {
+	for _, file := range slices.Concat(files, diskME) {
 		var saved struct{ Data spool.Record }
 		text, err := os.ReadFile(file)
 		w.must(err)
 		w.must(json.Unmarshal(text, &saved))
 		r := w.byTPDU(pdumode.PDU(saved.Data.Octets).TPDU())
-		copies[r] = append(copies[r], storedCopy{tag: saved.Data.Tag})
+		stored := storedCopy{tag: saved.Data.Tag}
+		if saved.Data.Area == spool.DiskME {
+			stored.at = location{store: "ME", index: 1 + saved.Data.Index}
+		}
+		copies[r] = append(copies[r], stored)
 	}
 	return copies
 }
@@ -149,6 +162,7 @@ func (w *world) check(settled bool) {
 		if settled {
 			w.checkOnce(r, copies[r])
 			w.checkHeard(r, copies[r])
+			w.checkMoved(r, copies[r])
 		}
 	}
 	w.checkSent(sent)
@@ -203,7 +217,7 @@ func (l *ledger) checkOnce(r *record, copies []storedCopy) {
 	}
 }
 
-// checkHeard: a port that asks for notices hears of each message that stays in the modem.
+// checkHeard: a port that asks for notices hears of each message that stays in ME or SM.
 func (w *world) checkHeard(r *record, copies []storedCopy) {
 	if len(copies) != 1 || copies[0].at.index == 0 || copies[0].tag != wms.Unread || r.trouble != w.trouble || r.kind == "report" {
 		return
@@ -214,6 +228,13 @@ func (w *world) checkHeard(r *record, copies []storedCopy) {
 		if listens && !heard {
 			w.broken("%s has not heard of %s at %v", c.name, r.sender, copies[0].at)
 		}
+	}
+}
+
+// checkMoved: nothing stays in a memory that the modem's next restart wipes.
+func (w *world) checkMoved(r *record, copies []storedCopy) {
+	if w.onPhone && slices.ContainsFunc(copies, func(stored storedCopy) bool { return stored.inModemsMemory }) {
+		w.broken("%s is still in the modem's own memory", r.sender)
 	}
 }
 

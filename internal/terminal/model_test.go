@@ -27,6 +27,8 @@ type world struct {
 	runs     int
 	clients  []*modelClient
 	mendDisk func() error
+	// onPhone says that the modem's own store is RAM, and that the daemon keeps ME on the disk.
+	onPhone bool
 
 	// mu is for the ledger and for what the daemon's goroutines tell it.
 	mu sync.Mutex
@@ -49,6 +51,9 @@ func runModel(t *rapid.T) {
 		OnAccepted:  w.accepted,
 	})
 	w.must(err)
+	if w.onPhone = pick(w, "phone", false, false, true); w.onPhone {
+		w.keepStoreInRAM(modem)
+	}
 	w.boot(modem, rapid.IntRange(2, 3).Draw(t, "ports"))
 	defer func() {
 		w.stop()
@@ -93,7 +98,7 @@ var steps = map[string]struct {
 	"swap the SIM":    {weight: 1, run: (*world).swapSIM},
 	"fill a store":    {weight: 1, run: func(w *world) { w.ctl("fill", pick(w, "store", "SM", "SM", "ME")) }},
 	"break the disk":  {weight: 1, run: (*world).toggleDisk},
-	"restart modem":   {weight: 1, run: func(w *world) { w.disturb("restart") }},
+	"restart modem":   {weight: 1, run: (*world).restartModem},
 	"crash":           {weight: 1, run: (*world).crash},
 	"settle":          {weight: 2, run: (*world).settle},
 }
@@ -143,7 +148,7 @@ func (w *world) note(entry func()) {
 func (w *world) runFolder() string { return filepath.Join(w.root, fmt.Sprint(w.runs)) }
 
 func (w *world) boot(modem *simulator.Modem, ports int) {
-	w.stack = &stack{modem: modem, folder: w.runFolder()}
+	w.stack = &stack{modem: modem, folder: w.runFolder(), meOnDisk: w.onPhone}
 	w.setQuirk(w.overhear)
 	w.must(w.start())
 	w.clients = nil
@@ -214,6 +219,25 @@ func (w *world) compete() {
 func (w *world) disturb(words ...string) {
 	w.note(func() { w.trouble++ })
 	w.ctl(words...)
+}
+
+// keepStoreInRAM has each restart wipe the modem's own store, or bring back the few messages that it held at first.
+func (w *world) keepStoreInRAM(modem *simulator.Modem) {
+	for range pick(w, "old messages", 0, 1, 3) {
+		sender := w.create("")
+		_, err := modem.Steer([]string{"deliver", "--from", sender, sender})
+		w.must(err)
+	}
+	_, err := modem.Steer([]string{"ram-store"})
+	w.must(err)
+}
+
+func (w *world) restartModem() {
+	if w.onPhone {
+		copies := w.copies()
+		w.note(func() { w.excuseUnmoved(copies) })
+	}
+	w.disturb("restart")
 }
 
 // swapSIM waits for quiet on both sides: a request that crosses the swap cannot know which card it meets.

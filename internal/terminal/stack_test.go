@@ -24,10 +24,11 @@ import (
 
 // stack is one run of the daemon on a simulated modem, less its ports.
 type stack struct {
-	modem  *simulator.Modem
-	folder string
-	shared bool
-	log    logBuffer
+	modem    *simulator.Modem
+	folder   string
+	shared   bool
+	meOnDisk bool
+	log      logBuffer
 	// quirk, if set, alters what the modem says, and reports whether it arrives.
 	quirk atomic.Pointer[func(*qmi.Message) bool]
 
@@ -72,7 +73,9 @@ func (s *stack) start() (err error) {
 	var profilesErr error
 	s.profiles, profilesErr = LoadProfiles(s.dir)
 	memory := Init{}.Memory(s.profiles, []string{"fake"})
-	s.box, err = mailbox.Open(s.dir, mailbox.Config{Window: 4, Memory: memory, Shared: s.shared, Log: s.logger()})
+	s.box, err = mailbox.Open(s.dir, mailbox.Config{
+		Window: 4, Memory: memory, Shared: s.shared, MEOnDisk: func() bool { return s.meOnDisk }, Log: s.logger(),
+	})
 	if err = cmp.Or(err, profilesErr); err != nil {
 		s.dir.Close()
 		return err
@@ -128,11 +131,18 @@ func (s *stack) kill(copyTo string) error {
 	return err
 }
 
-// breakDisk makes the folder of messages unwritable, even for root, until mend is called.
+// breakDisk makes the folders of messages unwritable, even for root, until mend is called.
 func (s *stack) breakDisk() (mend func() error, err error) {
-	path := filepath.Join(s.folder, "messages")
-	err = errors.Join(os.MkdirAll(path, 0o700), os.Rename(path, path+".kept"), os.WriteFile(path, nil, 0o600))
-	return func() error { return errors.Join(os.Remove(path), os.Rename(path+".kept", path)) }, err
+	paths := []string{filepath.Join(s.folder, "messages"), filepath.Join(s.folder, "me-store")}
+	for _, path := range paths {
+		err = errors.Join(err, os.MkdirAll(path, 0o700), os.Rename(path, path+".kept"), os.WriteFile(path, nil, 0o600))
+	}
+	return func() (err error) {
+		for _, path := range paths {
+			err = errors.Join(err, os.Remove(path), os.Rename(path+".kept", path))
+		}
+		return err
+	}, err
 }
 
 // quirkyLink passes the modem's messages through the stack's quirk.

@@ -1,0 +1,53 @@
+package daemon
+
+import (
+	"strings"
+
+	"qmitty/internal/phone"
+)
+
+// MEStore says where the store "ME" is kept.
+type MEStore string
+
+// The choices. MEStoreAuto, which the empty value means too, takes the disk where the modem's own store is only RAM.
+const (
+	MEStoreAuto  MEStore = "auto"
+	MEStoreModem MEStore = "modem"
+	MEStoreDisk  MEStore = "disk"
+)
+
+// keepsMEOnDisk is the mailbox's [mailbox.Config.MEOnDisk]. The automatic choice waits until the
+// modem has connected, because at boot neither its device nor rmtfs need be there before that.
+func (d *Daemon) keepsMEOnDisk() bool {
+	switch {
+	case d.config.MEStore == MEStoreDisk:
+		return true
+	case d.config.MEStore == MEStoreModem || d.mailbox == nil:
+		return false
+	}
+	device, _, _ := strings.Cut(d.mailbox.Modem.Status().Device, " through ")
+	reason, volatile := phone.StoreIsVolatile("/", device)
+	if volatile {
+		d.config.Log.Info().Str("reason", reason).Msg("keeping the store ME in the state folder; --me-store modem turns that off")
+	}
+	return volatile
+}
+
+// meStoreInUse never returns MEStoreAuto.
+func (d *Daemon) meStoreInUse() MEStore {
+	if d.mailbox.MEOnDisk() {
+		return MEStoreDisk
+	}
+	return MEStoreModem
+}
+
+// warnOfSharingMistakes logs where --shared does not fit the machine or the other flags.
+func (d *Daemon) warnOfSharingMistakes() {
+	c := d.config
+	switch {
+	case c.Shared && c.MEStore == MEStoreDisk:
+		c.Log.Warn().Msg("--me-store disk has no effect under --shared, where the modem's store is the other program's")
+	case !c.Shared && c.Simulator == nil && phone.ModemManagerRuns("/"):
+		c.Log.Warn().Str("advice", phone.ModemManagerAdvice).Msg("ModemManager is " + phone.ModemManagerProblem)
+	}
+}
