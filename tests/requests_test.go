@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"qmitty/internal/claim"
 	"qmitty/internal/simulator"
 	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/wms"
@@ -66,17 +67,34 @@ func (l *requestLog) take() []string {
 	return heard
 }
 
+// serveOnPty runs a simulated modem inside the test, and returns the flags with which a daemon finds it.
+func serveOnPty(t testing.TB, config simulator.Config) (modem *simulator.Modem, flags []string) {
+	modem, err := simulator.New(config)
+	must(t, err)
+	path := scratch(t) + "/modem"
+	link, err := claim.Take(path)
+	must(t, err)
+	t.Cleanup(link.Release)
+	t.Cleanup(modem.Close)
+	must(t, modem.ServePty(link))
+	if modem.SpeaksMBIM() {
+		return modem, []string{"--device", path, "--mbim=always"}
+	}
+	return modem, []string{"--device", path}
+}
+
 func TestCommandsCostFewRequests(t *testing.T) {
 	t.Parallel()
-	for _, personality := range []string{"standard", "no-uim", "cdma-refused", "phone"} {
+	for _, personality := range []string{"standard", "no-uim", "cdma-refused", "phone", "mbim"} {
 		t.Run(personality, func(t *testing.T) {
 			t.Parallel()
 			var log requestLog
-			modem := hostModem(t, simulator.Config{Personality: personality, OnRequest: log.add})
+			modem, flags := serveOnPty(t, simulator.Config{Personality: personality, OnRequest: log.add})
 			for range 3 {
-				modem.ctl("deliver", "stored")
+				_, err := modem.Steer([]string{"deliver", "stored"})
+				must(t, err)
 			}
-			d := startDaemon(t, "--device", modem.link)
+			d := startDaemon(t, flags...)
 			c := open(t, d.link, "AT+CMGF=0;+CMGL=4")
 			for _, cost := range requestCosts {
 				measure := func() []string {
