@@ -35,8 +35,9 @@ run: build
 	@exec build/qmitty serve --device sim --link $(LINK) --state-dir build/state
 
 # Most tests wait on other programs, so many can run at once. A fixed seed keeps the property tests repeatable.
+# The summary program prints the usual output, and then says which tests were skipped and why.
 test:
-	RAPID_SEED=$${RAPID_SEED:-1} $(GO) test $(RACE) -parallel 8 -timeout 20m ./...
+	RAPID_SEED=$${RAPID_SEED:-1} $(GO) run ./internal/testkit/summary $(GO) test -json $(RACE) -parallel 8 -timeout 20m ./...
 
 # Each of these tests boots Debian's kernel under QEMU. .ci/install lists the packages that they need.
 test-kernel: $(KERNEL)

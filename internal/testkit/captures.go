@@ -12,7 +12,8 @@ type Capture struct {
 	}
 }
 
-// Captures returns those of a message and a kind, or all of them if both are empty.
+// Captures returns the captured frames of one QMI message and kind, such as a request or a response.
+// If message is empty, it returns them all.
 func Captures(t testing.TB, message, kind string) (found []Capture) {
 	t.Helper()
 	for _, c := range Vectors[Capture](t, "qmi-captures.json") {

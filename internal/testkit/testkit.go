@@ -13,7 +13,7 @@ import (
 	"testing"
 )
 
-// Absent ends a test that lacks something from outside.
+// Absent skips a test because something from outside the project is missing. Under CI=true it fails the test instead.
 func Absent(t testing.TB, what string) {
 	t.Helper()
 	if os.Getenv("CI") == "true" {
@@ -36,7 +36,7 @@ func Root(t testing.TB) string {
 	return ""
 }
 
-// Shared returns a file of the ../shared folder.
+// Shared returns the content of a file in the folder ../shared, which is beside the checkout.
 func Shared(t testing.TB, name string) []byte {
 	t.Helper()
 	data, err := os.ReadFile(filepath.Join(Root(t), "..", "shared", name))
@@ -46,7 +46,7 @@ func Shared(t testing.TB, name string) []byte {
 	return data
 }
 
-// Vectors returns the entries of a file in ../shared/testdata.
+// Vectors returns the entries of a JSON file in ../shared/testdata.
 func Vectors[Entry any](t testing.TB, name string) []Entry {
 	t.Helper()
 	var entries []Entry
@@ -68,7 +68,7 @@ func Program(t testing.TB, name string) string {
 	return ""
 }
 
-// Hex decodes hex digits, which may be parted by spaces.
+// Hex decodes hex digits, which may be separated by spaces.
 func Hex(t testing.TB, digits string) []byte {
 	t.Helper()
 	octets, err := hex.DecodeString(strings.ReplaceAll(digits, " ", ""))
