@@ -11,7 +11,7 @@ func Nearest(typed string, known []string) (nearest string) {
 		if len(typed) > 2*len(word) {
 			continue
 		}
-		if n := edits(strings.ToLower(typed), strings.ToLower(word)); n <= len(word)/3 && n < fewest {
+		if n := editDistance(strings.ToLower(typed), strings.ToLower(word)); n <= len(word)/3 && n < fewest {
 			nearest = word
 			fewest = n
 		}
@@ -19,9 +19,9 @@ func Nearest(typed string, known []string) (nearest string) {
 	return nearest
 }
 
-// edits counts the bytes that must be added, dropped, changed or swapped to make one word of the other.
-func edits(a, b string) int {
-	// cost[i][j] is the count for a[:i] and b[:j].
+// editDistance counts the bytes that must be added, dropped, changed or swapped to turn one word into the other.
+func editDistance(a, b string) int {
+	// cost[i][j] is the distance between a[:i] and b[:j].
 	cost := make([][]int, len(a)+1)
 	for i := range cost {
 		cost[i] = make([]int, len(b)+1)

@@ -9,8 +9,8 @@ import (
 	"qmitty/charset"
 )
 
-// Lines takes UTF-8 or UTF-16, with or without a byte-order mark, and any kind
-// of line end. It trims each line. The text must start with an ASCII character.
+// Lines splits a file into trimmed lines. It takes UTF-8 or UTF-16, with or without a byte-order mark,
+// and any kind of line end. UTF-16 without the mark is recognised only if it starts with an ASCII character.
 func Lines(file []byte) ([]string, error) {
 	text, err := decode(file)
 	if err != nil {
@@ -24,7 +24,7 @@ func Lines(file []byte) ([]string, error) {
 }
 
 func decode(file []byte) (string, error) {
-	// UTF-16 starts with a byte-order mark or with ASCII, which has a NUL there.
+	// In UTF-16 the first two bytes are a byte-order mark, or an ASCII character and a NUL.
 	start := string(file[:min(2, len(file))])
 	if start != "\xFF\xFE" && start != "\xFE\xFF" && !strings.Contains(start, "\x00") {
 		return string(file), nil
