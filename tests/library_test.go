@@ -1,0 +1,43 @@
+package tests
+
+import (
+	"os"
+	"os/exec"
+	"regexp"
+	"testing"
+
+	"qmitty/internal/testkit"
+)
+
+// The program uses a codec, and the backend, which brings other modules with it.
+const otherProgram = `package main
+
+import (
+	"fmt"
+
+	"qmitty/charset"
+	"qmitty/qmibackend"
+)
+
+func main() { fmt.Printf("%X %T", charset.Pack([]byte("hellohello")), qmibackend.Config{}) }
+`
+
+func TestAnotherModuleUsesThePackagesAsTheManualSays(t *testing.T) {
+	t.Parallel()
+	page, err := os.ReadFile("../docs/architecture.md")
+	must(t, err)
+	lines := regexp.MustCompile(`(?m)^    require qmitty .*\n    replace qmitty => \.\./qmitty\n`).Find(page)
+	if lines == nil {
+		t.Fatal("the page does not show the lines for go.mod")
+	}
+	dir := t.TempDir()
+	must(t, os.Symlink(testkit.Root(t), dir+"/qmitty"))
+	must(t, os.Mkdir(dir+"/other", 0o755))
+	must(t, os.WriteFile(dir+"/other/go.mod", append([]byte("module other\n"), lines...), 0o644))
+	must(t, os.WriteFile(dir+"/other/main.go", []byte(otherProgram), 0o644))
+	// -mod=mod does the part of 'go mod tidy' that a build needs, for which the modules already downloaded are enough.
+	command := exec.Command("go", "run", "-trimpath", "-mod=mod", ".")
+	command.Dir = dir + "/other"
+	command.Env = append(os.Environ(), "CGO_ENABLED=0", "GOPROXY=off", "GOSUMDB=off", "GOWORK=off")
+	contains(t, succeed(t, command), "E8329BFD4697D9EC37 qmibackend.Config")
+}
