@@ -44,6 +44,7 @@ var Commands = []Command{
 	{Name: "power", Summary: "Change the operating mode, as another program would.", Define: definePower},
 	{Name: "restart", Summary: "Restart the modem. It forgets its clients, routes and broadcast settings.", Define: defineRestart},
 	{Name: "hang", Summary: "Make the modem answer nothing until it is restarted.", Define: plain(changing((*Modem).hang))},
+	{Name: "refuse", Summary: "Make the firmware refuse one kind of QMI request.", Define: defineRefuse},
 	{Name: "revoke", Summary: "Withdraw every WMS client id.", Define: plain(changing((*Modem).revoke))},
 	{Name: "unplug", Summary: "Unplug the modem.", Define: plain(trying((*Modem).unplug))},
 	{Name: "plug", Summary: "Plug it in again.", Define: plain(trying((*Modem).replug))},

@@ -114,11 +114,16 @@ func (m *Modem) handle(message qmi.Message, reply func(qmi.Message)) {
 	}
 	r := &request{Message: message, client: m.clients[clientKey{service: message.Service, id: message.Client}], reply: reply}
 	run := m.handlerOf(message)
+	refusal := m.refusals[requestKind{service: message.Service, id: message.ID}]
 	var tlvs qmi.TLVs
 	var failure qmi.Error
 	switch {
 	case r.Service != qmi.CTL && r.client == nil:
 		failure = qmi.ErrInvalidClientID
+	case refusal.silent:
+		return
+	case refusal.failure != 0:
+		failure = refusal.failure
 	case run == nil:
 		failure = qmi.ErrInvalidCommand
 	default:

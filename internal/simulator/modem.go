@@ -87,6 +87,7 @@ type Modem struct {
 	voicemail uint8
 	network   network
 	ussd      ussdNetwork
+	refusals  map[requestKind]outcome // what the firmware does with the requests that it has been told to refuse
 }
 
 // New returns a modem that has just booted.
@@ -99,7 +100,8 @@ func New(config Config) (*Modem, error) {
 	config.RetryWait = cmp.Or(config.RetryWait, 10*time.Second)
 	m := &Modem{
 		config: config, personality: p, banks: map[wms.Bank][]*slot{}, card: newCard(0), smsc: smscNumber,
-		network: network{covered: true, radio: nas.LTE, name: []byte("Simulated"), serial: config.Seed},
+		network:  network{covered: true, radio: nas.LTE, name: []byte("Simulated"), serial: config.Seed},
+		refusals: map[requestKind]outcome{},
 	}
 	for _, mode := range p.modes {
 		m.banks[wms.Bank{Storage: wms.SIM, Mode: mode}] = make([]*slot, simSlots)

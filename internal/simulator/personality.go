@@ -26,6 +26,7 @@ type personality struct {
 	noVoice bool
 	// phone follows the frames of an MSM8916. It boots off the air with its USIM inactive,
 	// has two slots and calls an empty one faulty, and answers error 74 until it has service.
+	// Like another phone, it cannot send without the IMS flag where there is no circuit service.
 	phone bool
 
 	// mbim is always in MBIM mode. The quirks that follow show only there.

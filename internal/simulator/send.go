@@ -79,7 +79,17 @@ func (m *Modem) linkOptions(r *request, format wms.Format) (keep bool, failure q
 	}
 }
 
-func (m *Modem) canSend(raw wms.Raw, message pdumode.Message, avoidIMS bool) qmi.Error {
+func imsFlag(flag *qmi.Fields) wms.IMS {
+	switch {
+	case !flag.Present():
+		return wms.IMSUnstated
+	case flag.Bool():
+		return wms.IMSYes
+	}
+	return wms.IMSNo
+}
+
+func (m *Modem) canSend(raw wms.Raw, message pdumode.Message, ims wms.IMS) qmi.Error {
 	_, incoming := message.(pdumode.Deliver)
 	mode := raw.Format.Mode()
 	switch {
@@ -89,9 +99,9 @@ func (m *Modem) canSend(raw wms.Raw, message pdumode.Message, avoidIMS bool) qmi
 		return qmi.ErrInvalidOperation
 	case mode == wms.Mode3GPP && m.card.usable() != 0:
 		return qmi.ErrDeviceNotReady
-	case !m.registered():
+	case !m.registered(), m.phone && m.network.packetOnly && ims != wms.IMSYes:
 		return qmi.ErrNetworkNotReady
-	case mode != m.network.radioMode() && (avoidIMS || mode != m.network.mode()):
+	case mode != m.network.radioMode() && (ims == wms.IMSNo || mode != m.network.mode()):
 		return qmi.ErrNetworkUnsupported
 	case mode == wms.Mode3GPP && raw.Data[0] == 0 && m.smsc == "":
 		return qmi.ErrSMSCAddress
@@ -105,8 +115,7 @@ func (m *Modem) rawSend(r *request) (qmi.TLVs, qmi.Error) {
 	keepLink, badOption := m.linkOptions(r, raw.Format)
 	message, failure := m.checkRaw(raw, pdumode.FromMobile)
 	if failure = cmp.Or(r.check(), badOption, failure); failure == 0 {
-		ims := r.TLVs.Get(0x13)
-		failure = m.canSend(raw, message, ims.Present() && !ims.Bool())
+		failure = m.canSend(raw, message, imsFlag(r.TLVs.Get(0x13)))
 	}
 	if failure != 0 {
 		return nil, failure

@@ -79,7 +79,8 @@ func (c *connection) examine(ctx context.Context, lease Lease, hurry bool) (life
 func (c *connection) askWMSClient(lease Lease) (lifecycle.Finding, error) {
 	client := wms.Client{Client: c.conn.Client(qmi.WMS, lease.Clients[qmi.WMS])}
 	if !lease.Marked {
-		_, err := client.Call(wms.GetMessageProtocol) // the oldest firmware has this message
+		// Firmware may leave other questions unanswered, but none that does SMS can do so with a listing.
+		_, err := client.Call(wms.ListMessages, qmi.NewTLV(0x01, byte(wms.NV)))
 		return findingOf(err), err
 	}
 	marked, err := client.Subscribed()
