@@ -4,6 +4,7 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
+	"strings"
 	"testing"
 
 	"qmitty/internal/testkit"
@@ -33,11 +34,15 @@ func TestAnotherModuleUsesThePackagesAsTheManualSays(t *testing.T) {
 	dir := t.TempDir()
 	must(t, os.Symlink(testkit.Root(t), dir+"/qmitty"))
 	must(t, os.Mkdir(dir+"/other", 0o755))
-	must(t, os.WriteFile(dir+"/other/go.mod", append([]byte("module other\n"), lines...), 0o644))
 	must(t, os.WriteFile(dir+"/other/main.go", []byte(otherProgram), 0o644))
-	// -mod=mod does the part of 'go mod tidy' that a build needs, for which the modules already downloaded are enough.
-	command := exec.Command("go", "run", "-trimpath", "-mod=mod", ".")
+	// 'go mod tidy' needs the network. It would add our requirements and their sums, so the test starts from those.
+	requirements, err := os.ReadFile("../go.mod")
+	must(t, err)
+	module := strings.Replace(string(requirements), "module qmitty", "module other", 1) + string(lines)
+	must(t, os.WriteFile(dir+"/other/go.mod", []byte(module), 0o644))
+	must(t, os.Symlink("../qmitty/go.sum", dir+"/other/go.sum"))
+	command := exec.Command("go", "run", "-trimpath", ".")
 	command.Dir = dir + "/other"
-	command.Env = append(os.Environ(), "CGO_ENABLED=0", "GOPROXY=off", "GOSUMDB=off", "GOWORK=off")
+	command.Env = append(os.Environ(), "CGO_ENABLED=0", "GOPROXY=off", "GOWORK=off")
 	contains(t, succeed(t, command), "E8329BFD4697D9EC37 qmibackend.Config")
 }
