@@ -3,7 +3,7 @@ package tests
 import (
 	"bytes"
 	"errors"
-	"runtime"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -57,34 +57,18 @@ func (w *wire) roundTrip(request, end string) time.Duration {
 	return time.Since(began)
 }
 
-// onOneAndAnyCPU runs a row twice. On one CPU, as in a small router, a time is the sum of the programs' work.
-// On several it also depends on where the kernel wakes each of them, which can outweigh that work.
-func onOneAndAnyCPU(b *testing.B, row func(*testing.B)) {
-	b.Run("one-cpu", func(b *testing.B) {
-		// Programs that this thread starts inherit its CPU. It is never unlocked, so it ends with the row.
-		runtime.LockOSThread()
-		var allowed, first unix.CPUSet
-		must(b, unix.SchedGetaffinity(0, &allowed))
-		cpu := 0
-		for !allowed.IsSet(cpu) {
-			cpu++
-		}
-		first.Set(cpu)
-		must(b, unix.SchedSetaffinity(0, &first))
-		row(b)
-	})
-	b.Run("any-cpu", row)
-}
-
 // A side is one way of doing a row's work. sample does it once, and returns how long it took.
 type side struct {
 	name   string
 	sample func() time.Duration
 }
 
-// compare samples the sides in turn, a batch at a time, so that all see the same machine. It reports each
-// side's median and 99th percentile, and the ratio of the first side's median to the second's.
+// compare samples the sides in turn, a batch at a time, so that all see the same machine.
 func compare(b *testing.B, batches, batch int, sides ...side) {
+	var names []string
+	for _, s := range sides {
+		names = append(names, s.name)
+	}
 	samples := make([][]time.Duration, len(sides))
 	for range batches {
 		for i, s := range sides {
@@ -93,16 +77,26 @@ func compare(b *testing.B, batches, batch int, sides ...side) {
 			}
 		}
 	}
-	for i, s := range sides {
-		b.ReportMetric(percentile(samples[i], 50), "µs-"+s.name+"-median")
-		b.ReportMetric(percentile(samples[i], 99), "µs-"+s.name+"-p99")
-	}
-	b.ReportMetric(percentile(samples[0], 50)/percentile(samples[1], 50), "ratio")
-	b.ReportMetric(0, "ns/op")
+	printMedians(b, names, samples)
 }
 
-// percentile returns microseconds.
-func percentile(samples []time.Duration, percent int) float64 {
-	slices.Sort(samples)
-	return float64(samples[len(samples)*percent/100]) / float64(time.Microsecond)
+// printMedians prints each side's median, and the ratio of the first to the second.
+func printMedians(b *testing.B, names []string, samples [][]time.Duration) {
+	medians := make([]float64, len(names))
+	for i, name := range names {
+		slices.Sort(samples[i])
+		medians[i] = samples[i][len(samples[i])/2].Seconds()
+		if medians[i] < 0.001 {
+			figure(b, name, medians[i]*1e6, "µs")
+		} else {
+			figure(b, name, medians[i]*1e3, "ms")
+		}
+	}
+	figure(b, names[0]+" against "+names[1], medians[0]/medians[1], "times")
+}
+
+// figure prints one result on a line of its own.
+func figure(b *testing.B, name string, value float64, unit string) {
+	fmt.Printf("    %-52s %8.2f %s\n", name, value, unit)
+	b.ReportMetric(0, "ns/op") // The time of a whole benchmark means nothing, and this hides it.
 }

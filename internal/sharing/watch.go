@@ -88,7 +88,7 @@ func (w *watch) others() Others {
 func (w *watch) drain() {
 	_ = tty.Control(w.inotify, func(fd int) error {
 		for {
-			n, err := tty.Read(fd, w.buffer[:])
+			n, err := unix.Read(fd, w.buffer[:])
 			if err != nil {
 				return err
 			}

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"qmitty/internal/sharing"
-	"qmitty/internal/tty"
 )
 
 // ErrNoProxy says that qmi-proxy is not running.
@@ -28,7 +27,7 @@ func OpenProxy(device string) (io.ReadWriteCloser, error) {
 		return nil, fmt.Errorf("qmi-proxy would not open %s; "+
 			"it serves only root, so run as root, or use --proxy never if nothing else needs this modem", device)
 	}
-	return tty.Stream{Polled: conn}, nil
+	return conn, nil
 }
 
 func askProxyFor(conn *net.UnixConn, device string) error {

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"qmitty/internal/sharing"
-	"qmitty/internal/tty"
 	"qmitty/qmibackend/internal/link"
 	"qmitty/qmibackend/internal/tunnel"
 )
@@ -95,7 +94,10 @@ func (*mbimProtocol) proxyServes(path string) bool {
 
 func dialMBIMProxy() (io.ReadWriteCloser, error) {
 	conn, err := sharing.MBIMProxy.Dial()
-	return tty.Stream{Polled: conn}, err
+	if err != nil {
+		return nil, err
+	}
+	return conn, nil
 }
 
 // proxyMayHave reports whether mbim-proxy has the device open. Only root can be sure that it has not.
