@@ -10,22 +10,22 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// sequence orders what happens in the mailbox.
+// sequence is a counter that says which of two things in the mailbox happened first.
 type sequence uint64
 
 // catalogue knows which message is in which slot.
 type catalogue struct {
 	now   sequence
 	sizes map[sms.Store]int
-	// slots has a message twice while it is being moved. Its entry names the slot that counts.
+	// slots has a message in two places while it is being moved. The one that counts is [entry.slot].
 	slots map[slot]*entry
-	// changedAt says when we last changed a slot. An older listing is wrong about it.
+	// changedAt says when we last changed a slot. A listing that was asked for before then is out of date for it.
 	changedAt map[slot]sequence
 	// reportedFull has the modem's areas that it has called full, until we see a slot there become free.
 	reportedFull map[sms.Store]bool
-	// copies are messages that the modem may hold although they have no slot there.
+	// copies are the messages that a failed write or delete may have left in the modem.
 	copies []*strayCopy
-	// unsaved are those that only memory holds.
+	// unsaved are the messages that no store has taken, so that only memory holds them.
 	unsaved []*entry
 }
 
@@ -49,7 +49,7 @@ func (m *Mailbox) newEntry(message sms.Message, at stage) *entry {
 	return &entry{Message: message, stage: at, order: m.nextSequence()}
 }
 
-// occupy puts a message in a slot. Whatever we knew there has gone.
+// occupy records that a message is in a slot. Any message that we knew there is taken to have gone.
 func (m *Mailbox) occupy(at slot, e *entry) {
 	if before := m.slots[at]; before != nil && before != e && before.slot == at {
 		before.stage = gone
@@ -63,6 +63,7 @@ func (m *Mailbox) occupy(at slot, e *entry) {
 	m.post(sms.StoresChanged)
 }
 
+// vacate records that a message has left a slot, unless another has taken the slot already.
 func (m *Mailbox) vacate(at slot, e *entry) {
 	if m.slots[at] == e {
 		delete(m.slots, at)
@@ -72,6 +73,7 @@ func (m *Mailbox) vacate(at slot, e *entry) {
 	}
 }
 
+// forget records that a message is in no store any more.
 func (m *Mailbox) forget(e *entry) {
 	e.stage = gone
 	m.vacate(e.slot, e)
@@ -100,7 +102,7 @@ func (m *Mailbox) inArea(area sms.Store) []*entry {
 	return entries
 }
 
-// list brings the catalogue up to date with one of the modem's stores.
+// list asks the modem which slots of an area are in use, and brings the catalogue up to date. It reads no message.
 func (m *Mailbox) list(area sms.Store) error {
 	began := m.now
 	listed, err := unlockedResult(m, func() ([]qmibackend.Entry, error) { return m.Modem.List(storages[area]) })
@@ -115,12 +117,12 @@ func (m *Mailbox) list(area sms.Store) error {
 		at := slotOf(line.Slot)
 		delete(unlisted, at)
 		switch e := m.slots[at]; {
-		case m.changedAt[at] > began:
-		case e != nil && e.slot.area == "": // it is being read for the first time
+		case m.changedAt[at] > began: // We know better than this listing.
+		case e != nil && e.slot.area == "": // The slot is being read for the first time.
 			e.Tag = line.Tag
 			m.occupy(at, e)
-		case e != nil && e.busy:
-		case e == nil, e.Tag != wms.Unread && line.Tag == wms.Unread:
+		case e != nil && e.busy: // The operation on it will tell.
+		case e == nil, e.Tag != wms.Unread && line.Tag == wms.Unread: // No message becomes unread again, so this is another.
 			m.discover(at, line.Tag)
 		default:
 			e.stale = e.stale || e.Tag != line.Tag

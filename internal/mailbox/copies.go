@@ -13,16 +13,17 @@ import (
 // maxCopies bounds the stray copies that are looked for.
 const maxCopies = 256
 
-// strayCopy comes of a write that has not ended, or of a write or a delete that
-// got no answer. Taken for a new message, it would be delivered twice.
+// strayCopy is a copy of a message that the modem may hold without our knowing the slot. It comes of a write that is still
+// under way, or of a write or a delete that got no answer. Taken for a new message, it would be delivered twice.
 type strayCopy struct {
-	of     *entry
-	pdu    pdumode.PDU
-	failed sequence // zero while the write is under way
+	of  *entry
+	pdu pdumode.PDU
+	// failed is when the request failed, and zero while the write is under way.
+	failed sequence
 }
 
-// dropCopy reports whether a slot holds a stray copy, and deletes it once the message
-// is safe without it. The like of a refused message may be the network's repeat.
+// dropCopy reports whether a slot holds a stray copy, and deletes it if the message is safe without it. If we refused the
+// message, an equal one may be the network's second attempt, so it counts as new.
 func (m *Mailbox) dropCopy(at slot, pdu pdumode.PDU) bool {
 	var strays []*strayCopy
 	for _, stray := range m.copies {
@@ -59,13 +60,14 @@ func (m *Mailbox) deleteCopy(at slot, of *entry, pdu pdumode.PDU) {
 	}
 }
 
+// expectCopy notes that a stray copy of a message may turn up in the modem.
 func (m *Mailbox) expectCopy(of *entry, pdu pdumode.PDU) *strayCopy {
 	stray := &strayCopy{of: of, pdu: pdu}
 	m.copies = append(m.copies[max(0, len(m.copies)+1-maxCopies):], stray)
 	return stray
 }
 
-// settleCopy keeps looking for a copy only if a failure has left it in doubt.
+// settleCopy ends the wait for a stray copy or, if a failure has left it in doubt, has the next rescan look for it.
 func (m *Mailbox) settleCopy(stray *strayCopy, inDoubt bool) {
 	if inDoubt {
 		stray.failed = m.nextSequence()

@@ -33,7 +33,7 @@ type Delivery struct {
 	timer   *time.Timer
 }
 
-// dispatch passes on new messages that we hold.
+// dispatch passes on new messages that are safely ours: by direct delivery if a port wants that, and else by notices.
 func (m *Mailbox) dispatch(entries ...*entry) {
 	for _, e := range entries {
 		if e.stage != gone && !m.offer(e) {
@@ -42,7 +42,8 @@ func (m *Mailbox) dispatch(entries ...*entry) {
 	}
 }
 
-// offer queues a delivery for the port that asked last, if any did. One that is paused comes after the others.
+// offer queues a direct delivery for the first port in line that wants it, and reports whether there was one. A port that is
+// paused comes after all others.
 func (m *Mailbox) offer(e *entry) bool {
 	var to *Listener
 	for _, l := range m.listeners {
@@ -80,7 +81,8 @@ func (m *Mailbox) announce(e *entry) {
 	m.post(sms.StoresChanged)
 }
 
-// holdTimedOut keeps neither the network nor the other ports waiting for a slow client.
+// holdTimedOut stores and acknowledges a message that its client is slow to take, so that neither the network nor the other
+// ports are kept waiting. The delivery goes on from the store.
 func (d *Delivery) holdTimedOut() {
 	m := d.mailbox
 	defer m.lock()()
@@ -95,8 +97,8 @@ func (d *Delivery) holdTimedOut() {
 	}
 }
 
-// AwaitAck says that the client has read the message. The network then waits
-// for its +CNMA, but no longer than it would have for a client that took all its time.
+// AwaitAck says that the client has read the message and owes a +CNMA. The network is then kept waiting for that, but for no
+// more than holdTime plus AckTime since the delivery began.
 func (d *Delivery) AwaitAck() {
 	defer d.mailbox.lock()()
 	if d.timer.Stop() {
@@ -104,7 +106,7 @@ func (d *Delivery) AwaitAck() {
 	}
 }
 
-// end reports whether the delivery was still under way.
+// end finishes a delivery, and reports false if it had been finished already.
 func (d *Delivery) end() bool {
 	if d.entry.delivery != d {
 		return false
@@ -118,7 +120,7 @@ func (d *Delivery) end() bool {
 // Confirm says that the client has the message.
 func (d *Delivery) Confirm() { _ = d.Acknowledge() }
 
-// Acknowledge is Confirm for a client that is to hear if the network could not be told.
+// Acknowledge is Confirm for +CNMA, which must fail if the network could not be told.
 func (d *Delivery) Acknowledge() error {
 	m := d.mailbox
 	defer m.lock()()
@@ -162,7 +164,8 @@ func (d *Delivery) Retry() {
 	}
 }
 
-// withdraw ends a delivery, and reports whether we hold the message.
+// withdraw ends a delivery that no client has taken, and stores the message. It reports false if the delivery had ended
+// already, or if there was no room and the message was refused.
 func (d *Delivery) withdraw() bool {
 	if !d.end() {
 		return false
@@ -174,7 +177,7 @@ func (d *Delivery) withdraw() bool {
 	return true
 }
 
-// discard does away with a message that has reached whom it was for.
+// discard deletes the stored copy, if any, of a message that is needed no more.
 func (m *Mailbox) discard(e *entry) {
 	defer m.lockEntry(e)()
 	switch err := m.confirmSlot(e); {
@@ -192,12 +195,13 @@ func (m *Mailbox) accept(e *entry) {
 	_ = m.answer(e, (*qmibackend.Ack).Accept)
 }
 
+// refuse tells the network, if it waits, to send a message again later.
 func (m *Mailbox) refuse(e *entry) {
 	e.stage = refused
 	_ = m.answer(e, func(ack *qmibackend.Ack) error { return ack.Refuse(causeTryAgain) })
 }
 
-// answer logs a failure, and returns it for the client that waits for it.
+// answer gives the network its one answer for a message, if it is still waiting. A failure is logged and returned.
 func (m *Mailbox) answer(e *entry, send func(*qmibackend.Ack) error) error {
 	ack := e.ack
 	if ack == nil {

@@ -58,8 +58,8 @@ func (m *Mailbox) readIfUnknown(e *entry, area sms.Store) (*entry, error) {
 	return found, err
 }
 
-// reread reads the modem's slot of e, whose turn it needs, and returns e or its
-// successor. A message that the modem cannot read comes with its error.
+// reread reads a slot of the modem in which we believe e to be, which must be locked. It returns e or, if the slot holds
+// another message by now, a new entry for that. A message that the modem cannot read is returned with its error.
 func (m *Mailbox) reread(at slot, e *entry, announced *indication) (*entry, error) {
 	request := at.inModem()
 	indicated := announced != nil
@@ -110,7 +110,8 @@ func (m *Mailbox) read(at qmibackend.Slot) (qmibackend.Content, wms.Tag, error) 
 	return m.Modem.Read(at)
 }
 
-// addFound takes in a message that the modem turns out to hold.
+// addFound completes the entry of a message that has been read from the modem for the first time. If no client has read the
+// message, it is queued to be passed on as an arrival.
 func (m *Mailbox) addFound(at slot, e *entry, content qmibackend.Content) {
 	e.PDU = content.Parts[0]
 	e.identity = content.Identity
@@ -125,8 +126,8 @@ func (m *Mailbox) addFound(at slot, e *entry, content qmibackend.Content) {
 	}
 }
 
-// split gives the overflow the further parts of a CDMA message that fills one
-// slot but several PDUs, unless an earlier run has done that.
+// split is for a CDMA message that fills one slot of the modem but needs several PDUs. It puts the further parts in the
+// overflow, unless an earlier run of the daemon has done that.
 func (m *Mailbox) split(first *entry, more []pdumode.PDU) (parts []*entry) {
 	if len(more) == 0 {
 		return nil
@@ -153,7 +154,8 @@ func (m *Mailbox) split(first *entry, more []pdumode.PDU) (parts []*entry) {
 	return parts
 }
 
-// confirmSlot reads e again, and needs its turn. If it has gone, the result is [qmibackend.ErrEmpty].
+// confirmSlot checks that a message is still in its slot by reading it again. The entry must be locked. If the message has
+// gone, the result is [qmibackend.ErrEmpty].
 func (m *Mailbox) confirmSlot(e *entry) error {
 	if e.stage == gone {
 		return qmibackend.ErrEmpty
@@ -168,7 +170,7 @@ func (m *Mailbox) confirmSlot(e *entry) error {
 	return err
 }
 
-// verify is confirmSlot before a change. It spares the request where nobody else can have used the slot.
+// verify is confirmSlot before a change to a message. It saves the request if nobody else can have used the slot.
 func (m *Mailbox) verify(e *entry) error {
 	if e.stage != gone && !e.stale && !m.config.Shared {
 		return nil

@@ -15,7 +15,7 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// The functions here need the turn of the entry that they are given.
+// This file moves messages between areas. An entry that a function here is to move or delete must be locked by the caller.
 
 // destinations lists the stores in which a client will look for an arrival, the best first.
 func (m *Mailbox) destinations(message sms.Message) []sms.Store {
@@ -78,8 +78,8 @@ func (m *Mailbox) moveMakingRoom(e *entry, area sms.Store) error {
 	return err
 }
 
-// makeRoom has the oldest report, or page, of a full area give way. A report
-// goes to "SR", which in turn drops its oldest.
+// makeRoom frees a slot of a full area by evicting its oldest status report or broadcast page, and reports whether it could. A
+// report moves to "SR". From "SR" and "BM" themselves, the oldest is deleted.
 func (m *Mailbox) makeRoom(area sms.Store, except *entry) bool {
 	entries := m.inArea(area)
 	i := slices.IndexFunc(entries, func(e *entry) bool { return e.Kind() != sms.Short && e != except && !e.busy && !e.isNew })
@@ -107,7 +107,7 @@ func (m *Mailbox) keepSlotFree(arrived *entry) {
 	m.followRoom()
 }
 
-// move puts a message in an area, and then takes it from where it was.
+// move writes a message to an area, and only then clears the slot that it came from, so that a crash cannot lose it.
 func (m *Mailbox) move(e *entry, area sms.Store) error {
 	from := e.slot
 	if from.area == area && e.stage == stored {
@@ -163,7 +163,7 @@ func (m *Mailbox) writeToModem(e *entry, area sms.Store) (slot, error) {
 	return slotOf(written), nil
 }
 
-// remove deletes a message that has been verified.
+// remove deletes a message from its store. The caller must have called verify.
 func (m *Mailbox) remove(e *entry) error {
 	at := e.slot
 	if at.area.InModem() {

@@ -15,6 +15,7 @@ import (
 // maxUnsaved bounds the messages that only memory holds.
 const maxUnsaved = 2 * spool.OverflowSlots
 
+// load fills the catalogue with the messages in the state folder.
 func (m *Mailbox) load(dir *state.Dir) (err error) {
 	var records []spool.Record
 	if m.spool, records, err = spool.Open(dir, m.config.Log); err != nil {
@@ -47,7 +48,8 @@ func recordOf(at slot, e *entry) spool.Record {
 	}
 }
 
-// freeSlot finds the lowest. Half of the overflow is kept for messages that the network will not send again.
+// freeSlot returns the slot that a message has in an area of the state folder, or else the lowest free one. The second half of
+// the overflow is kept for messages that the network will not send again.
 func (m *Mailbox) freeSlot(area sms.Store, e *entry) (slot, bool) {
 	limit := spool.StoreSlots
 	switch {
@@ -82,7 +84,8 @@ func (m *Mailbox) writeToFolder(e *entry, area sms.Store) (slot, error) {
 	return at, nil
 }
 
-// removeRecord goes on where the disk fails: a client that cannot delete would read the same message for ever.
+// removeRecord deletes a slot's file. A failure is only logged, as a client that cannot delete would read the same message for
+// ever.
 func (m *Mailbox) removeRecord(at slot) {
 	if at.area != "" {
 		m.logDisk(m.unlocked(func() error { return m.spool.Remove(string(at.area), at.index) }))
@@ -95,7 +98,7 @@ func (m *Mailbox) logDisk(err error) {
 	}
 }
 
-// holdInMemory is the last resort for a message that nothing will store. It gets an index if there is one.
+// holdInMemory is the last resort for a message that nothing will store. If the area has a free slot, clients see it there.
 func (m *Mailbox) holdInMemory(e *entry, area sms.Store) {
 	e.stage = unsaved
 	if at, found := m.freeSlot(area, e); found {
@@ -110,7 +113,7 @@ func (m *Mailbox) holdInMemory(e *entry, area sms.Store) {
 	m.config.Log.Error().Msg("a new message is held in memory only; delete some, or make room in the state folder")
 }
 
-// saveUnsaved tries again to store what only memory holds, until that fails.
+// saveUnsaved tries again to store the messages that only memory holds, and stops at the first failure.
 func (m *Mailbox) saveUnsaved() {
 	for len(m.unsaved) > 0 {
 		e := m.unsaved[0]

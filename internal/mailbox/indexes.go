@@ -10,16 +10,19 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// index is what an index means on a port: the message last shown under it.
+// index is what an index means on one port: the message that was last shown under it. Going by that, and not by what the slot
+// holds now, keeps a client from deleting a message that it has never seen.
 type index struct {
 	entry *entry
 	// listed says that the client has been shown the message itself, and may yet delete it.
 	listed bool
-	// superseded says that a notice has since named another message here, which is the one to read.
+	// superseded says that a notice has since announced another message at this index. +CMGR shows that one, while +CMGD still
+	// means the first.
 	superseded bool
 }
 
-// bind gives a message its index on this port.
+// bind records that a message has been shown under its index in a store. listed says that the message itself was shown, and
+// not only the index.
 func (l *Listener) bind(store sms.Store, e *entry, listed bool) Item {
 	m := l.mailbox
 	item := m.item(store, e)
@@ -27,7 +30,8 @@ func (l *Listener) bind(store sms.Store, e *entry, listed bool) Item {
 	if !e.store.InModem() {
 		return item
 	}
-	// The slot has an index in MT and one in ME or SM. Both mean this message, unless one has been shown to mean another.
+	// The slot has one index in MT and one in ME or SM, and a client may list in one store and delete in the other.
+	// So both come to mean this message, unless one has been shown to mean another that the client may yet delete.
 	for _, other := range []sms.Store{sms.MT, e.store} {
 		twin := m.locate(other, e.slot)
 		known := l.indexes[twin]
@@ -40,8 +44,8 @@ func (l *Listener) bind(store sms.Store, e *entry, listed bool) Item {
 	return item
 }
 
-// bindNotice is bind for a notice. The client's delete of what it has read there
-// may be on its way, and must not hit a message that it has only heard of.
+// bindNotice is bind for a notice such as +CMTI. If the client has read another message at that index, its delete may already
+// be on its way, so the index keeps its old meaning for that.
 func (l *Listener) bindNotice(store sms.Store, e *entry) Item {
 	item := l.mailbox.item(store, e)
 	known := l.indexes[item.Location]
@@ -53,7 +57,8 @@ func (l *Listener) bindNotice(store sms.Store, e *entry) Item {
 	return item
 }
 
-// bindShown is bind for the message itself, which this port then needs no delivery of.
+// bindShown is bind for a message that the client is shown in full. A direct delivery of it that waits for this port is
+// cancelled.
 func (l *Listener) bindShown(store sms.Store, e *entry) Item {
 	e.listedOn = l
 	if d := e.delivery; d != nil && slices.Contains(l.waiting, waiting{entry: e, delivery: d}) {
@@ -90,8 +95,8 @@ func (l *Listener) Indexes(store sms.Store) (indexes []int, err error) {
 	return indexes, err
 }
 
-// Read returns one message without marking it. If the one that the index meant
-// has gone or been overtaken, it shows what is there now. An empty slot gives [qmibackend.ErrEmpty].
+// Read returns the message that an index means, without marking it as read. If that one has gone, or a notice has announced
+// another, it returns what is there now. An empty slot gives [qmibackend.ErrEmpty].
 func (l *Listener) Read(location sms.Location) (Item, error) {
 	m := l.mailbox
 	defer m.lock()()

@@ -6,6 +6,7 @@ import (
 	"qmitty/pdumode"
 )
 
+// intercept is a caller of [Mailbox.Intercept] that waits for its message.
 type intercept struct {
 	match  func(pdumode.PDU) bool
 	caught chan struct{}

@@ -28,7 +28,7 @@ type Listener struct {
 	rank    int
 }
 
-// waiting is a notice for a port or, with a delivery, the message itself.
+// waiting is an arrival that a port has yet to show: a notice or, if delivery is set, the message itself.
 type waiting struct {
 	entry    *entry
 	delivery *Delivery
@@ -40,7 +40,7 @@ type Arrival struct {
 	Delivery *Delivery
 }
 
-// Ready says what a port can show now, besides broadcasts that come straight to it.
+// Ready says what a port can show at this moment. Broadcasts are delivered regardless, as they need no answer.
 type Ready struct{ Notice, Delivery bool }
 
 // Listen adds a port that wants nothing yet.
@@ -51,10 +51,10 @@ func (m *Mailbox) Listen() *Listener {
 	return l
 }
 
-// Wake receives when Next or Changes may have something.
+// Wake returns a channel that receives when Next or Changes may have something new.
 func (l *Listener) Wake() <-chan struct{} { return l.wakeup }
 
-// add keeps the order of arrival, also for a message that comes back from another port.
+// add queues an arrival by the age of its message, so that one which comes back from another port keeps its place.
 func (l *Listener) add(w waiting) {
 	at := len(l.waiting)
 	for at > 0 && l.waiting[at-1].entry.order > w.entry.order {
@@ -121,13 +121,13 @@ func (l *Listener) logUnread() {
 	l.loggedUnread = unread
 }
 
-// Leave says that the port's client has gone, or is about to.
+// Leave says that the port's client has gone, or is about to. The routes that it needed stay for a while, in case it returns.
 func (l *Listener) Leave() {
 	defer l.mailbox.lock()()
 	l.mailbox.Reception.Linger(l.interest)
 }
 
-// Clear forgets all that waits. The messages stay, or are put, in a store.
+// Clear drops all notices and deliveries that wait for the port. The messages stay in a store, or are put in one.
 func (l *Listener) Clear() {
 	defer l.mailbox.lock()()
 	dropped := l.waiting
@@ -139,7 +139,7 @@ func (l *Listener) Clear() {
 	}
 }
 
-// decline leaves a message in its store, for the other ports to hear of.
+// decline ends a delivery that this port will not show. The message is stored, and the other ports get a notice of it.
 func (l *Listener) decline(d *Delivery) {
 	d.entry.notified = append(d.entry.notified, l)
 	if d.withdraw() {
@@ -196,6 +196,7 @@ func (l *Listener) Changes() sms.Change {
 	return changes
 }
 
+// post tells each port that has asked for it of a change.
 func (m *Mailbox) post(change sms.Change) {
 	m.reportChange(change)
 	for _, l := range m.listeners {

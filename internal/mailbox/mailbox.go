@@ -25,7 +25,7 @@ type Config struct {
 	Shared bool
 	// Strict keeps status reports in "SR" even when no client looks there.
 	Strict bool
-	// Memory is the store for arrivals until a port chooses one. Empty means the default.
+	// Memory is the store for arrivals until a port chooses one by +CPMS. Empty means the default.
 	Memory sms.Store
 	// MEOnDisk, if set, says whether "ME" is to be kept in the state folder. It is asked at
 	// the start and whenever the modem connects, until it says yes. Under Shared it is not asked.
@@ -41,8 +41,8 @@ type Config struct {
 
 // Mailbox owns the messages of one modem. Its methods may be called from any goroutine.
 //
-// It has one lock. Exported methods and its own goroutines take it, all other
-// functions expect it, and [Mailbox.unlocked] lets go of it for the modem and the disk.
+// It has one lock. Exported methods and its own goroutines take it, and all other functions
+// expect to be called with it held. [Mailbox.unlocked] releases it while the modem or the disk is at work.
 type Mailbox struct {
 	// These are set by Start.
 	Modem     *qmibackend.Backend
@@ -107,14 +107,14 @@ func (m *Mailbox) lock() (unlock func()) {
 	return m.mu.Unlock
 }
 
-// unlocked runs a request to the modem or the disk. Others work on the mailbox meanwhile.
+// unlocked runs a request to the modem or the disk without the mailbox's lock, so anything may have changed when it returns.
 func (m *Mailbox) unlocked(request func() error) error {
 	m.mu.Unlock()
 	defer m.mu.Lock()
 	return request()
 }
 
-// unlockedResult is unlocked for a request that has an answer.
+// unlockedResult is [Mailbox.unlocked] for a request that returns a value.
 func unlockedResult[Answer any](m *Mailbox, request func() (Answer, error)) (Answer, error) {
 	m.mu.Unlock()
 	defer m.mu.Lock()
@@ -128,7 +128,8 @@ func (m *Mailbox) waitUntilIdle(e *entry) {
 	}
 }
 
-// lockEntry keeps other requests from a message until done is called.
+// lockEntry reserves a message for the caller until done is called. Unlike the mailbox's lock, the reservation is held across
+// requests, so that two operations on one message never overlap.
 func (m *Mailbox) lockEntry(e *entry) (done func()) {
 	m.waitUntilIdle(e)
 	e.busy = true
@@ -138,7 +139,7 @@ func (m *Mailbox) lockEntry(e *entry) (done func()) {
 	}
 }
 
-// forEach runs a step on every entry, a window of them at a time, and stops at the first error.
+// forEach runs a step on every entry, with up to [Config.Window] of them in flight, and stops at the first error.
 func (m *Mailbox) forEach(entries []*entry, step func(*entry) error) (failure error) {
 	var workers sync.WaitGroup
 	for range min(len(entries), max(m.config.Window, 1)) {

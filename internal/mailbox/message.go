@@ -16,28 +16,41 @@ const (
 	refused              // left to the network, which will send it again
 )
 
-// entry is one message for all its life. The pointer is its identity: its slot
-// may change, and another message may have the same octets.
+// entry is one message, from its arrival until it has gone. Messages are told apart by this
+// pointer, because a message may change its slot, and another may have the same octets.
 type entry struct {
 	// Message has only its Tag while the modem has listed it and we have not read it.
 	sms.Message
 	stage stage
-	order sequence  // when we first knew of it
-	slot  slot      // where it is, or last was; zero if it has no index
-	store sms.Store // where clients see it, which for the overflow is ME or SM
+	// order is when we first knew of the message. A lower value is older.
+	order sequence
+	// slot is where the message is, or last was. It is zero if the message has never had an index.
+	slot slot
+	// store is where clients see the message, which for the overflow is ME or SM.
+	store sms.Store
 
-	ack      *qmibackend.Ack // while it is pending
-	identity uint64          // of a CDMA message and its repeats
-	parts    []*entry        // the further parts of a long CDMA message
+	// ack answers the network. It is set only while the network waits for that.
+	ack *qmibackend.Ack
+	// identity is the same for a CDMA message and the network's repeats of it, and zero for any other message.
+	identity uint64
+	// parts are the further parts of a CDMA message that is too long for one PDU.
+	parts []*entry
 
-	busy      bool // a request about it is under way
-	stale     bool // its slot may hold another by now
-	isNew     bool // no port has been told of it yet
-	indicated bool // the modem has announced it
+	// busy says that an operation has reserved the message by [Mailbox.lockEntry].
+	busy bool
+	// stale says that the modem may have put another message in the slot, which must be read again before it is changed.
+	stale bool
+	// isNew says that the message has arrived, and has not yet been passed on to the ports.
+	isNew bool
+	// indicated says that the modem has announced the message, as against our finding it in a listing.
+	indicated bool
 
-	delivery *Delivery   // while it is on its way to a client
-	listedOn *Listener   // the last port that it was listed on
-	notified []*Listener // the ports that have had a notice of it
+	// delivery is set while the message is on its way straight to a client.
+	delivery *Delivery
+	// listedOn is the port whose client has last listed or read the message. It gets no direct delivery of it.
+	listedOn *Listener
+	// notified are the ports that need no further notice of the message.
+	notified []*Listener
 }
 
 // Item is a message in a store, as it was when the item was made.

@@ -34,7 +34,7 @@ func (m *Mailbox) contents(store sms.Store, tags []wms.Tag) ([]*entry, error) {
 	return m.known(store, tags), nil
 }
 
-// known is contents as the catalogue has it.
+// known returns what contents would, from the catalogue alone and without a request.
 func (m *Mailbox) known(store sms.Store, tags []wms.Tag) []*entry {
 	return m.byIndex(store, m.find(func(e *entry) bool { return m.shows(store, e) && slices.Contains(tags, e.Tag) }))
 }
@@ -44,7 +44,8 @@ func (m *Mailbox) byIndex(store sms.Store, entries []*entry) []*entry {
 	return entries
 }
 
-// readAll reads a store's messages that have one of the tags. vanished are those that went before their turn.
+// readAll reads a store's messages that have one of the tags. vanished are those that were listed, but had been deleted by the
+// time that they were read.
 func (m *Mailbox) readAll(store sms.Store, tags []wms.Tag) (found, vanished []*entry, err error) {
 	listed, err := m.contents(store, tags)
 	if err != nil {
@@ -117,7 +118,7 @@ func (m *Mailbox) HasGone(item Item) bool {
 	return item.entry.stage == gone
 }
 
-// Shown says that a port has been given a message other than by its index.
+// Shown says that the port's client has been shown a message that it did not ask for by index, as in block mode.
 func (l *Listener) Shown(item Item) {
 	defer l.mailbox.lock()()
 	l.bindShown(item.Store, item.entry)
@@ -140,7 +141,8 @@ func (m *Mailbox) MarkRead(items ...Item) { m.retag(items, wms.Unread, wms.Read)
 // MarkSent marks a stored message that has gone out.
 func (m *Mailbox) MarkSent(item Item) { m.retag([]Item{item}, wms.Unsent, wms.Sent) }
 
-// retag only logs a failure: the client has had its answer, and seeing a message twice is no loss.
+// retag changes the status of those messages that still have the status from. A failure is only logged: the client has had its
+// answer, and at worst it sees a message twice.
 func (m *Mailbox) retag(items []Item, from, to wms.Tag) {
 	defer m.lock()()
 	entries := make([]*entry, len(items))

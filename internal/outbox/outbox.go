@@ -62,8 +62,8 @@ func (o *Outbox) Send(ctx context.Context, keepLink bool, parts ...pdumode.PDU) 
 	return reference, nil
 }
 
-// SendPDU sends a client's own octets, and the counter goes on from their TP-MR.
-// Zero leaves the numbering to the modem, so it is ours if the firmware will not do it.
+// SendPDU sends a client's own octets, and the counter goes on from their TP-MR. A TP-MR of zero asks the modem to choose one,
+// so it is filled in here if the firmware is known not to do that.
 func (o *Outbox) SendPDU(ctx context.Context, keepLink bool, pdu pdumode.PDU) (pdumode.Reference, error) {
 	switch reference := referenceOf(pdu); {
 	case reference != 0:

@@ -36,9 +36,10 @@ const (
 	HandedOver
 )
 
-// classes says of each class of message whether it is handed over.
+// classes says for each class of message whether the modem hands it over to us in place of storing it.
 type classes = [pdumode.NoClass + 1]bool
 
+// transferred adds to a set of classes those that some port takes directly.
 func transferred(to classes, interests ...sms.Interest) classes {
 	for _, interest := range interests {
 		for class := range pdumode.NoClass + 1 {
@@ -59,13 +60,16 @@ type Reception struct {
 	mu        sync.Mutex
 	placement Placement
 	interests []sms.Interest
+	// lingering are the classes that are still handed over for a client that has left.
 	lingering classes
 	linger    *time.Timer
 	routed    *qmibackend.Routing // what the modem was last told
-	failed    bool                // that is to be tried again
+	failed    bool                // telling it failed, and is to be tried again
 	closed    bool
 
-	turn chan struct{} // holds a token while the modem is being told
+	// turn is a lock that is held while the modem is being told its routes. It is a channel because it is held across
+	// requests.
+	turn chan struct{}
 }
 
 // New changes nothing on the modem yet. With shared, the routes are another program's.
@@ -90,7 +94,7 @@ func (r *Reception) Want(placement Placement, interests []sms.Interest) {
 	r.modem.WatchNetwork(watched&sms.NetworkChanged != 0)
 }
 
-// Linger keeps the transfer routes of a client that is leaving for a while.
+// Linger keeps the routes of a client that is leaving for lingerTime, in case it comes back.
 func (r *Reception) Linger(interest sms.Interest) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -115,14 +119,14 @@ func (r *Reception) InvalidateRoutes() {
 	r.failed = false
 }
 
-// Close leaves the modem storing everything, for good.
+// Close has the modem store every message from now on, as nobody will be there to take one.
 func (r *Reception) Close() {
 	r.mu.Lock()
 	r.closed = true
 	r.linger.Stop()
 	r.mu.Unlock()
 	if r.modem.Status().Connected {
-		_ = r.Route() // there is no later try
+		_ = r.Route() // Route logs a failure, and nothing more can be done.
 	}
 }
 
@@ -166,6 +170,7 @@ func (r *Reception) readForeignRoutes() {
 // KeptOnSIM reports whether the modem stores ordinary messages on the SIM, by a route that is not ours to change.
 func (r *Reception) KeptOnSIM() bool { return r.keptOnSIM.Load() }
 
+// next returns the routing that is wanted now, and whether the modem has yet to be told of it.
 func (r *Reception) next(onlySIM bool) (routing qmibackend.Routing, due bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -20,7 +20,7 @@ type File[Value any] struct {
 	path string
 
 	mu sync.Mutex
-	// stuck is set while a damaged file is in the way and cannot be moved.
+	// stuck is set while a damaged file is at the path and could not be renamed. It must not be overwritten or removed.
 	stuck bool
 }
 
@@ -29,7 +29,7 @@ type envelope[Data any] struct {
 	Data    Data `json:"data"`
 }
 
-// damage is what is wrong with a file's content.
+// damage is the error for a file whose content is wrong, as against one that cannot be read at all.
 type damage struct{ error }
 
 func read[Value any](path string, check func(Value) error) (value Value, err error) {
@@ -122,9 +122,8 @@ func (f *File[Value]) Save(value Value) error {
 	return syncFolder(filepath.Dir(f.path))
 }
 
-// SaveUntilReboot replaces the file without waiting for the disk, for a value
-// that has to survive only this process. A power cut may leave the file empty,
-// which [LoadUntilReboot] does not take for damage.
+// SaveUntilReboot replaces the file without waiting for the disk. It is for a value that must outlast this process, but means
+// nothing after a reboot. A power cut may leave the file empty, which [LoadUntilReboot] does not take for damage.
 func (f *File[Value]) SaveUntilReboot(value Value) error {
 	return f.replace(value, func(*os.File) error { return nil })
 }
