@@ -3,6 +3,7 @@ package qmibackend
 import (
 	"fmt"
 	"sync"
+	"sync/atomic"
 
 	"qmitty/qmibackend/dms"
 	"qmitty/qmibackend/qmi"
@@ -18,11 +19,37 @@ type radio struct {
 	onlineAt string
 	// resetPending says that Restart may have left the modem offline.
 	resetPending bool
+	// fccLocked says that the modem has refused to go online in the way of an FCC-locked module, and has not been online since.
+	fccLocked atomic.Bool
+}
+
+// FCCUnlockPage is ModemManager's page on laptop modules that stay in low power until their host unlocks them.
+const FCCUnlockPage = "https://modemmanager.org/docs/modemmanager/fcc-unlock/"
+
+// ProbablyFCCLocked reports whether the modem has refused to leave low power as an FCC-locked module does. The backend does not unlock it.
+func (b *Backend) ProbablyFCCLocked() bool { return b.radio.fccLocked.Load() }
+
+// goOnline switches on the radio of a modem that is in the given mode. A locked
+// Dell module refuses that with error 3, and a locked Sierra EM7455 with error 60.
+func (b *Backend) goOnline(client dms.Client, mode dms.OperatingMode) error {
+	err := client.SetMode(dms.Online)
+	locked := mode == dms.LowPower && qmi.Is(err, qmi.ErrInternal, qmi.ErrInvalidTransition)
+	if b.radio.fccLocked.Swap(locked) != locked {
+		b.emit(NetworkChanged{})
+	}
+	if locked {
+		return fmt.Errorf("%w; the module is probably FCC-locked: see %s", err, FCCUnlockPage)
+	}
+	return err
 }
 
 // OperatingMode returns the modem's power state.
 func (b *Backend) OperatingMode() (dms.OperatingMode, error) {
-	return ask(b, func(s *session) (dms.OperatingMode, error) { return s.dms.Mode() })
+	mode, err := ask(b, func(s *session) (dms.OperatingMode, error) { return s.dms.Mode() })
+	if err == nil && mode == dms.Online { // Another program may have unlocked the module.
+		b.radio.fccLocked.Store(false)
+	}
+	return mode, err
 }
 
 // Online reports whether the radio is on.
@@ -45,7 +72,7 @@ func (b *Backend) SetOnline(on bool) error {
 		b.rememberRadio(!on)
 		switch {
 		case on && mode != dms.Online:
-			err = s.dms.SetMode(dms.Online)
+			err = b.goOnline(s.dms, mode)
 		case !on && mode == dms.Online:
 			err = s.dms.SetMode(dms.LowPower)
 		}
@@ -117,7 +144,7 @@ func (s *starter) startRadio() error {
 			b.config.Log.Warn().Stringer("mode", mode).Msg("the radio stays off, as " + why)
 			return nil
 		}
-		if err := s.dms.SetMode(dms.Online); err != nil {
+		if err := b.goOnline(s.dms, mode); err != nil {
 			return fmt.Errorf("switching the radio on: %w", err)
 		}
 		b.config.Log.Info().Stringer("was", mode).Msg("switched the radio on")

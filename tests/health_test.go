@@ -1,14 +1,19 @@
 package tests
 
 import (
+	"bytes"
 	"encoding/json"
 	"os/exec"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 
+	"qmitty/internal/simulator"
 	"qmitty/internal/testkit"
+	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/wms"
 )
 
 // ctlCommand returns a command line of 'qmitty ctl' for a daemon.
@@ -97,6 +102,55 @@ func TestHealthWarnsOfAnotherProgram(t *testing.T) {
 	eventually(t, "recovery", func() bool { return strings.Contains(d.ctl("health"), `"ok"`) })
 }
 
+func TestAnFCCLockIsNamed(t *testing.T) {
+	t.Parallel()
+	const page = "modemmanager.org/docs/modemmanager/fcc-unlock"
+	for _, code := range []string{"3", "60"} {
+		modem := startSim(t)
+		modem.ctl("power", "low", "--fcc-lock", code)
+		text, _ := doctorOf(t, "--device", modem.link, "--state-dir", modem.dir)
+		contains(t, text, "FCC-locked", page)
+		d := startDaemon(t, "--device", modem.link)
+		d.awaitLog(t, "refuses to go online, so the module is probably FCC-locked")
+		d.wantHealth(t, 2, "probably FCC-locked", page)
+		text, _ = doctorOf(t, "--device", modem.link, "--state-dir", d.dir+"/state")
+		contains(t, text, "probably FCC-locked", page, "SMS cannot work yet.")
+
+		modem.ctl("power", "online")
+		d.wantHealth(t, 0)
+		open(t, d.link, "AT+CFUN=4")
+		if line := d.ctl("health"); !strings.Contains(line, "the radio is off") || strings.Contains(line, "FCC") {
+			t.Error("a radio that a client has switched off gives", line)
+		}
+	}
+}
+
+func TestTheSelfTestSendsAsTheFlagsSay(t *testing.T) {
+	t.Parallel()
+	// In a Raw Send, TLV 0x01 starts with the format, which is 6 for 3GPP and 0 for CDMA. TLV 0x13 is the IMS flag.
+	for flag, want := range map[string]qmi.TLV{
+		"--format=auto":  qmi.NewTLV(0x01, 6),
+		"--format=3gpp2": qmi.NewTLV(0x01, 0),
+		"--ims=always":   qmi.NewTLV(0x13, 1),
+		"--ims=never":    qmi.NewTLV(0x13, 0),
+	} {
+		sends := make(chan qmi.Message, 1)
+		modem := hostModem(t, simulator.Config{Personality: "dual", OnRequest: func(m qmi.Message) {
+			if m.Service == qmi.WMS && m.ID == wms.RawSend && len(sends) == 0 {
+				sends <- m
+			}
+		}})
+		doctorOf(t, "--device", modem.link, "--state-dir", scratch(t), "--send-to", appPeer, flag)
+		if len(sends) == 0 {
+			t.Fatal("nothing is sent with", flag)
+		}
+		tlvs := (<-sends).TLVs
+		if !slices.ContainsFunc(tlvs, func(tlv qmi.TLV) bool { return tlv.Type == want.Type && bytes.HasPrefix(tlv.Value, want.Value) }) {
+			t.Errorf("%s sends %v", flag, tlvs)
+		}
+	}
+}
+
 func TestStatusShowsSIMNetworkStoresAndTimes(t *testing.T) {
 	t.Parallel()
 	d := startDaemon(t)
@@ -106,9 +160,11 @@ func TestStatusShowsSIMNetworkStoresAndTimes(t *testing.T) {
 	d.ctl("send", "+12025550123", "Hello")
 	appAwaitStored(d, 1)
 	eventually(t, "the arrival", func() bool { return strings.Contains(d.ctl("status"), "received 1") })
-	contains(t, succeed(t, d.ctlCommand("status")), "SIM      ready", "registered, roaming", "-71 dBm", "ME 1/255, SM 0/30", "last     sent 2")
-	text := succeed(t, d.ctlCommand("status", "--json"))
-	contains(t, text, `"modem":{"connected":true,"device":"sim"}`, `"sim":"ready"`, `"signal_dbm":-71`, `{"name":"ME","used":1,"total":255}`)
+	text := succeed(t, d.ctlCommand("status"))
+	contains(t, text, "SIM      ready", "registered, roaming", "-71 dBm", "ME 1/255, SM 0/30", "last     sent 2")
+	text = succeed(t, d.ctlCommand("status", "--json"))
+	contains(t, text, `"modem":{"connected":true,"device":"sim"}`, `"sim":"ready"`, `"signal_dbm":-71`)
+	contains(t, text, `{"name":"ME","used":1,"total":255}`)
 	var status struct {
 		Messages struct {
 			LastSent     time.Time `json:"last_sent"`

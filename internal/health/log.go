@@ -43,9 +43,9 @@ func (l *faultLog) update(report Report) {
 }
 
 func (l *faultLog) logBeginning(fault Verdict) {
-	line, heading := l.log.Warn(), "SMS needs attention: "
+	heading := "SMS needs attention: "
 	if fault.Level == Critical {
 		heading = "SMS cannot work: "
 	}
-	line.Stringer("health", fault.Level).Str("advice", fault.Advice).Msg(heading + fault.String())
+	l.log.Warn().Stringer("health", fault.Level).Str("advice", fault.Advice).Msg(heading + fault.String())
 }

@@ -15,9 +15,6 @@ import (
 // weakSignal is the strength in dBm below which sends begin to take minutes.
 const weakSignal = -105
 
-// fccUnlockPage is ModemManager's page on laptop modules that stay off the air until their host unlocks them.
-const fccUnlockPage = "https://modemmanager.org/docs/modemmanager/fcc-unlock/"
-
 func (e examination) judgeSIM() (Verdict, error) {
 	state, err := e.Modem.SIM()
 	if err != nil {
@@ -80,10 +77,17 @@ func (e examination) judgeRadioOff(mode dms.OperatingMode) Verdict {
 	switch {
 	case mode == dms.Offline:
 		return critical(detail, "restart the modem with AT+CFUN=1,1")
+	case mode == dms.LowPower && e.Modem.ProbablyFCCLocked():
+		detail += " and refuses to go online, so the module is probably FCC-locked"
+		return critical(detail, "qmitty does not unlock it; see "+qmibackend.FCCUnlockPage)
+	case mode == dms.LowPower && !e.served():
+		// Only an attempt to go online shows the lock, and the doctor changes nothing.
+		const fccHint = "; a laptop module that then stays off is probably FCC-locked: see " + qmibackend.FCCUnlockPage
+		return critical(detail, e.startUpAdvice("switches it on")+fccHint)
 	case mode.AwaitsHost() && !e.served():
 		return critical(detail, e.startUpAdvice("switches it on"))
 	}
-	return critical(detail, "switch it on with AT+CFUN=1; a laptop module that refuses may be FCC-locked: see "+fccUnlockPage)
+	return critical(detail, "switch it on with AT+CFUN=1; if the modem refuses, the log says why")
 }
 
 // lacksCircuitAndIMS reports whether the modem is known to have neither of the usual ways for a message.

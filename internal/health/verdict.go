@@ -24,9 +24,9 @@ const (
 	Unknown  Level = 3 // No daemon could be asked.
 )
 
-func (l Level) String() string {
-	return [...]string{OK: "ok", Warning: "warning", Critical: "critical", Unknown: "unknown"}[l]
-}
+var levelNames = map[Level]string{OK: "ok", Warning: "warning", Critical: "critical", Unknown: "unknown"}
+
+func (l Level) String() string { return levelNames[l] }
 
 // Check names what a verdict is about.
 type Check string

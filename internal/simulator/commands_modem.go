@@ -93,7 +93,11 @@ var powerNames = map[string]dms.OperatingMode{
 func definePower(o *options.Set) Action {
 	var mode dms.OperatingMode
 	o.Arg("MODE", "online, low, persistent-low or offline.", options.Named(&mode, powerNames))
+	var refusal qmi.Error
+	o.Flag("fcc-lock ERROR", "Refuse to go online with this QMI error, 3 or 60, until the next 'power'.",
+		options.Named(&refusal, map[string]qmi.Error{"3": qmi.ErrInternal, "60": qmi.ErrInvalidTransition}))
 	return trying(func(m *Modem) error {
+		m.fccRefusal = refusal
 		if m.changeMode(mode) != 0 {
 			return errors.New("the modem is offline, and only a restart ends that")
 		}

@@ -71,6 +71,9 @@ func (m *Modem) setMode(r *request) (qmi.TLVs, qmi.Error) {
 	if failure := r.check(); failure != 0 {
 		return nil, failure
 	}
+	if mode == dms.Online && m.fccRefusal != 0 {
+		return nil, m.fccRefusal
+	}
 	if mode != dms.Reset {
 		return nil, m.changeMode(mode)
 	}
@@ -97,6 +100,8 @@ func (m *Modem) bootMode() dms.OperatingMode {
 	switch {
 	case m.mode == dms.PersistentLowPower:
 		return dms.PersistentLowPower
+	case m.fccRefusal != 0:
+		return dms.LowPower
 	case m.phone:
 		return dms.ShuttingDown
 	}

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/wms"
 )
 
@@ -28,6 +29,8 @@ type personality struct {
 	// has two slots and calls an empty one faulty, and answers error 74 until it has service.
 	// Like another phone, it cannot send without the IMS flag where there is no circuit service.
 	phone bool
+	// fccRefusal, unless zero, is the error with which an FCC-locked module refuses to go online. The command 'power' sets it.
+	fccRefusal qmi.Error
 
 	// mbim is always in MBIM mode. The quirks that follow show only there.
 	mbim bool
