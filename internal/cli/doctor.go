@@ -23,7 +23,7 @@ import (
 type doctorCommand struct {
 	device   deviceFlags
 	modem    qmibackend.Config
-	order    doctor.Order
+	plan     doctor.Plan
 	stateDir string
 	report   string
 	json     bool
@@ -32,14 +32,14 @@ type doctorCommand struct {
 func defineDoctor(o *options.Set) func() error {
 	c := &doctorCommand{
 		modem: qmibackend.Config{Log: zerolog.Nop(), Seed: randomSeed()},
-		order: doctor.Order{Wait: doctor.DefaultWait},
+		plan:  doctor.Plan{Wait: doctor.DefaultWait},
 	}
 	c.device.define(o, &c.modem)
 	defineStateDir(o, &c.stateDir)
 	o.Switch("json", "Print JSON.", &c.json)
 	o.Flag("send-to NUMBER", "Send one message. If the number is the modem's own, wait for the message and delete it.",
-		phoneNumber(&c.order.SendTo))
-	o.Flag("wait TIME", "For how long to wait for it, 1s to 30m (2m).", options.Duration(&c.order.Wait))
+		phoneNumber(&c.plan.SendTo))
+	o.Flag("wait TIME", "For how long to wait for it, 1s to 30m (2m).", options.Duration(&c.plan.Wait))
 	o.Flag("report FILE", "Write a report for qmitty's maintainers. It holds no text, phone number or serial number.", c.setReport)
 	o.Section("For --send-to without a daemon, since a daemon sends with its own settings")
 	defineSending(o, &c.modem)
@@ -58,27 +58,27 @@ func (c *doctorCommand) setReport(path string) error {
 		return errors.New("it must name a file")
 	}
 	c.report = path
-	c.order.Record = true
+	c.plan.Record = true
 	return nil
 }
 
 func (c *doctorCommand) run() error {
-	if err := c.order.Check(); err != nil {
+	if err := c.plan.Check(); err != nil {
 		return usageError{err}
 	}
-	patient, err := c.patient()
+	target, err := c.target()
 	if err != nil {
 		return err
 	}
 	// A report that cannot be written must come out before a message is paid for.
-	if c.order.Record {
+	if c.plan.Record {
 		if err := report.CheckTarget(c.report); err != nil {
 			return err
 		}
 	}
-	result := doctor.Run(untilStopped(), patient, c.order, c.show)
+	result := doctor.Run(untilStopped(), target, c.plan, c.show)
 	err = c.conclude(result.Findings)
-	if c.order.Record {
+	if c.plan.Record {
 		err = errors.Join(err, c.save(result))
 	}
 	if err == nil && !result.Findings.Works() {
@@ -87,19 +87,19 @@ func (c *doctorCommand) run() error {
 	return err
 }
 
-func (c *doctorCommand) patient() (doctor.Patient, error) {
-	patient := doctor.Patient{Root: "/", Device: c.device.name, Access: c.device.access, Modem: c.modem}
+func (c *doctorCommand) target() (doctor.Target, error) {
+	target := doctor.Target{Root: "/", Device: c.device.name, Access: c.device.access, Modem: c.modem}
 	for _, dir := range c.stateDirs() {
-		patient.Daemons = append(patient.Daemons, control.Remote(control.SocketIn(dir)))
+		target.Daemons = append(target.Daemons, control.Remote(control.SocketIn(dir)))
 	}
 	if c.device.name == simDevice {
 		modem, err := c.device.simulate(simulator.Config{})
 		if err != nil {
-			return patient, err
+			return target, err
 		}
-		patient.Modem.Dial = daemon.DialSimulator(modem)
+		target.Modem.Dial = daemon.DialSimulator(modem)
 	}
-	return patient, nil
+	return target, nil
 }
 
 // stateDirs also has those of the packaged services, unless another state folder was named.

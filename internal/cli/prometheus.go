@@ -44,7 +44,7 @@ func prometheusText(stateDir string, status *daemon.Status) string {
 func (m *metrics) addModem(s *daemon.Status) {
 	registered := s.Registration != nil && s.Registration.State == nas.Registered.String()
 	m.add("modem_connected", "Whether the modem is connected.", oneIf(s.Modem.Connected))
-	m.add("modem_held", "Whether another program keeps the device open.", oneIf(s.Modem.Holder != ""))
+	m.add("modem_held", "Whether another program keeps the device open.", oneIf(s.Modem.OtherProgram != ""))
 	m.add("sim_ready", "Whether the SIM is known to be ready.", oneIf(s.SIM == uim.Ready.String()))
 	m.add("registered", "Whether the modem is known to be in a network.", oneIf(registered))
 	m.add("roaming", "Whether that is a foreign network.", oneIf(registered && s.Registration.Roaming))

@@ -54,7 +54,7 @@ func (d *Daemon) Control(words []string) (string, error) {
 	return d.config.Simulator.Steer(words)
 }
 
-// messenger is the daemon's [doctor.Post].
+// messenger is the daemon's [doctor.Messenger].
 type messenger struct {
 	*mailbox.Mailbox
 	*outbox.Outbox

@@ -31,17 +31,17 @@ import (
 // first commands should work, but a silent modem must not hang them.
 const startTimeout = 2 * time.Second
 
-// A stop that has taken slowStop asks whether the modem is there, and gives it
-// stopTimeout to answer. OpenWrt's procd kills a service after 5 s.
+// If stopping has taken slowStop, the daemon asks the modem a question, and gives up on it
+// after stopTimeout without an answer. The sum must stay under the 5 s after which OpenWrt's procd kills a service.
 const (
 	slowStop    = 500 * time.Millisecond
 	stopTimeout = 2 * time.Second
 )
 
-// seedsPerPort keeps apart the references that the ports give to long messages.
+// seedsPerPort is the distance between the ports' first references for long messages, so that two ports seldom use the same one.
 const seedsPerPort = 64
 
-// Recorder takes down the dialogue of the first port, and the arrivals behind it.
+// Recorder records the first port's dialogue, and the messages that arrive meanwhile.
 type Recorder interface {
 	terminal.Observer
 	Arrived(sms.Message)
@@ -85,8 +85,10 @@ type Daemon struct {
 	lastReceived atomic.Pointer[time.Time]
 	shellSends   atomic.Uint32
 
+	// settled is closed once commands need wait for the modem no longer.
 	settled chan struct{}
-	undo    []func()
+	// undo holds what Stop must do, in the order of the start.
+	undo []func()
 	// idleQueries go to the first port's terminal.
 	idleQueries chan terminal.IdleQuery
 
@@ -105,7 +107,7 @@ func Start(config Config) (*Daemon, error) {
 	return d, nil
 }
 
-// Stop ends the clients' deliveries, then gives back the modem, then the paths.
+// Stop undoes the start in reverse: it closes the ports, releases the modem, and removes the links and sockets.
 func (d *Daemon) Stop() {
 	if d.mailbox != nil && d.mailbox.Modem != nil {
 		defer time.AfterFunc(slowStop, d.abandonIfSilent).Stop()
@@ -115,8 +117,8 @@ func (d *Daemon) Stop() {
 	}
 }
 
-// abandonIfSilent fails at once all that waits for a modem which hangs, or which
-// another program holds. One that is merely busy gets all the time that it needs.
+// abandonIfSilent closes a modem that hangs or that another program holds, so that the requests
+// which wait for it fail and the stop can finish. A modem that is merely busy gets all the time that it needs.
 func (d *Daemon) abandonIfSilent() {
 	modem := d.mailbox.Modem
 	defer time.AfterFunc(stopTimeout, modem.Close).Stop()
@@ -129,7 +131,7 @@ func (d *Daemon) onStop(undo func()) { d.undo = append(d.undo, undo) }
 
 func (d *Daemon) start() error {
 	c := d.config
-	// All that can be refused is asked for before the modem is touched.
+	// The paths and the state folder come first, so that a start which must fail leaves the modem untouched.
 	claims := map[string]*claim.Claim{}
 	for _, path := range slices.Concat(c.Links, c.Sockets) {
 		held, err := claim.Take(path)
@@ -176,7 +178,7 @@ func (d *Daemon) startMailbox(dir *state.Dir, memory sms.Store) (err error) {
 		return err
 	}
 	dial := modemConfig.Dial
-	dialed := make(chan error, 1) // the result of the first try
+	dialed := make(chan error, 1) // This gets the result of the first try.
 	modemConfig.Dial = func() (qmibackend.Link, error) {
 		link, err := dial()
 		select {
@@ -220,7 +222,7 @@ func (d *Daemon) subject() health.Subject {
 	return health.Subject{Modem: d.mailbox.Modem, Mailbox: d.mailbox, PINProblem: d.pin.Problem}
 }
 
-// modemConfig adds to the flags' part of the backend's settings what follows from the rest.
+// modemConfig completes the backend's settings with what the state folder remembers from the last run.
 func (d *Daemon) modemConfig(dir *state.Dir) (qmibackend.Config, error) {
 	config := d.config.Modem
 	config.Log = d.config.Log
@@ -233,7 +235,7 @@ func (d *Daemon) modemConfig(dir *state.Dir) (qmibackend.Config, error) {
 	if err != nil {
 		return config, err
 	}
-	if d.config.Simulator != nil { // its clients end with this process, and need no lease
+	if d.config.Simulator != nil { // Its client ids end with this process, so they need no record.
 		config.Dial = DialSimulator(d.config.Simulator)
 		return config, nil
 	}
@@ -291,7 +293,7 @@ func (d *Daemon) startPorts(claims map[string]*claim.Claim, profiles *terminal.P
 	ctx, cancel := context.WithCancel(context.Background())
 	var terminals sync.WaitGroup
 	d.onStop(func() {
-		// The ports go first: that settles each receipt by what the client has really read.
+		// The ports close first, because closing one finds out which messages its client has really read.
 		for _, p := range d.openPorts() {
 			p.Close()
 		}

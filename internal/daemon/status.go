@@ -24,8 +24,8 @@ type Status struct {
 		Connected bool   `json:"connected"`
 		Device    string `json:"device"`
 		Problem   string `json:"problem,omitempty"`
-		// Holder names another program that keeps the device open.
-		Holder string `json:"holder,omitempty"`
+		// OtherProgram names another program that keeps the device open.
+		OtherProgram string `json:"holder,omitempty"`
 	} `json:"modem"`
 	SIM          string        `json:"sim,omitempty"`
 	Registration *Registration `json:"registration,omitempty"`
@@ -99,7 +99,7 @@ func (d *Daemon) Status() Status {
 	modem := d.mailbox.Modem.Status()
 	s.Modem.Connected = modem.Connected
 	s.Modem.Device = modem.Device
-	s.Modem.Holder = d.mailbox.Modem.Holder()
+	s.Modem.OtherProgram = d.mailbox.Modem.Holder()
 	if modem.Problem != nil {
 		s.Modem.Problem = modem.Problem.Error()
 	}
@@ -148,7 +148,7 @@ func (s Status) String() string {
 	} else {
 		row("modem", "absent: "+s.Modem.Problem)
 	}
-	row("held by", s.Modem.Holder)
+	row("held by", s.Modem.OtherProgram)
 	row("SIM", s.SIM)
 	if s.Registration != nil {
 		row("network", s.Registration.String())

@@ -16,30 +16,30 @@ import (
 // listInterval paces the listing that finds a message whose indication is lost.
 const listInterval = 5 * time.Second
 
-// visitAlone opens the modem for an order, and leaves it as it was.
-func visitAlone(ctx context.Context, config qmibackend.Config, order Order, n *notes) evidence {
+// examineDirectly opens the modem itself, carries out a plan, and leaves it as it was.
+func examineDirectly(ctx context.Context, config qmibackend.Config, plan Plan, n *collector) reportData {
 	var recorder report.Recorder
-	if order.Record {
+	if plan.Record {
 		recorder.Start()
 		config.Traffic = recorder.See
 	}
-	// Only a self-test listens for messages. Shared keeps even that from the SIM and the radio.
-	config.Passive = !order.sends()
+	// Only a self-test listens for messages. Shared keeps the backend from activating the SIM or switching the radio on.
+	config.Passive = !plan.sends()
 	config.Shared = true
 	modem := qmibackend.Start(config)
-	post := startLonePost(modem)
+	messenger := startDirectMessenger(modem)
 	select {
 	case <-modem.Tried():
 	case <-ctx.Done():
 	}
-	facts := visit{notes: n, subject: health.Subject{Modem: modem}, post: post}.run(ctx, order)
-	n.addAll(post.close())
-	return evidence{Facts: facts, Recording: recorder.Stop()}
+	facts := examination{collector: n, subject: health.Subject{Modem: modem}, messenger: messenger}.run(ctx, plan)
+	n.addAll(messenger.close())
+	return reportData{Facts: facts, Recording: recorder.Stop()}
 }
 
-// lonePost stands in for the daemon's mailbox. It never sets a route, so not even a
-// kill leaves one changed: it takes messages as they come, stored or transferred.
-type lonePost struct {
+// directMessenger is the [Messenger] of a doctor that has no daemon. It takes messages as they come,
+// stored or transferred, and never sets a route, so even a doctor that is killed leaves the routes unchanged.
+type directMessenger struct {
 	modem *qmibackend.Backend
 	// closing asks run to finish what has come, and closed says that it has.
 	closing, closed chan struct{}
@@ -50,141 +50,143 @@ type lonePost struct {
 	findings Findings
 }
 
+// interception is the wait for the self-test's message.
 type interception struct {
 	match  func(pdumode.PDU) bool
 	stores *storeWatch
 	caught chan struct{}
 }
 
-func startLonePost(modem *qmibackend.Backend) *lonePost {
-	p := &lonePost{modem: modem, closing: make(chan struct{}), closed: make(chan struct{})}
-	go p.run()
-	return p
+func startDirectMessenger(modem *qmibackend.Backend) *directMessenger {
+	m := &directMessenger{modem: modem, closing: make(chan struct{}), closed: make(chan struct{})}
+	go m.run()
+	return m
 }
 
-// close lets go of the modem, and returns what there is to say about arrivals.
-func (p *lonePost) close() Findings {
-	close(p.closing)
-	<-p.closed
-	p.modem.Close()
-	for event := range p.modem.Events() {
-		p.handle(event)
+// close releases the modem, and returns the findings about messages that arrived meanwhile.
+func (m *directMessenger) close() Findings {
+	close(m.closing)
+	<-m.closed
+	m.modem.Close()
+	for event := range m.modem.Events() {
+		m.handle(event)
 	}
-	return p.findings
+	return m.findings
 }
 
-func (p *lonePost) Send(ctx context.Context, keepLink bool, parts ...pdumode.PDU) (reference pdumode.Reference, err error) {
+func (m *directMessenger) Send(ctx context.Context, keepLink bool, parts ...pdumode.PDU) (reference pdumode.Reference, err error) {
 	for _, part := range parts {
-		if reference, err = p.modem.Send(ctx, part, keepLink); err != nil {
+		if reference, err = m.modem.Send(ctx, part, keepLink); err != nil {
 			break
 		}
 	}
 	return reference, err
 }
 
-func (p *lonePost) Intercept(match func(pdumode.PDU) bool) (caught <-chan struct{}, stop func()) {
-	wanted := &interception{match: match, stores: watchStores(p.modem), caught: make(chan struct{})}
-	p.want(wanted)
-	return wanted.caught, func() { p.want(nil) }
+func (m *directMessenger) Intercept(match func(pdumode.PDU) bool) (caught <-chan struct{}, stop func()) {
+	wanted := &interception{match: match, stores: watchStores(m.modem), caught: make(chan struct{})}
+	m.want(wanted)
+	return wanted.caught, func() { m.want(nil) }
 }
 
-func (p *lonePost) want(wanted *interception) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.wanted = wanted
+func (m *directMessenger) want(wanted *interception) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.wanted = wanted
 }
 
-func (p *lonePost) run() {
-	defer close(p.closed)
+func (m *directMessenger) run() {
+	defer close(m.closed)
 	tick := time.NewTicker(listInterval)
 	defer tick.Stop()
 	for {
 		select {
-		case event := <-p.modem.Events():
-			p.handle(event)
+		case event := <-m.modem.Events():
+			m.handle(event)
 		case <-tick.C:
-			p.handle(qmibackend.Recheck{})
-		case <-p.closing:
-			for len(p.modem.Events()) > 0 {
-				p.handle(<-p.modem.Events())
+			m.handle(qmibackend.Recheck{})
+		case <-m.closing:
+			for len(m.modem.Events()) > 0 {
+				m.handle(<-m.modem.Events())
 			}
 			return
 		}
 	}
 }
 
-func (p *lonePost) handle(event qmibackend.Event) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
+func (m *directMessenger) handle(event qmibackend.Event) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
 	switch e := event.(type) {
 	case qmibackend.Transferred:
-		p.transferred(e)
+		m.transferred(e)
 	case qmibackend.Stored:
-		p.stored(e)
+		m.stored(e)
 	case qmibackend.Recheck:
-		p.search()
+		m.search()
 	}
 }
 
-// stored leaves a failure to the next search.
-func (p *lonePost) stored(event qmibackend.Stored) {
-	if p.wanted == nil {
+// stored checks whether a newly stored message is the wanted one. If that fails, the next search finds it.
+func (m *directMessenger) stored(event qmibackend.Stored) {
+	if m.wanted == nil {
 		return
 	}
-	slot, err := p.modem.Locate(event)
+	slot, err := m.modem.Locate(event)
 	if err != nil {
 		return
 	}
-	if matches, _ := p.wanted.stores.holds(slot, p.wanted.match); matches {
-		p.catch(p.modem.Delete(slot))
+	if matches, _ := m.wanted.stores.holds(slot, m.wanted.match); matches {
+		m.finishInterception(m.modem.Delete(slot))
 	}
 }
 
-func (p *lonePost) search() {
-	if p.wanted == nil {
+// search looks in the stores for the wanted message, in case its indication was lost.
+func (m *directMessenger) search() {
+	if m.wanted == nil {
 		return
 	}
-	if slots, _ := p.wanted.stores.find(p.wanted.match); len(slots) > 0 {
-		p.catch(p.modem.Delete(slots[0]))
+	if slots, _ := m.wanted.stores.find(m.wanted.match); len(slots) > 0 {
+		m.finishInterception(m.modem.Delete(slots[0]))
 	}
 }
 
-// catch ends the interception. err is that of the message's ack or deletion.
-func (p *lonePost) catch(err error) {
+// finishInterception ends the interception. err is that of the message's ack or deletion.
+func (m *directMessenger) finishInterception(err error) {
 	if err != nil {
-		p.note(deleteStep, warning("the modem said: "+err.Error(), "make a report with --report, and send it to qmitty's maintainers"))
+		m.note(deleteStep, warning("the modem said: "+err.Error(), "make a report with --report, and send it to qmitty's maintainers"))
 	}
-	close(p.wanted.caught)
-	p.wanted = nil
+	close(m.wanted.caught)
+	m.wanted = nil
 }
 
-func (p *lonePost) note(check string, finding Finding) {
+func (m *directMessenger) note(check string, finding Finding) {
 	finding.Check = check
-	p.findings = append(p.findings, finding)
+	m.findings = append(m.findings, finding)
 }
 
 // transferred stores somebody else's message before it tells the network that we have it.
 // One that cannot be stored gets no answer, so the network brings it again.
-func (p *lonePost) transferred(t qmibackend.Transferred) {
-	if p.wanted != nil && slices.ContainsFunc(t.Parts, p.wanted.match) {
-		p.catch(accept(t))
+func (m *directMessenger) transferred(t qmibackend.Transferred) {
+	if m.wanted != nil && slices.ContainsFunc(t.Parts, m.wanted.match) {
+		m.finishInterception(accept(t))
 		return
 	}
 	for _, pdu := range t.Parts {
 		switch {
-		case t.Ack != nil && isStatusReport(pdu): // firmware files these where QMI cannot find them again
+		case t.Ack != nil && isStatusReport(pdu): // Firmware would file it where QMI cannot find it again.
 			return
-		case p.store(pdu):
+		case m.store(pdu):
 		case t.Ack != nil:
 			return
 		default:
-			p.note("stranger", Finding{
+			m.note("stranger", Finding{
 				Level: Warning, Detail: "a message came that no store would take: " + pdu.Hex(), Private: true,
 				Cure: "keep this PDU: the modem has acknowledged the message, and there is no other copy",
 			})
 		}
 	}
-	_ = accept(t) // if that fails, the message comes twice
+	_ = accept(t) // If this fails, the message comes twice, which is no loss.
 }
 
 func accept(t qmibackend.Transferred) error {
@@ -200,9 +202,9 @@ func isStatusReport(pdu pdumode.PDU) bool {
 	return isReport
 }
 
-func (p *lonePost) store(pdu pdumode.PDU) bool {
+func (m *directMessenger) store(pdu pdumode.PDU) bool {
 	for _, storage := range storages {
-		if _, err := p.modem.Write(storage, pdu, wms.Unread); err == nil {
+		if _, err := m.modem.Write(storage, pdu, wms.Unread); err == nil {
 			return true
 		}
 	}

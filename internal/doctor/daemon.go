@@ -10,17 +10,17 @@ import (
 	"qmitty/internal/report"
 )
 
-// daemon is a running qmitty, as a doctor sees it.
+// daemon is a running qmitty that the doctor reaches through its control socket.
 type daemon struct {
 	ask     control.Handler
 	version string
-	// device is empty until the daemon has met its modem.
+	// device is empty until the daemon has connected to its modem for the first time.
 	device   string
 	meOnDisk bool
 }
 
-// reachDaemons returns those that answer.
-func reachDaemons(handlers []control.Handler) (daemons []*daemon) {
+// findDaemons returns the daemons that answer a request for their status.
+func findDaemons(handlers []control.Handler) (daemons []*daemon) {
 	for _, ask := range handlers {
 		var status struct {
 			Version string
@@ -47,11 +47,11 @@ func (d *daemon) request(answer any, words ...string) error {
 	return json.Unmarshal([]byte(text), answer)
 }
 
-// visit has the daemon carry out an order.
-func (d *daemon) visit(ctx context.Context, order Order, n *notes) (found evidence) {
+// examine has the daemon examine its modem, and carry out the plan.
+func (d *daemon) examine(ctx context.Context, plan Plan, n *collector) (found reportData) {
 	var err error
-	if order.sends() || order.Record {
-		found, err = d.carryOut(ctx, order, n)
+	if plan.sends() || plan.Record {
+		found, err = d.runJob(ctx, plan, n)
 	} else {
 		var findings Findings
 		err = d.request(&findings, examineRequest)
@@ -64,29 +64,30 @@ func (d *daemon) visit(ctx context.Context, order Order, n *notes) (found eviden
 	return found
 }
 
-func (d *daemon) carryOut(ctx context.Context, order Order, n *notes) (evidence, error) {
-	orderJSON, err := toJSON(order)
+// runJob starts a job in the daemon, and collects its findings until it ends.
+func (d *daemon) runJob(ctx context.Context, plan Plan, n *collector) (reportData, error) {
+	planJSON, err := toJSON(plan)
 	if err != nil {
-		return evidence{}, err
+		return reportData{}, err
 	}
-	ticket, err := d.ask([]string{startRequest, orderJSON})
+	jobID, err := d.ask([]string{startRequest, planJSON})
 	if err != nil && !strings.Contains(err.Error(), errBusy.Error()) {
-		err = fmt.Errorf("qmitty %s would not take the order; restart it, if it is older than this one (it said: %w)", d.version, err)
+		err = fmt.Errorf("qmitty %s refused the request; restart it, if it is older than this one (it said: %w)", d.version, err)
 	}
 	if err != nil {
-		return evidence{}, err
+		return reportData{}, err
 	}
 	// If the cancel fails, the daemon is gone, which the next request shows.
-	stop := context.AfterFunc(ctx, func() { _, _ = d.ask([]string{cancelRequest, ticket}) })
+	stop := context.AfterFunc(ctx, func() { _, _ = d.ask([]string{cancelRequest, jobID}) })
 	defer stop()
 	for {
-		var told news
-		if err := d.request(&told, followRequest, ticket); err != nil {
-			return evidence{}, fmt.Errorf("it stopped answering; see its log (%w)", err)
+		var update progress
+		if err := d.request(&update, followRequest, jobID); err != nil {
+			return reportData{}, fmt.Errorf("it stopped answering; see its log (%w)", err)
 		}
-		n.addAll(told.Findings)
-		if told.Evidence != nil {
-			return *told.Evidence, nil
+		n.addAll(update.Findings)
+		if update.ReportData != nil {
+			return *update.ReportData, nil
 		}
 	}
 }

@@ -14,33 +14,33 @@ import (
 	"qmitty/qmibackend"
 )
 
-// Patient says what to look at.
-type Patient struct {
-	// Root is "/", except in tests.
+// Target says which machine and modem to examine.
+type Target struct {
+	// Root is where /sys and /proc are found. It is "/", except in tests.
 	Root string
 	// Device may be empty, for the one modem present.
 	Device string
 	Access qmibackend.Access
-	// Modem is how to reach it, if Dial is set already.
+	// Modem holds the backend's settings. If its Dial is set, the doctor uses that and does not look for a device.
 	Modem qmibackend.Config
-	// Daemons reach the qmittys that may be using it.
+	// Daemons are the control sockets of the daemons that may be serving the modem.
 	Daemons []control.Handler
 }
 
-// Order says what to do beyond looking.
-type Order struct {
+// Plan says what the doctor is to do besides its checks.
+type Plan struct {
 	// SendTo, unless empty, is where the self-test sends its message.
 	SendTo pdumode.Address `json:"send_to"`
 	// Wait is how long the self-test waits for its message to come back.
 	Wait time.Duration `json:"wait"`
-	// Record takes down the frames for a report.
+	// Record keeps the QMI frames for a report.
 	Record bool `json:"record"`
 }
 
-func (o Order) sends() bool { return o.SendTo.Value != "" }
+func (o Plan) sends() bool { return o.SendTo.Value != "" }
 
-// Check says what is wrong with an order, if anything.
-func (o Order) Check() error {
+// Check says what is wrong with a plan, if anything.
+func (o Plan) Check() error {
 	if !o.sends() {
 		return nil
 	}
@@ -53,84 +53,84 @@ func (o Order) Check() error {
 
 // Result is all that a run has learnt.
 type Result struct {
-	Findings Findings
-	evidence evidence
+	Findings   Findings
+	reportData reportData
 }
 
-// evidence is what a report holds besides the findings.
-type evidence struct {
+// reportData is what a report holds besides the findings.
+type reportData struct {
 	Facts     []report.Fact    `json:"facts"`
 	Recording report.Recording `json:"recording"`
 }
 
 // Report returns the report of a run that was recorded, by this version of qmitty.
 func (r Result) Report(version string) report.Report {
-	facts := append([]report.Fact{{Name: "qmitty", Value: version}}, r.evidence.Facts...)
-	return report.Report{Facts: facts, Findings: r.Findings.public(), Recording: r.evidence.Recording}
+	facts := append([]report.Fact{{Name: "qmitty", Value: version}}, r.reportData.Facts...)
+	return report.Report{Facts: facts, Findings: r.Findings.public(), Recording: r.reportData.Recording}
 }
 
 // Run looks at the machine and then, if that can be done safely, at the modem:
 // through the daemon that serves it, or else directly. show, if set, sees each
 // finding as it is made.
-func Run(ctx context.Context, p Patient, order Order, show func(Finding)) Result {
-	h := &host{Patient: p, notes: &notes{show: show}}
+func Run(ctx context.Context, target Target, plan Plan, show func(Finding)) Result {
+	h := &host{Target: target, collector: &collector{show: show}}
 	daemon := h.examine(ctx)
 	facts := h.facts()
-	var found evidence
+	var found reportData
 	switch {
 	case daemon != nil:
-		found = daemon.visit(ctx, order, h.notes)
+		found = daemon.examine(ctx, plan, h.collector)
 	case h.findings.Works():
-		found = visitAlone(ctx, h.Modem, order, h.notes)
-	case order.sends():
+		found = examineDirectly(ctx, h.Modem, plan, h.collector)
+	case plan.sends():
 		h.add(sendStep, notSent())
 	}
 	found.Facts = append(facts, found.Facts...)
-	return Result{Findings: h.findings, evidence: found}
+	return Result{Findings: h.findings, reportData: found}
 }
 
-// attemptTime is long enough to record a daemon's next attempt to connect.
-const attemptTime = 3 * time.Second
+// reconnectTime is long enough to record a daemon's next attempt to connect.
+const reconnectTime = 3 * time.Second
 
-// visit is the work on the modem, which runs in whichever process has it open.
-type visit struct {
-	*notes
-	subject health.Subject
-	post    Post
+// examination is the part of the doctor's work that needs the modem. It runs in the daemon if there is one, and otherwise in the doctor.
+type examination struct {
+	*collector
+	subject   health.Subject
+	messenger Messenger
 }
 
-// run carries out an order. It returns the modem's facts, if the order is to record.
-func (v visit) run(ctx context.Context, order Order) (facts []report.Fact) {
-	reached := v.examine(ctx)
+// run carries out a plan. It returns the modem's facts, if the plan is to record.
+func (x examination) run(ctx context.Context, plan Plan) (facts []report.Fact) {
+	reached := x.examine(ctx)
 	switch {
-	case order.Record && reached:
-		facts = v.survey(ctx)
-		if v.subject.Mailbox != nil || !order.sends() {
-			v.noteIndicationsSoFar()
+	case plan.Record && reached:
+		facts = x.survey(ctx)
+		if x.subject.Mailbox != nil || !plan.sends() {
+			x.noteIndicationsSoFar()
 		}
-	case order.Record && v.subject.Mailbox != nil:
-		time.Sleep(attemptTime)
+	case plan.Record && x.subject.Mailbox != nil:
+		time.Sleep(reconnectTime)
 	}
 	if ctx.Err() != nil {
-		v.add("doctor", interrupted())
-	} else if order.sends() {
-		v.selfTest(ctx, order)
+		x.add("doctor", interrupted())
+	} else if plan.sends() {
+		x.selfTest(ctx, plan)
 	}
 	return facts
 }
 
 func interrupted() Finding { return problem("interrupted", "run it again, and let it finish") }
 
-// survey draws out the answers that a replay needs.
-func (v visit) survey(ctx context.Context) []report.Fact {
-	if err := v.subject.Modem.Survey(ctx); err != nil {
-		v.add("report", warning("the modem was not asked everything: "+err.Error(), "make the report again"))
+// survey asks the modem every question whose answer a replay of the report needs.
+func (x examination) survey(ctx context.Context) []report.Fact {
+	if err := x.subject.Modem.Survey(ctx); err != nil {
+		x.add("report", warning("the modem was not asked everything: "+err.Error(), "make the report again"))
 		return nil
 	}
 	return []report.Fact{
-		{Name: "maker", Value: textOrError(v.subject.Modem.Manufacturer())},
-		{Name: "model", Value: textOrError(v.subject.Modem.Model())},
-		{Name: "firmware", Value: textOrError(v.subject.Modem.Revision())},
+		{Name: "maker", Value: textOrError(x.subject.Modem.Manufacturer())},
+		{Name: "model", Value: textOrError(x.subject.Modem.Model())},
+		{Name: "firmware", Value: textOrError(x.subject.Modem.Revision())},
 	}
 }
 

@@ -35,7 +35,7 @@ func warning(detail, cure string) Finding { return Finding{Level: Warning, Detai
 
 func problem(detail, cure string) Finding { return Finding{Level: Problem, Detail: detail, Cure: cure} }
 
-// failure is for an error that carries its own cure after a semicolon.
+// failure turns an error into a problem. What follows a semicolon in its text becomes the cure.
 func failure(err error) Finding {
 	detail, cure, _ := strings.Cut(err.Error(), "; ")
 	return problem(detail, cure)
@@ -68,7 +68,7 @@ func (fs Findings) Verdict() string {
 	return "SMS cannot work yet."
 }
 
-// public returns the findings and the verdict as a report has them.
+// public returns the findings and the verdict for a report, without the private details.
 func (fs Findings) public() string {
 	var text strings.Builder
 	for _, f := range fs {
@@ -80,13 +80,13 @@ func (fs Findings) public() string {
 	return text.String() + fs.Verdict()
 }
 
-// notes collects findings, and shows each as it is made.
-type notes struct {
+// collector keeps the findings, and shows each as it is made.
+type collector struct {
 	findings Findings
 	show     func(Finding)
 }
 
-func (n *notes) add(check string, f Finding) {
+func (n *collector) add(check string, f Finding) {
 	f.Check = check
 	if f.Level != Waiting {
 		n.findings = append(n.findings, f)
@@ -96,7 +96,7 @@ func (n *notes) add(check string, f Finding) {
 	}
 }
 
-func (n *notes) addAll(findings Findings) {
+func (n *collector) addAll(findings Findings) {
 	for _, f := range findings {
 		n.add(f.Check, f)
 	}

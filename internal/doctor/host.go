@@ -19,21 +19,21 @@ import (
 	"qmitty/qmibackend/qmi"
 )
 
-// host is the examination of the machine, up to the point where the modem can be asked.
+// host examines the machine: its devices, their permissions, and the programs that use them.
 type host struct {
-	Patient
-	*notes
+	Target
+	*collector
 	modems []discover.Modem
 }
 
 // examine returns the daemon that serves the modem. If there is none, and no
 // problem, it leaves Modem ready to dial.
 func (h *host) examine(ctx context.Context) *daemon {
-	daemons := reachDaemons(h.Daemons)
+	daemons := findDaemons(h.Daemons)
 	builtIn := h.Modem.Dial != nil
 	if !builtIn {
 		h.checkDevices(daemons)
-		h.checkNeighbours()
+		h.checkOtherPrograms()
 	}
 	if !h.findings.Works() {
 		return nil
@@ -66,7 +66,7 @@ func (h *host) checkDevices(daemons []*daemon) {
 	switch {
 	case len(daemons) == 1:
 		h.Device = cmp.Or(daemons[0].device, device)
-		daemons[0].device = h.Device // one that has never met its modem can say why
+		daemons[0].device = h.Device // A daemon that has never connected to its modem can best say why.
 	case err != nil:
 		h.add("devices", failure(err))
 	default:
@@ -110,7 +110,7 @@ func resolve(path string) string {
 	return path
 }
 
-// proxy returns the one that serves the device's protocol.
+// proxy returns the proxy that serves the device's protocol.
 func (h *host) proxy() sharing.Proxy {
 	isMBIM := func(node qmi.Device) bool { return node.MBIM && node.Path == resolve(h.Device) }
 	if h.Access.MBIM == qmibackend.MBIMAlways || slices.ContainsFunc(qmi.Discover(h.Root), isMBIM) {
@@ -119,7 +119,7 @@ func (h *host) proxy() sharing.Proxy {
 	return sharing.QMIProxy
 }
 
-func (h *host) checkNeighbours() {
+func (h *host) checkOtherPrograms() {
 	if proxy := h.proxy(); proxy.Running() {
 		h.add(string(proxy), fine("running"))
 	} else {
@@ -158,7 +158,7 @@ func (h *host) checkNode(ctx context.Context) {
 	h.add("readers", h.checkReaders(ctx, proxied))
 }
 
-// facts describes the machine for a report. They leave out its name.
+// facts describes the machine for a report, without its host name.
 func (h *host) facts() []report.Fact {
 	kernel := "unknown"
 	var system unix.Utsname

@@ -31,7 +31,7 @@ func machine(t *testing.T, files map[string]string) (root string) {
 
 func TestFindingsOnTheHost(t *testing.T) {
 	root := machine(t, map[string]string{"dev/wwan0mbim0": "", "proc/77/comm": "ModemManager\n"})
-	findings := Run(t.Context(), Patient{Root: root, Access: qmibackend.Access{MBIM: qmibackend.MBIMNever}}, sendTo("123"), nil).Findings
+	findings := Run(t.Context(), Target{Root: root, Access: qmibackend.Access{MBIM: qmibackend.MBIMNever}}, sendTo("123"), nil).Findings
 	expect(t, findings, "devices", OK, "wwan0mbim0 speaks MBIM")
 	expect(t, findings, "devices", Problem, "no QMI device found")
 	expect(t, findings, "ModemManager", Warning, "cure: serve with --shared")
@@ -49,7 +49,7 @@ func TestTwoNodesAreOneModem(t *testing.T) {
 		port + "/driver":                    "->sys/bus/usb/drivers/qmi_wwan",
 	})
 	for _, device := range []string{"", root + "/dev/wwan0qmi0"} {
-		result := Run(t.Context(), Patient{Root: root, Device: device}, Order{Record: true}, nil)
+		result := Run(t.Context(), Target{Root: root, Device: device}, Plan{Record: true}, nil)
 		expect(t, result.Findings, "devices", OK, "cdc-wdm0 (also "+root+"/dev/wwan0qmi0) speaks QMI")
 		expect(t, result.Findings, "device", Problem, "is not a character device")
 		if file := string(result.Report("test").Bytes()); !strings.Contains(file, "# driver    qmi_wwan\n") {

@@ -17,28 +17,28 @@ const indicationsCheck = "indications"
 const secondIndicationWait = 500 * time.Millisecond
 
 // hasSecondClient reports whether the firmware has an SMS service of its own, which announces messages too.
-func (v visit) hasSecondClient() bool { return !v.subject.Modem.Status().Traits.RoutesAreOurs }
+func (x examination) hasSecondClient() bool { return !x.subject.Modem.Status().Traits.RoutesAreOurs }
 
 // noteIndicationsSoFar is for a report. A daemon has counted since its start.
-func (v visit) noteIndicationsSoFar() {
-	if v.hasSecondClient() {
-		v.add(indicationsCheck, fine("so far: "+listIndications(v.subject.Modem.Indications())))
+func (x examination) noteIndicationsSoFar() {
+	if x.hasSecondClient() {
+		x.add(indicationsCheck, fine("so far: "+listIndications(x.subject.Modem.Indications())))
 	}
 }
 
 // watchIndications returns a function that notes which indications have come from now until the end of the wait for a message.
-func (v visit) watchIndications() (note func(arrived bool)) {
-	before := v.subject.Modem.Indications()
+func (x examination) watchIndications() (note func(arrived bool)) {
+	before := x.subject.Modem.Indications()
 	return func(arrived bool) {
-		if !v.hasSecondClient() {
+		if !x.hasSecondClient() {
 			return
 		}
 		time.Sleep(secondIndicationWait)
-		counts := v.subject.Modem.Indications()
+		counts := x.subject.Modem.Indications()
 		for name := range counts {
 			counts[name] -= before[name]
 		}
-		v.add(indicationsCheck, judgeIndications(counts, arrived))
+		x.add(indicationsCheck, judgeIndications(counts, arrived))
 	}
 }
 

@@ -12,12 +12,12 @@ import (
 	"qmitty/qmibackend"
 )
 
-func (r *rig) runOverMBIM(order Order) Result {
+func (r *rig) runOverMBIM(plan Plan) Result {
 	dial := qmibackend.ThroughMBIM(func() (qmibackend.Link, error) {
 		link, err := r.modem.Dial()
 		return qmibackend.Link{ReadWriteCloser: link, Name: "sim", Device: "sim", Node: "sim"}, err
 	})
-	return Run(r.Context(), Patient{Root: "/", Device: "sim", Modem: qmibackend.Config{Log: zerolog.Nop(), Dial: dial}}, order, nil)
+	return Run(r.Context(), Target{Root: "/", Device: "sim", Modem: qmibackend.Config{Log: zerolog.Nop(), Dial: dial}}, plan, nil)
 }
 
 func TestTheSelfTestOverMBIMSaysWhichIndicationsCame(t *testing.T) {
@@ -27,9 +27,9 @@ func TestTheSelfTestOverMBIMSaysWhichIndicationsCame(t *testing.T) {
 		"mbim-native": "since the send: MBIM Store Status (1)\n",
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			order := sendTo("+12025550100")
-			order.Record = true
-			result := newRig(t, simulator.Config{Personality: personality}).runOverMBIM(order)
+			plan := sendTo("+12025550100")
+			plan.Record = true
+			result := newRig(t, simulator.Config{Personality: personality}).runOverMBIM(plan)
 			if slices.ContainsFunc(result.Findings, func(f Finding) bool { return f.Level != OK }) {
 				t.Errorf("%s:\n%s", personality, result.Findings.public())
 			}
@@ -50,7 +50,7 @@ func TestAMessageThatNoIndicationAnnouncesIsAWarning(t *testing.T) {
 
 func TestAnMBIMModemWithoutQMI(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		result := newRig(t, simulator.Config{Personality: "mbim-no-qmi"}).runOverMBIM(Order{})
+		result := newRig(t, simulator.Config{Personality: "mbim-no-qmi"}).runOverMBIM(Plan{})
 		expect(t, result.Findings, "modem", Problem, "this MBIM modem offers no QMI")
 	})
 }

@@ -9,19 +9,19 @@ import (
 )
 
 // examine notes the verdicts on all that SMS depends on, and reports whether the modem was there to ask.
-func (v visit) examine(ctx context.Context) (reached bool) {
-	if connection := v.subject.Connection(); connection.Level != health.OK {
-		v.add(string(connection.Check), unreachable(connection))
+func (x examination) examine(ctx context.Context) (reached bool) {
+	if connection := x.subject.Connection(); connection.Level != health.OK {
+		x.add(string(connection.Check), unreachable(connection))
 		return false
 	}
-	modem := v.subject.Modem
+	modem := x.subject.Modem
 	status := modem.Status()
 	maker, _ := modem.Manufacturer()
 	model, _ := modem.Model()
-	v.add("modem", fine(strings.TrimSpace(fmt.Sprintf("%s %s on %s", maker, model, status.Device))))
-	v.add("WMS", fine("version "+status.WMS.String()))
-	for verdict := range v.subject.Examine(&health.Facts{}) {
-		v.add(string(verdict.Check), findingOf(verdict))
+	x.add("modem", fine(strings.TrimSpace(fmt.Sprintf("%s %s on %s", maker, model, status.Device))))
+	x.add("WMS", fine("version "+status.WMS.String()))
+	for verdict := range x.subject.Examine(&health.Facts{}) {
+		x.add(string(verdict.Check), findingOf(verdict))
 		if ctx.Err() != nil {
 			break
 		}

@@ -84,7 +84,7 @@ func TestConditions(t *testing.T) {
 					r.transferAll()
 				}
 				r.quirk = c.quirk
-				result := r.run(t.Context(), Order{Record: true})
+				result := r.run(t.Context(), Plan{Record: true})
 				expect(t, result.Findings, c.check, c.level, c.words)
 				if result.Findings.Works() != c.works {
 					t.Errorf("the verdict is wrong:\n%s", result.Findings.public())

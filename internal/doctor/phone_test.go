@@ -16,7 +16,7 @@ func TestTheRiskOfAStoreInRAMIsNamed(t *testing.T) {
 			}
 			return `{"me_store":"` + meStore + `","modem":{"device":"qrtr://0"}}`, nil
 		}
-		return Run(t.Context(), Patient{Root: root, Device: "qrtr://0", Daemons: []control.Handler{daemon}}, Order{}, nil).Findings
+		return Run(t.Context(), Target{Root: root, Device: "qrtr://0", Daemons: []control.Handler{daemon}}, Plan{}, nil).Findings
 	}
 	expect(t, examine("disk"), volatileStoreCheck, OK, "keeps ME on the disk")
 	expect(t, examine("modem"), volatileStoreCheck, Warning, "messages in ME are lost")

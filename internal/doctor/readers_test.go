@@ -8,7 +8,7 @@ import (
 	"time"
 )
 
-func TestOnlyALongHolderIsAProblem(t *testing.T) {
+func TestOnlyAProgramThatKeepsTheDeviceIsAProblem(t *testing.T) {
 	for stay, want := range map[time.Duration]Finding{
 		time.Second: {Level: OK, Detail: "no other process"},
 		time.Minute: {Level: Problem, Detail: `"uqmi" (process 77) has the device open`},
@@ -21,7 +21,7 @@ func TestOnlyALongHolderIsAProblem(t *testing.T) {
 				}
 			})
 			defer leave.Stop()
-			h := &host{Patient: Patient{Root: root, Device: filepath.Join(root, "dev/cdc-wdm0")}}
+			h := &host{Target: Target{Root: root, Device: filepath.Join(root, "dev/cdc-wdm0")}}
 			expect(t, Findings{h.checkReaders(t.Context(), false)}, "", want.Level, want.Detail)
 		})
 	}

@@ -21,7 +21,7 @@ import (
 
 // answers returns the responses in a result, without their client and transaction.
 func answers(t *testing.T, result Result) (lines []string) {
-	for _, frame := range result.evidence.Recording.Frames {
+	for _, frame := range result.reportData.Recording.Frames {
 		m, err := qmi.Decode(frame.Octets)
 		if err != nil {
 			t.Fatal(err)
@@ -39,9 +39,9 @@ func TestRoundTrip(t *testing.T) {
 		t.Run(personality, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				r := newRig(t, simulator.Config{Personality: personality}, "deliver one", "deliver two --class 0")
-				first := r.run(t.Context(), Order{Record: true})
+				first := r.run(t.Context(), Plan{Record: true})
 				replay := r.replay(first)
-				second := replay.run(t.Context(), Order{Record: true})
+				second := replay.run(t.Context(), Plan{Record: true})
 				if want, got := answers(t, first), answers(t, second); len(want) < 30 || !slices.Equal(got, want) {
 					t.Errorf("the modem:\n%s\nits replay:\n%s", strings.Join(want, "\n"), strings.Join(got, "\n"))
 				}
@@ -75,7 +75,7 @@ func TestRoundTripOfCapturedAnswers(t *testing.T) {
 				}
 				return true
 			}
-			result := r.run(t.Context(), Order{Record: true})
+			result := r.run(t.Context(), Plan{Record: true})
 			want := result.Findings.public()
 			if got := r.replay(result).examine().public(); got != want {
 				t.Errorf("%s:\n%s\nits replay:\n%s", capture.Message, want, got)
@@ -91,7 +91,7 @@ func TestRoundTripOfCapturedAnswers(t *testing.T) {
 func TestReplayFollowsChanges(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRig(t, simulator.Config{}, "sim locked")
-		replay := r.replay(r.run(t.Context(), Order{Record: true}))
+		replay := r.replay(r.run(t.Context(), Plan{Record: true}))
 		replay.host(true, func(modem *qmibackend.Backend) {
 			err := modem.Unlock("", "1234")
 			if state, _ := modem.SIM(); err != nil || state != uim.Ready {
@@ -107,10 +107,10 @@ func TestReplayFollowsChanges(t *testing.T) {
 func TestReplayRefusesTheSend(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRig(t, simulator.Config{}, "fail --rp 50")
-		order := sendTo("123")
-		order.Record = true
-		replay := r.replay(r.run(t.Context(), order))
-		expect(t, replay.run(t.Context(), order).Findings, sendStep, Problem, "RP cause 50")
+		plan := sendTo("123")
+		plan.Record = true
+		replay := r.replay(r.run(t.Context(), plan))
+		expect(t, replay.run(t.Context(), plan).Findings, sendStep, Problem, "RP cause 50")
 	})
 }
 
@@ -163,9 +163,9 @@ func TestReportHoldsNoSecret(t *testing.T) {
 			return true
 		}
 		r.meanwhile("deliver "+gsmText+" --from +"+stranger, "deliver "+ucs2Text+" --acked --from +"+stranger)
-		order := sendTo(simulator.OwnNumber)
-		order.Record = true
-		result := r.run(r.Context(), order)
+		plan := sendTo(simulator.OwnNumber)
+		plan.Record = true
+		result := r.run(r.Context(), plan)
 		file := result.Report("test").Bytes()
 		forms := map[string][]byte{"cell": {0xEE, 0xFF, 0xC0, 0x00}, "area": {0x02, 0x00, 0x2B, 0x1A}}
 		for _, secret := range append(secrets, r.sent()[0].Text) {

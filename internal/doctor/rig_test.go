@@ -20,7 +20,7 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// rig is a simulated modem for a doctor to visit alone. It needs a fake clock.
+// rig is a simulated modem for a doctor to examine directly. It needs a fake clock.
 type rig struct {
 	*testing.T
 	modem *simulator.Modem
@@ -96,15 +96,15 @@ func (r *rig) asked(id qmi.MessageID) int {
 	return before - len(r.requests)
 }
 
-func (r *rig) run(ctx context.Context, order Order) Result {
-	return Run(ctx, Patient{Root: "/", Device: "sim", Modem: r.config()}, order, r.onShow)
+func (r *rig) run(ctx context.Context, plan Plan) Result {
+	return Run(ctx, Target{Root: "/", Device: "sim", Modem: r.config()}, plan, r.onShow)
 }
 
-func (r *rig) examine() Findings { return r.run(r.Context(), Order{}).Findings }
+func (r *rig) examine() Findings { return r.run(r.Context(), Plan{}).Findings }
 
-func sendTo(number string) Order {
+func sendTo(number string) Plan {
 	address, _ := pdumode.ParseAddress(number, 0)
-	return Order{SendTo: address, Wait: DefaultWait}
+	return Plan{SendTo: address, Wait: DefaultWait}
 }
 
 // host does something with the modem as another program would.

@@ -23,7 +23,7 @@ const (
 )
 
 const (
-	// DefaultWait is the usual [Order.Wait].
+	// DefaultWait is the usual [Plan.Wait].
 	DefaultWait = 2 * time.Minute
 	maxWait     = 30 * time.Minute
 	// lifetime is for how long the network tries to deliver the message, and
@@ -34,35 +34,35 @@ const (
 	progressInterval = 5 * time.Second
 )
 
-// Post sends the self-test's message, and keeps it from everyone else when it comes back.
+// Messenger sends the self-test's message, and keeps it from everyone else when it comes back.
 // A daemon's mailbox is one.
-type Post interface {
+type Messenger interface {
 	Send(ctx context.Context, keepLink bool, parts ...pdumode.PDU) (pdumode.Reference, error)
 	// Intercept acknowledges or deletes the first arrival that matches, and then closes caught.
 	Intercept(match func(pdumode.PDU) bool) (caught <-chan struct{}, stop func())
 }
 
-// probe is the self-test's message. No other has its text.
-type probe struct {
+// testMessage is the self-test's message. No other has its text.
+type testMessage struct {
 	to   pdumode.Address
 	text string
 }
 
-func newProbe(to pdumode.Address) probe {
-	return probe{to: to, text: fmt.Sprintf("qmitty self-test %012X", rand.Uint64N(1<<48))}
+func newTestMessage(to pdumode.Address) testMessage {
+	return testMessage{to: to, text: fmt.Sprintf("qmitty self-test %012X", rand.Uint64N(1<<48))}
 }
 
-// matches reports whether an arrival is the probe itself, and not an answer to it or a copy from elsewhere.
-func (p probe) matches(pdu pdumode.PDU) bool {
+// matches reports whether an arrival is the test message itself, and not an answer to it or a copy from elsewhere.
+func (m testMessage) matches(pdu pdumode.PDU) bool {
 	message, _ := pdumode.Decode(pdu.TPDU(), pdumode.ToMobile)
 	deliver, isDeliver := message.(pdumode.Deliver)
-	return isDeliver && deliver.Data.Text() == p.text && sameEnd(deliver.From.Value, p.to.Value)
+	return isDeliver && deliver.Data.Text() == m.text && sameEnd(deliver.From.Value, m.to.Value)
 }
 
 // localDigits is the length of a short local number.
 const localDigits = 7
 
-// sameEnd allows for a network that rewrites a sender's prefixes.
+// sameEnd compares only the last digits of two numbers, because networks rewrite a sender's prefixes.
 func sameEnd(a, b string) bool {
 	return a[max(0, len(a)-localDigits):] == b[max(0, len(b)-localDigits):]
 }
@@ -85,48 +85,48 @@ func preventsSending(f Finding) bool {
 }
 
 // selfTest sends one message and, if it may be for this modem, sees it come back. It stops at the first step that fails.
-func (v visit) selfTest(ctx context.Context, order Order) {
-	if slices.ContainsFunc(v.findings, preventsSending) {
-		v.add(sendStep, notSent())
+func (x examination) selfTest(ctx context.Context, plan Plan) {
+	if slices.ContainsFunc(x.findings, preventsSending) {
+		x.add(sendStep, notSent())
 		return
 	}
-	p := newProbe(order.SendTo)
-	own, _ := v.subject.Modem.OwnNumber()
-	if own != "" && !sameNumber(own, p.to.Value) {
-		if v.step(sendStep, func() Finding { return v.send(ctx, p) }) {
-			detail := fmt.Sprintf("not awaited, as that is not the SIM's own number; look there for %q", p.text)
-			v.add(arrivalStep, Finding{Level: OK, Detail: detail, Private: true})
+	m := newTestMessage(plan.SendTo)
+	own, _ := x.subject.Modem.OwnNumber()
+	if own != "" && !sameNumber(own, m.to.Value) {
+		if x.step(sendStep, func() Finding { return x.send(ctx, m) }) {
+			detail := fmt.Sprintf("not awaited, as that is not the SIM's own number; look there for %q", m.text)
+			x.add(arrivalStep, Finding{Level: OK, Detail: detail, Private: true})
 		}
 		return
 	}
-	stores := watchStores(v.subject.Modem)
-	caught, stop := v.post.Intercept(p.matches)
-	// A message that comes after the doctor has given up is still nobody else's business.
+	stores := watchStores(x.subject.Modem)
+	caught, stop := x.messenger.Intercept(m.matches)
+	// The interception outlasts the doctor's wait, so that no client sees a test message that comes late.
 	expiry := time.AfterFunc(lifetime, stop)
-	noteIndications := v.watchIndications()
-	if !v.step(sendStep, func() Finding { return v.send(ctx, p) }) {
+	noteIndications := x.watchIndications()
+	if !x.step(sendStep, func() Finding { return x.send(ctx, m) }) {
 		return
 	}
-	arrived := v.step(arrivalStep, func() Finding { return v.await(ctx, caught, order.Wait, own != "") })
+	arrived := x.step(arrivalStep, func() Finding { return x.await(ctx, caught, plan.Wait, own != "") })
 	noteIndications(arrived)
 	if arrived {
 		expiry.Stop()
 		stop()
-		v.step(deleteStep, func() Finding { return checkGone(stores, p) })
+		x.step(deleteStep, func() Finding { return checkGone(stores, m) })
 	}
 }
 
 // step times a step, and reports whether it went well.
-func (v visit) step(name string, run func() Finding) bool {
+func (x examination) step(name string, run func() Finding) bool {
 	started := time.Now()
 	finding := run()
 	finding.Seconds = max(time.Since(started).Round(time.Millisecond), time.Millisecond).Seconds()
-	v.add(name, finding)
+	x.add(name, finding)
 	return finding.Level == OK
 }
 
-func (v visit) send(ctx context.Context, p probe) Finding {
-	parts, err := outbox.ComposeText(p.to, p.text, lifetimeCode, 0)
+func (x examination) send(ctx context.Context, m testMessage) Finding {
+	parts, err := outbox.ComposeText(m.to, m.text, lifetimeCode, 0)
 	if err != nil {
 		return failure(err)
 	}
@@ -134,10 +134,10 @@ func (v visit) send(ctx context.Context, p probe) Finding {
 	answered := make(chan struct{})
 	go func() {
 		defer close(answered)
-		reference, err = v.post.Send(ctx, false, parts...)
+		reference, err = x.messenger.Send(ctx, false, parts...)
 	}()
 	// A send ends with ctx, and at its own time limit.
-	v.wait(context.Background(), sendStep, answered, "for the network's answer")
+	x.wait(context.Background(), sendStep, answered, "for the network's answer")
 	switch code := cms.Of(err); {
 	case err == nil:
 		return fine(fmt.Sprintf("the network took the message, as reference %d", reference))
@@ -149,17 +149,17 @@ func (v visit) send(ctx context.Context, p probe) Finding {
 }
 
 // await waits for the message. known says that the SIM has named the number as its own.
-func (v visit) await(ctx context.Context, caught <-chan struct{}, patience time.Duration, known bool) Finding {
-	limited, cancel := context.WithTimeout(ctx, patience)
+func (x examination) await(ctx context.Context, caught <-chan struct{}, timeout time.Duration, known bool) Finding {
+	limited, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	purpose := fmt.Sprintf("of %s for the message", patience)
+	purpose := fmt.Sprintf("of %s for the message", timeout)
 	if !known {
 		purpose += ", in case the number is this modem's"
 	}
-	nothing := fmt.Sprintf("nothing came back in %s", patience)
+	nothing := fmt.Sprintf("nothing came back in %s", timeout)
 	const causes = "check the store and the routes above, and that no other program takes messages; a slow network needs a longer --wait"
 	switch {
-	case v.wait(limited, arrivalStep, caught, purpose):
+	case x.wait(limited, arrivalStep, caught, purpose):
 		return fine("the message came back, and reads as it was sent")
 	case ctx.Err() != nil:
 		return interrupted()
@@ -170,7 +170,7 @@ func (v visit) await(ctx context.Context, caught <-chan struct{}, patience time.
 }
 
 // wait shows progress until done is closed or ctx ends, and reports which.
-func (v visit) wait(ctx context.Context, step string, done <-chan struct{}, purpose string) (finished bool) {
+func (x examination) wait(ctx context.Context, step string, done <-chan struct{}, purpose string) (finished bool) {
 	tick := time.NewTicker(progressInterval)
 	defer tick.Stop()
 	for started := time.Now(); ; {
@@ -180,19 +180,19 @@ func (v visit) wait(ctx context.Context, step string, done <-chan struct{}, purp
 		case <-ctx.Done():
 			return false
 		case <-tick.C:
-			v.add(step, Finding{Level: Waiting, Detail: fmt.Sprint(time.Since(started).Round(time.Second), " ", purpose)})
+			x.add(step, Finding{Level: Waiting, Detail: fmt.Sprint(time.Since(started).Round(time.Second), " ", purpose)})
 		}
 	}
 }
 
-// checkGone gives a daemon time to delete what it has caught.
-func checkGone(stores *storeWatch, p probe) Finding {
+// checkGone checks that the test message is in no store. It gives a daemon some time to delete it.
+func checkGone(stores *storeWatch, m testMessage) Finding {
 	const pause = 200 * time.Millisecond
 	deadline := time.Now().Add(qmi.Timeout)
-	copies, err := stores.find(p.matches)
+	copies, err := stores.find(m.matches)
 	for len(copies) > 0 && time.Now().Before(deadline) {
 		time.Sleep(pause)
-		copies, err = stores.find(p.matches)
+		copies, err = stores.find(m.matches)
 	}
 	switch {
 	case err != nil:

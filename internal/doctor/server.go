@@ -15,30 +15,30 @@ import (
 	"qmitty/qmibackend/qmi"
 )
 
-// The requests of a doctor to a daemon. An order may take longer than a request
-// may, so it is started, and then followed by the ticket that the start returns.
+// These are the requests of a doctor to a daemon. A self-test can take longer than one request
+// may, so it runs as a job: the start returns the job's id, and the doctor then polls with that.
 const (
 	examineRequest = "examine"
-	startRequest   = "examine-start"  // ORDER
-	followRequest  = "examine-follow" // TICKET
-	cancelRequest  = "examine-cancel" // TICKET
+	startRequest   = "examine-start"  // PLAN
+	followRequest  = "examine-follow" // JOB-ID
+	cancelRequest  = "examine-cancel" // JOB-ID
 )
 
-// followPatience is how long a follow request waits for news.
-const followPatience = 10 * time.Second
+// followTimeout is how long a follow request waits for progress.
+const followTimeout = 10 * time.Second
 
 var errBusy = errors.New("another doctor's self-test or report is under way; wait for its end")
 
-// news is the answer to a follow request.
-type news struct {
+// progress is the answer to a follow request.
+type progress struct {
 	// Findings are those since the last answer.
 	Findings Findings `json:"findings"`
-	// Evidence is set once the order is done.
-	Evidence *evidence `json:"evidence,omitempty"`
+	// ReportData is set once the job is done.
+	ReportData *reportData `json:"evidence,omitempty"`
 }
 
-// Server is the doctor's end inside a daemon, since no two may read one device.
-// It carries out one order at a time. The zero value is ready for use.
+// Server does the doctor's work inside a daemon, because two processes cannot read one device.
+// It runs one job at a time. The zero value is ready for use.
 type Server struct {
 	recorder report.Recorder
 
@@ -46,13 +46,13 @@ type Server struct {
 	job *job
 }
 
-// job goes on to its end even if its doctor is killed.
+// job is a self-test or a report that runs in the daemon. It goes on to its end even if its doctor is killed.
 type job struct {
-	ticket string
+	id     string
 	cancel context.CancelFunc
-	// changed holds a signal while there is news, which the server's lock guards.
-	changed chan struct{}
-	news    news
+	// changed holds a signal while there is new progress, which the server's lock guards.
+	changed  chan struct{}
+	progress progress
 }
 
 // Traffic is the [qmibackend.Config.Traffic] of the daemon's modem.
@@ -66,21 +66,21 @@ func IsRequest(words []string) bool {
 	return len(words) == 1 && words[0] == examineRequest
 }
 
-// Answer answers a request about a modem, which post sends through.
-func (s *Server) Answer(subject health.Subject, post Post, words []string) (string, error) {
-	v := visit{notes: &notes{}, subject: subject, post: post}
+// Answer answers a request about a modem, and sends the self-test's message through messenger.
+func (s *Server) Answer(subject health.Subject, messenger Messenger, words []string) (string, error) {
+	x := examination{collector: &collector{}, subject: subject, messenger: messenger}
 	switch words[0] {
 	case examineRequest:
-		v.examine(context.Background())
-		return toJSON(v.findings)
+		x.examine(context.Background())
+		return toJSON(x.findings)
 	case startRequest:
-		return s.start(v, words[1])
+		return s.start(x, words[1])
 	}
 	s.mu.Lock()
 	j := s.job
 	s.mu.Unlock()
 	switch {
-	case j == nil || j.ticket != words[1]:
+	case j == nil || j.id != words[1]:
 		return "", errors.New("the daemon has restarted since the doctor began")
 	case words[0] == cancelRequest:
 		j.cancel()
@@ -94,53 +94,53 @@ func toJSON[Value any](value Value) (string, error) {
 	return string(text) + "\n", err
 }
 
-func (s *Server) start(v visit, orderJSON string) (ticket string, err error) {
-	var order Order
-	if err := json.Unmarshal([]byte(orderJSON), &order); err != nil {
+func (s *Server) start(x examination, planJSON string) (jobID string, err error) {
+	var plan Plan
+	if err := json.Unmarshal([]byte(planJSON), &plan); err != nil {
 		return "", err
 	}
-	if err := order.Check(); err != nil {
+	if err := plan.Check(); err != nil {
 		return "", err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.job != nil && s.job.news.Evidence == nil {
+	if s.job != nil && s.job.progress.ReportData == nil {
 		return "", errBusy
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	j := &job{ticket: strconv.FormatUint(rand.Uint64(), 16), cancel: cancel, changed: make(chan struct{}, 1)}
+	j := &job{id: strconv.FormatUint(rand.Uint64(), 16), cancel: cancel, changed: make(chan struct{}, 1)}
 	s.job = j
-	v.show = func(f Finding) { s.tell(j, func(n *news) { n.Findings = append(n.Findings, f) }) }
-	if order.Record {
+	x.show = func(f Finding) { s.updateProgress(j, func(n *progress) { n.Findings = append(n.Findings, f) }) }
+	if plan.Record {
 		s.recorder.Start()
 	}
 	go func() {
 		defer cancel()
-		facts := v.run(ctx, order)
-		found := &evidence{Facts: facts, Recording: s.recorder.Stop()}
-		s.tell(j, func(n *news) { n.Evidence = found })
+		facts := x.run(ctx, plan)
+		found := &reportData{Facts: facts, Recording: s.recorder.Stop()}
+		s.updateProgress(j, func(n *progress) { n.ReportData = found })
 	}()
-	return j.ticket, nil
+	return j.id, nil
 }
 
-func (s *Server) tell(j *job, change func(*news)) {
+func (s *Server) updateProgress(j *job, change func(*progress)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	change(&j.news)
+	change(&j.progress)
 	wake.Signal(j.changed)
 }
 
-func (s *Server) follow(j *job) news {
+func (s *Server) follow(j *job) progress {
 	select {
 	case <-j.changed:
-	case <-time.After(followPatience):
+	case <-time.After(followTimeout):
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	told := j.news
-	j.news.Findings = nil
-	if told.Evidence != nil && s.job == j {
+	update := j.progress
+	j.progress.Findings = nil
+	if update.ReportData != nil && s.job == j {
 		s.job = nil
 	}
-	return told
+	return update
 }

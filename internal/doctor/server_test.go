@@ -19,26 +19,26 @@ func (r *rig) serve() control.Handler {
 	config := r.config()
 	config.Traffic = server.Traffic
 	modem := qmibackend.Start(config)
-	post := startLonePost(modem)
-	r.Cleanup(func() { post.close() })
+	messenger := startDirectMessenger(modem)
+	r.Cleanup(func() { messenger.close() })
 	<-modem.Tried()
 	return func(words []string) (string, error) {
 		if IsRequest(words) {
-			return server.Answer(health.Subject{Modem: modem}, post, words)
+			return server.Answer(health.Subject{Modem: modem}, messenger, words)
 		}
 		return `{"version":"v9","modem":{"device":"/dev/served through qmi-proxy"}}`, nil
 	}
 }
 
-func runThrough(ctx context.Context, t *testing.T, daemon control.Handler, order Order) Result {
-	return Run(ctx, Patient{Root: t.TempDir(), Daemons: []control.Handler{daemon}}, order, nil)
+func runThrough(ctx context.Context, t *testing.T, daemon control.Handler, plan Plan) Result {
+	return Run(ctx, Target{Root: t.TempDir(), Daemons: []control.Handler{daemon}}, plan, nil)
 }
 
-func TestAnOrderOutlastsAnyRequest(t *testing.T) {
+func TestAJobOutlastsAnyRequest(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRig(t, simulator.Config{}, "delay 200s")
 		daemon := r.serve()
-		impatient := func(words []string) (string, error) {
+		timeLimited := func(words []string) (string, error) {
 			started := time.Now()
 			text, err := daemon(words)
 			if time.Since(started) > 30*time.Second {
@@ -46,9 +46,9 @@ func TestAnOrderOutlastsAnyRequest(t *testing.T) {
 			}
 			return text, err
 		}
-		order := sendTo(simulator.OwnNumber)
-		order.Record = true
-		result := runThrough(t.Context(), t, impatient, order)
+		plan := sendTo(simulator.OwnNumber)
+		plan.Record = true
+		result := runThrough(t.Context(), t, timeLimited, plan)
 		expect(t, result.Findings, sendStep, OK, "(200.000 s)")
 		expect(t, result.Findings, deleteStep, OK, "")
 		expect(t, r.replay(result).examine(), "registration", OK, "Simulated")
@@ -64,7 +64,7 @@ func TestOneOrderAtATime(t *testing.T) {
 		go func() { first <- runThrough(ctx, t, daemon, sendTo(simulator.OwnNumber)) }()
 		synctest.Wait()
 		expect(t, runThrough(t.Context(), t, daemon, sendTo("123")).Findings, "daemon", Problem, "under way")
-		expect(t, runThrough(t.Context(), t, daemon, Order{}).Findings, "SIM", OK, "ready")
+		expect(t, runThrough(t.Context(), t, daemon, Plan{}).Findings, "SIM", OK, "ready")
 		interrupt()
 		expect(t, (<-first).Findings, arrivalStep, Problem, "interrupted")
 

@@ -22,11 +22,11 @@ type storeWatch struct {
 
 func watchStores(modem *qmibackend.Backend) *storeWatch {
 	w := &storeWatch{modem: modem}
-	w.others, _ = w.list() // what cannot be listed now counts as new later
+	w.others, _ = w.list() // A message that cannot be listed now counts as new later.
 	return w
 }
 
-// list passes over a store that the modem refuses to list.
+// list returns the used slots of both stores. It skips a store that the modem refuses to list.
 func (w *storeWatch) list() (slots []qmibackend.Slot, err error) {
 	for _, storage := range storages {
 		entries, err := w.modem.List(storage)
@@ -64,7 +64,7 @@ func (w *storeWatch) find(match func(pdumode.PDU) bool) (found []qmibackend.Slot
 	return found, nil
 }
 
-// holds reads a slot, which leaves an unread message unread.
+// holds reports whether the message in a slot matches. An unread message stays unread.
 func (w *storeWatch) holds(slot qmibackend.Slot, match func(pdumode.PDU) bool) (bool, error) {
 	content, _, err := w.modem.Read(slot)
 	if qmi.Refused(err) || errors.Is(err, qmibackend.ErrEmpty) {

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"qmitty/internal/mailbox"
+	"qmitty/internal/sharing"
 	"qmitty/qmibackend"
 )
 
@@ -37,10 +38,14 @@ func (s Subject) Connection() Verdict {
 
 // lastKnownConnection is Connection without any waiting.
 func (s Subject) lastKnownConnection() Verdict {
-	if program := s.Modem.Holder(); program != "" {
-		return HeldBy(program)
-	}
 	status := s.Modem.Status()
+	if program := s.Modem.Holder(); program != "" {
+		proxy := sharing.QMIProxy
+		if status.Device != "" && !status.Traits.RoutesAreOurs { // Only a modem in MBIM mode keeps its routes to itself.
+			proxy = sharing.MBIMProxy
+		}
+		return HeldBy(program, proxy)
+	}
 	verdict := ok(status.Device)
 	if !status.Connected {
 		// The backend's errors carry their advice after a semicolon.
@@ -53,8 +58,8 @@ func (s Subject) lastKnownConnection() Verdict {
 
 // HeldBy is the verdict on another program that keeps the device open. It is only a
 // warning, because the modem goes on storing messages, and qmitty catches up afterwards.
-func HeldBy(program string) Verdict {
-	verdict := warning(program+" has the device open, and qmitty must wait while it does", "stop it, or put both behind qmi-proxy")
+func HeldBy(program string, proxy sharing.Proxy) Verdict {
+	verdict := warning(program+" has the device open, and qmitty must wait while it does", "stop it, or put both behind "+string(proxy))
 	verdict.Check = OtherProgramCheck
 	return verdict
 }
