@@ -1,8 +1,8 @@
 // Package claim puts links and sockets at paths without ever taking a path from
 // another process or replacing a file that is not a leftover of our own.
 //
-// Beside each path stands a hidden note. Its lock shows that the owner lives,
-// and its text says what the owner made, so that a successor can tell.
+// Each path has a hidden lock file beside it. The lock shows that the path's owner is still running. The file's text says
+// what the owner made at the path, so that the next qmitty can tell a leftover of a crash from somebody else's file.
 package claim
 
 import (
@@ -22,11 +22,11 @@ import (
 // Access says who may use a port.
 type Access struct {
 	Mode fs.FileMode
-	// Group is a group id, or -1 to leave it.
+	// Group is a group id, or -1 to leave the file's group as it is.
 	Group int
 }
 
-// Private lets in the owner alone.
+// Private is the access that lets in only the owner.
 var Private = Access{Mode: 0o600, Group: -1}
 
 // Apply sets the group and the mode of a file.
@@ -39,53 +39,54 @@ func (a Access) Apply(path string) error {
 
 // Claim is the right to a path.
 type Claim struct {
-	path string
-	note *os.File
-	// made describes what is ours at the path: a link's target, or socketNote.
+	path     string
+	lockFile *os.File
+	// made is the lock file's text, which describes what is ours at the path. It is a link's target, or madeSocket.
 	made string
 }
 
 const (
-	socketNote = "socket"
-	maxNote    = 256
+	madeSocket      = "socket"
+	maxLockFileSize = 256
 )
 
 // Take claims a path, or says who or what is in the way.
 func Take(path string) (*Claim, error) {
-	note, err := lockNote(path)
+	lockFile, err := openLockFile(path)
 	if err != nil {
 		return nil, err
 	}
-	text, _ := io.ReadAll(io.LimitReader(note, maxNote)) // a note that cannot be read vouches for nothing
-	c := &Claim{path: path, note: note, made: string(text)}
+	text, _ := io.ReadAll(io.LimitReader(lockFile, maxLockFileSize)) // If it cannot be read, nothing at the path counts as ours.
+	c := &Claim{path: path, lockFile: lockFile, made: string(text)}
 	if _, err := os.Lstat(path); err == nil && !c.ours() && !c.deadPtyLink() {
 		c.Release()
 		return nil, fmt.Errorf("%s exists and is not a leftover of qmitty's; remove it, or choose another path", path)
 	}
-	_ = os.Remove(path) // if a leftover stays, Link or Listen says so
+	_ = os.Remove(path) // If a leftover cannot be removed, Link or Listen reports that.
 	return c, nil
 }
 
-// lockNote opens and locks the note of a path, making it if need be.
-func lockNote(path string) (*os.File, error) {
+// openLockFile opens and locks the lock file of a path, making it if need be.
+func openLockFile(path string) (*os.File, error) {
 	name := filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+".qmitty")
 	for {
-		note, err := os.OpenFile(name, os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
+		lockFile, err := os.OpenFile(name, os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
 		if err != nil {
 			return nil, fmt.Errorf("cannot create %s (%w); choose a folder that exists and that this user may write to",
 				path, errors.Unwrap(err))
 		}
-		if err := unix.Flock(int(note.Fd()), unix.LOCK_EX|unix.LOCK_NB); err != nil {
-			note.Close()
+		if err := unix.Flock(int(lockFile.Fd()), unix.LOCK_EX|unix.LOCK_NB); err != nil {
+			lockFile.Close()
 			return nil, fmt.Errorf("another qmitty is serving %s; stop it, or choose another path", path)
 		}
-		if stillLinked(note) {
-			return note, nil
+		if stillLinked(lockFile) {
+			return lockFile, nil
 		}
-		note.Close() // its owner removed it just before we got the lock
+		lockFile.Close() // Its owner removed it just before we got the lock, so we try again with a new file.
 	}
 }
 
+// stillLinked reports whether an open file is still the one that its name leads to.
 func stillLinked(file *os.File) bool {
 	opened, openedErr := file.Stat()
 	current, currentErr := os.Stat(file.Name())
@@ -95,26 +96,28 @@ func stillLinked(file *os.File) bool {
 // Path returns the path that is claimed.
 func (c *Claim) Path() string { return c.path }
 
+// ours reports whether the path holds what the lock file says that qmitty made there.
 func (c *Claim) ours() bool {
 	if info, err := os.Lstat(c.path); err == nil && info.Mode()&fs.ModeSocket != 0 {
-		return c.made == socketNote
+		return c.made == madeSocket
 	}
 	target, err := os.Readlink(c.path)
 	return err == nil && target == c.made
 }
 
+// deadPtyLink reports whether the path is a link to a pty that no longer exists, which is of no use to anyone.
 func (c *Claim) deadPtyLink() bool {
 	target, _ := os.Readlink(c.path)
 	_, err := os.Stat(c.path)
 	return strings.HasPrefix(target, "/dev/pts/") && errors.Is(err, fs.ErrNotExist)
 }
 
-// record notes what is about to be made. On a full disk the note stays empty,
-// which costs only a successor's trust.
+// record writes to the lock file what is about to be made. On a full disk the file stays empty. After a crash, the next
+// qmitty may then refuse to remove the leftover, but nothing else is lost.
 func (c *Claim) record(made string) {
 	c.made = made
-	_ = c.note.Truncate(0)
-	_, _ = c.note.WriteAt([]byte(made), 0)
+	_ = c.lockFile.Truncate(0)
+	_, _ = c.lockFile.WriteAt([]byte(made), 0)
 }
 
 // Link makes the path a symbolic link.
@@ -125,7 +128,7 @@ func (c *Claim) Link(target string) error {
 
 // Listen makes the path a Unix socket.
 func (c *Claim) Listen(access Access) (*net.UnixListener, error) {
-	c.record(socketNote)
+	c.record(madeSocket)
 	socket, err := viaShortPath(c.path, listenPrivately)
 	if err != nil {
 		return nil, err
@@ -172,8 +175,8 @@ func (c *Claim) Remove() {
 // Release removes what was made and gives up the path.
 func (c *Claim) Release() {
 	c.Remove()
-	_ = os.Remove(c.note.Name())
-	c.note.Close()
+	_ = os.Remove(c.lockFile.Name())
+	c.lockFile.Close()
 }
 
 // Dial connects to a socket that [Claim.Listen] made.
@@ -187,7 +190,8 @@ func Dial(path string) (net.Conn, error) {
 	return conn, nil
 }
 
-// viaShortPath gets round the 107 bytes that a socket's address holds.
+// viaShortPath opens a socket whose path may be longer than the 107 bytes that a socket's address holds.
+// It reaches a long path through a descriptor of its folder.
 func viaShortPath[Socket any](path string, open func(string) (Socket, error)) (socket Socket, err error) {
 	if len(path) < len(unix.RawSockaddrUnix{}.Path) {
 		return open(path)
@@ -203,19 +207,19 @@ func viaShortPath[Socket any](path string, open func(string) (Socket, error)) (s
 // ServePrivately makes path a socket that only its owner can use, and serves each
 // connection in a goroutine of its own until stop is called.
 func ServePrivately(path string, serve func(*net.UnixConn)) (stop func(), err error) {
-	held, err := Take(path)
+	claimed, err := Take(path)
 	if err != nil {
 		return nil, err
 	}
-	listener, err := held.Listen(Private)
+	listener, err := claimed.Listen(Private)
 	if err != nil {
-		held.Release()
+		claimed.Release()
 		return nil, err
 	}
 	go Accept(listener, func(conn *net.UnixConn) { go serve(conn) })
 	return func() {
 		_ = listener.Close()
-		held.Release()
+		claimed.Release()
 	}, nil
 }
 
@@ -228,7 +232,7 @@ func Accept(listener *net.UnixListener, serve func(*net.UnixConn)) {
 			serve(conn)
 		case errors.Is(err, net.ErrClosed):
 			return
-		default: // out of descriptors, most likely
+		default: // We have most likely run out of descriptors, which may pass.
 			time.Sleep(time.Second)
 		}
 	}

@@ -18,15 +18,15 @@ import (
 	"qmitty/internal/tty"
 )
 
-// Request is one ioctl. Set and Clear are TIOCM bits; the answer is all of them.
+// Request is one ioctl on the modem lines. Set and Clear are the TIOCM bits to change. The answer is the state of all lines.
 type Request struct {
 	Set, Clear int
 	Break      bool
 }
 
 const (
-	requestSize = 5
-	patience    = 2 * time.Second
+	requestSize    = 5
+	requestTimeout = 2 * time.Second
 )
 
 // address names the abstract socket for a pty, so that a descriptor is enough to find it.
@@ -35,7 +35,7 @@ func address(node *unix.Stat_t) *net.UnixAddr {
 }
 
 // Serve answers requests for a pty until stop is called. A request must bring a
-// descriptor of that pty, so only those who can open the port can work its lines.
+// descriptor of that pty, so only those who can open the port can change its lines.
 func Serve(path string, answer func(Request) int) (stop func(), err error) {
 	var node unix.Stat_t
 	if err := unix.Stat(path, &node); err != nil {
@@ -54,8 +54,9 @@ func Serve(path string, answer func(Request) int) (stop func(), err error) {
 	return func() { _ = listener.Close() }, nil
 }
 
-func readRequest(conn *net.UnixConn, node *unix.Stat_t) (request Request, proven bool) {
-	_ = conn.SetDeadline(time.Now().Add(patience))
+// readRequest reads a request, which is valid only if it comes with an open descriptor of the pty.
+func readRequest(conn *net.UnixConn, node *unix.Stat_t) (request Request, valid bool) {
+	_ = conn.SetDeadline(time.Now().Add(requestTimeout))
 	data := make([]byte, requestSize)
 	control := make([]byte, unix.CmsgSpace(4))
 	n, controlLength, _, _, _ := conn.ReadMsgUnix(data, control)
@@ -63,7 +64,7 @@ func readRequest(conn *net.UnixConn, node *unix.Stat_t) (request Request, proven
 	for _, message := range messages {
 		fds, _ := unix.ParseUnixRights(&message)
 		for _, fd := range fds {
-			proven = isOpenOn(fd, node)
+			valid = isOpenOn(fd, node)
 			unix.Close(fd)
 		}
 	}
@@ -72,12 +73,12 @@ func readRequest(conn *net.UnixConn, node *unix.Stat_t) (request Request, proven
 		Clear: int(binary.BigEndian.Uint16(data[2:])),
 		Break: data[4] != 0,
 	}
-	return request, proven && n == requestSize
+	return request, valid && n == requestSize
 }
 
 // isOpenOn reports whether fd is an open descriptor of the pty.
 func isOpenOn(fd int, node *unix.Stat_t) bool {
-	if _, err := unix.IoctlGetTermios(fd, unix.TCGETS); err != nil { // anyone can get an O_PATH descriptor
+	if _, err := unix.IoctlGetTermios(fd, unix.TCGETS); err != nil { // This rules out an O_PATH descriptor, which anyone can get.
 		return false
 	}
 	var shown unix.Stat_t
@@ -94,14 +95,15 @@ func daemonOf(fd int) (*net.UnixConn, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Anyone can listen on an abstract name, and is about to be handed the descriptor.
+	// Anyone can listen on an abstract name, so we check who does before we hand over the descriptor.
 	if owner, err := tty.PeerUser(conn); err != nil || owner != node.Uid {
 		conn.Close()
 		return nil, errors.New("the listener does not own the pty")
 	}
-	return conn, conn.SetDeadline(time.Now().Add(patience))
+	return conn, conn.SetDeadline(time.Now().Add(requestTimeout))
 }
 
+// ask sends the daemon a request with the descriptor that it concerns, and returns the state of the lines.
 func ask(daemon *net.UnixConn, fd int, request Request) (lines int, err error) {
 	data := make([]byte, requestSize)
 	binary.BigEndian.PutUint16(data, uint16(request.Set))

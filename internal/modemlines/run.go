@@ -20,9 +20,9 @@ var forwarded = []os.Signal{
 }
 
 // Run runs a program under the filter and returns how it ended. If it leaves
-// processes behind, as a daemon does, heir is started in the background to go
-// on answering them, with the listener as descriptor 3.
-func Run(program []string, heir *exec.Cmd) (syscall.WaitStatus, error) {
+// processes behind, as a daemon does, supervisor is started in the background to go
+// on answering their ioctls, with the filter's listener as descriptor 3.
+func Run(program []string, supervisor *exec.Cmd) (syscall.WaitStatus, error) {
 	command := exec.Command(program[0], program[1:]...)
 	command.Stdin = os.Stdin
 	command.Stdout = os.Stdout
@@ -30,7 +30,7 @@ func Run(program []string, heir *exec.Cmd) (syscall.WaitStatus, error) {
 	signals := make(chan os.Signal, len(forwarded)+1)
 	signal.Notify(signals, unix.SIGCHLD)
 	for _, s := range forwarded {
-		if !signal.Ignored(s) { // what nohup ignores, the program inherits
+		if !signal.Ignored(s) { // A signal that nohup ignores must stay ignored, for the program to inherit that.
 			signal.Notify(signals, s)
 		}
 	}
@@ -44,11 +44,11 @@ func Run(program []string, heir *exec.Cmd) (syscall.WaitStatus, error) {
 	for err == nil && waitForCall(listener, exited) {
 		answerCall(listener)
 	}
-	_ = command.Wait() // the state says it all
+	_ = command.Wait() // ProcessState says how the program ended.
 	if tty.Poll(listener, 0)&unix.POLLHUP == 0 {
-		heir.ExtraFiles = []*os.File{os.NewFile(uintptr(listener), "seccomp")}
-		heir.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
-		err = heir.Start()
+		supervisor.ExtraFiles = []*os.File{os.NewFile(uintptr(listener), "seccomp")}
+		supervisor.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
+		err = supervisor.Start()
 	}
 	return command.ProcessState.Sys().(syscall.WaitStatus), err
 }
@@ -56,7 +56,7 @@ func Run(program []string, heir *exec.Cmd) (syscall.WaitStatus, error) {
 // startFiltered starts the program from a thread of its own, which alone takes
 // the filter and ends with its goroutine.
 func startFiltered(command *exec.Cmd) (listener int, err error) {
-	runtime.LockOSThread() // keeps that goroutine off the main thread, which cannot end
+	runtime.LockOSThread() // This keeps that goroutine off the main thread, which cannot end.
 	defer runtime.UnlockOSThread()
 	done := make(chan struct{})
 	go func() {
@@ -70,8 +70,8 @@ func startFiltered(command *exec.Cmd) (listener int, err error) {
 	return listener, err
 }
 
-// closeInherited leaves what we were given, but for standard error, to the program
-// alone. A pipe, a lock or a port is then free once the program has closed it.
+// closeInherited closes our copies of the descriptors that the program has inherited, except standard error.
+// A pipe, a lock or a port is then free once the program has closed it.
 func closeInherited() {
 	entries, _ := os.ReadDir("/proc/self/fd")
 	for _, entry := range entries {
@@ -84,6 +84,7 @@ func closeInherited() {
 	os.Stdout.Close()
 }
 
+// forward passes signals on to the program, except those that the terminal has sent to it as well.
 func forward(signals <-chan os.Signal, program *os.Process) {
 	for s := range signals {
 		fromKeyboard := s == unix.SIGINT || s == unix.SIGQUIT || s == unix.SIGWINCH
@@ -125,8 +126,8 @@ func inForeground() bool {
 // would print a stack trace, and for others do nothing.
 func DieOf(s syscall.Signal) {
 	_ = unix.Setrlimit(unix.RLIMIT_CORE, &unix.Rlimit{})
-	var byDefault [8]uint64                     // a zero struct sigaction on every architecture
-	for _, maskSize := range []uintptr{8, 16} { // MIPS has twice the signals
+	var byDefault [8]uint64                     // This is a zeroed struct sigaction, large enough for every architecture.
+	for _, maskSize := range []uintptr{8, 16} { // MIPS has twice as many signals, and only the right size succeeds.
 		_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(s), uintptr(unsafe.Pointer(&byDefault)), 0, maskSize, 0, 0)
 	}
 	runtime.LockOSThread()

@@ -29,10 +29,11 @@ func waitForCall(listener, stop int) bool {
 	}
 }
 
+// answerCall takes one trapped ioctl, and either emulates it or lets the kernel go on with it.
 func answerCall(listener int) {
 	var call notification
 	if listenerIoctl(listener, unix.SECCOMP_IOCTL_NOTIF_RECV, &call) != nil {
-		return // the caller was interrupted meanwhile
+		return // The caller was interrupted meanwhile.
 	}
 	reply := response{id: call.id}
 	ours, err := emulate(listener, call)
@@ -41,17 +42,17 @@ func answerCall(listener int) {
 	} else if err != nil {
 		reply.errno = -int32(unix.EIO)
 	}
-	_ = listenerIoctl(listener, unix.SECCOMP_IOCTL_NOTIF_SEND, &reply) // it fails only if the caller has gone
+	_ = listenerIoctl(listener, unix.SECCOMP_IOCTL_NOTIF_SEND, &reply) // This fails only if the caller has gone.
 }
 
 // emulate carries out an ioctl if it is on one of qmitty's ports.
 func emulate(listener int, call notification) (ours bool, err error) {
 	request := uint32(call.args[1])
 	argument := call.args[2]
-	if request == unix.TCSBRK && uint32(argument) != 0 { // tcdrain
+	if request == unix.TCSBRK && uint32(argument) != 0 { // This is tcdrain, which a pty can do.
 		return false, nil
 	}
-	fd, err := borrow(int(call.thread), int(int32(call.args[0])))
+	fd, err := copyDescriptor(int(call.thread), int(int32(call.args[0])))
 	if err != nil {
 		return false, err
 	}
@@ -99,8 +100,8 @@ func changeOf(ioctl uint32, bits int) Request {
 	return Request{}
 }
 
-// borrow copies a descriptor out of the process that a thread belongs to, if it is a pty.
-func borrow(thread, fd int) (int, error) {
+// copyDescriptor copies a descriptor out of the process that a thread belongs to, if it is a pty.
+func copyDescriptor(thread, fd int) (int, error) {
 	// Closing the copy of any other device could disturb it.
 	if target, _ := os.Readlink(fmt.Sprintf("/proc/%d/fd/%d", thread, fd)); !strings.HasPrefix(target, "/dev/pts/") {
 		return -1, unix.ENOTTY
