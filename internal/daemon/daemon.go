@@ -55,8 +55,10 @@ type Config struct {
 	StateDir  string
 
 	Links, Sockets, Serials []string
-	Access                  claim.Access
-	Serial                  port.SerialConfig
+	// PortOrder has their paths in the order in which the user named them. Any that it lacks come last.
+	PortOrder []string
+	Access    claim.Access
+	Serial    port.SerialConfig
 
 	Shared, Strict bool
 	MEStore        MEStore
@@ -323,6 +325,7 @@ func (d *Daemon) startPorts(claims map[string]*claim.Claim, profiles *terminal.P
 			Mailbox:     d.mailbox,
 			Profiles:    profiles,
 			Init:        c.Init,
+			Rank:        slices.Index(slices.Concat(c.PortOrder, paths), path),
 			USSD:        exchange,
 			USSDReplies: c.USSDReplies,
 			Strict:      c.Strict,
