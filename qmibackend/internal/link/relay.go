@@ -168,12 +168,6 @@ func (all *relayedPrograms) remove(p *relayedProgram) {
 	all.list = slices.DeleteFunc(all.list, func(other *relayedProgram) bool { return other == p })
 }
 
-func (all *relayedPrograms) count() int {
-	all.mu.Lock()
-	defer all.mu.Unlock()
-	return len(all.list)
-}
-
 func (all *relayedPrograms) indicate(indication qmi.Message) {
 	all.mu.Lock()
 	defer all.mu.Unlock()

@@ -127,20 +127,26 @@ func TestTransitions(t *testing.T) {
 			probing, then{RelayStarted{}, Probed{Finding: NoAnswer}, SessionEnded{}}, "pausing: AwaitRetry [DMS WMS]"},
 		"unless that has left": {
 			probing, then{RelayStarted{}, RelayEnded{}, Probed{Finding: NoAnswer}, SessionEnded{}}, "closing: Close [DMS WMS]"},
-		"probes are bounded":       {device, slices.Repeat(then{CheckWanted{}}, maxProbes+1), "ready: [DMS WMS]"},
-		"a probe's end makes room": {device, append(slices.Repeat(then{CheckWanted{}}, maxProbes), Probed{}, CheckWanted{}), "ready: Probe [DMS WMS]"},
+		"probes are bounded": {device, slices.Repeat(then{CheckWanted{}}, maxProbes+1), "ready: [DMS WMS]"},
+		"a probe's end makes room": {
+			device, append(slices.Repeat(then{CheckWanted{}}, maxProbes), Probed{}, CheckWanted{}), "ready: Probe [DMS WMS]"},
 
-		"a proxy gets a new connection first": {proxy, then{Synced{}, SessionEnded{}, Verified{Finding: AllEnded}}, "replacing: Replace []"},
-		"which waits its turn":                {replacing, then{Opened{Node: "first", Traits: onProxy}}, "pausing: AwaitRetry []"},
-		"the old one's end is no loss":        {replacing, then{Lost{Err: errAny}}, "replacing: []"},
-		"QRTR is reopened":                    {ready(onQRTR), then{Synced{}, SessionEnded{}, Verified{Finding: AllEnded}}, "closing: Close []"},
-		"its ids end with it":                 {ready(onQRTR), then{Lost{Err: errAny}, SessionEnded{}, TransportClosed{}}, "closed: AwaitRetry []"},
-		"a new proxy ends all talk":           {device, then{ProxyStarted{}, SessionEnded{}}, "closing: Close [DMS WMS]"},
-		"a loss interrupts a step":            {verifying, then{Lost{Err: errAny}}, "verifying: Withdraw Interrupt [DMS WMS]"},
-		"a loss ends a pause":                 {pausing, then{Lost{Err: errAny}}, "closing: Close [DMS WMS]"},
-		"the mark outlives a new node":        {reopening(device), then{Opened{Node: "second", Traits: onDevice}}, "greeting: Greet [DMS WMS]"},
-		"unmarked ids do not":                 {reopening(unmarked), then{Opened{Node: "second", Traits: onDevice}}, "greeting: Greet []"},
-		"but outlive a reopening":             {reopening(unmarked), then{Opened{Node: "first", Traits: onDevice}}, "greeting: Greet [DMS WMS]"},
+		"a proxy gets a new connection first": {
+			proxy, then{Synced{}, SessionEnded{}, Verified{Finding: AllEnded}}, "replacing: Replace []"},
+		"which waits its turn":         {replacing, then{Opened{Node: "first", Traits: onProxy}}, "pausing: AwaitRetry []"},
+		"the old one's end is no loss": {replacing, then{Lost{Err: errAny}}, "replacing: []"},
+		"QRTR is reopened": {
+			ready(onQRTR), then{Synced{}, SessionEnded{}, Verified{Finding: AllEnded}}, "closing: Close []"},
+		"its ids end with it": {
+			ready(onQRTR), then{Lost{Err: errAny}, SessionEnded{}, TransportClosed{}}, "closed: AwaitRetry []"},
+		"a new proxy ends all talk": {device, then{ProxyStarted{}, SessionEnded{}}, "closing: Close [DMS WMS]"},
+		"a loss interrupts a step":  {verifying, then{Lost{Err: errAny}}, "verifying: Withdraw Interrupt [DMS WMS]"},
+		"a loss ends a pause":       {pausing, then{Lost{Err: errAny}}, "closing: Close [DMS WMS]"},
+		"the mark outlives a new node": {
+			reopening(device), then{Opened{Node: "second", Traits: onDevice}}, "greeting: Greet [DMS WMS]"},
+		"unmarked ids do not": {reopening(unmarked), then{Opened{Node: "second", Traits: onDevice}}, "greeting: Greet []"},
+		"but outlive a reopening": {
+			reopening(unmarked), then{Opened{Node: "first", Traits: onDevice}}, "greeting: Greet [DMS WMS]"},
 
 		"a stop verifies, in limited time": {device, then{StopRequested{}, SessionEnded{}}, "verifying: Verify StartTimer [DMS WMS]"},
 		"and releases, in limited time":    {leaving, then{Verified{Finding: StillOurs}}, "releasing: Release StartTimer [DMS WMS]"},
