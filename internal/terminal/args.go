@@ -21,15 +21,15 @@ const required = math.MinInt32
 type args struct {
 	params []atparser.Param
 	taken  int
-	// wrong is the error for a parameter of the wrong type or value, which depends on the command.
-	wrong error
+	// invalid is the error for a parameter of the wrong type or value, which depends on the command.
+	invalid error
 	// lenient allows the spellings that --strict refuses.
 	lenient bool
 	err     error
 }
 
 func (a *args) fail(why string) {
-	a.err = cmp.Or(a.err, fmt.Errorf("%w: parameter %d %s", a.wrong, a.taken, why))
+	a.err = cmp.Or(a.err, fmt.Errorf("%w: parameter %d %s", a.invalid, a.taken, why))
 }
 
 func (a *args) peek() atparser.Param {
@@ -140,7 +140,7 @@ func isPlainNumber(written string) bool { return strings.Trim(written, "01234567
 // length, so that a client in the wrong mode does not have its PDU sent as a text to the number 23.
 func (a *args) recipient(set charset.Set, optional bool) pdumode.Address {
 	if isLength(a.peek()) {
-		a.err = cmp.Or(a.err, fmt.Errorf("%w: parameter 1 must be in quotes", a.wrong))
+		a.err = cmp.Or(a.err, fmt.Errorf("%w: parameter 1 must be in quotes", a.invalid))
 	}
 	return a.address(set, optional)
 }

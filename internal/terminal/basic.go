@@ -14,7 +14,8 @@ var rates = []int{
 // dialledCode matches a service code dialled as on a phone. With no semicolon it would be a data call.
 var dialledCode = regexp.MustCompile(`(?i)D[\sTP]*[*#].*#\s*;`)
 
-// call is A and D. gammu dials a code that +CUSD has refused, and waits out its time unless that is an ERROR.
+// call is A and D, which fail as there are no calls. When +CUSD is refused, gammu tries to dial the code, and waits a long
+// time unless that gives ERROR.
 func call(t *Terminal, _ *args) error {
 	if dialledCode.Match(t.input.lines.Line()) {
 		return fmt.Errorf("%w: a service code is sent with +CUSD", errSyntax)
@@ -54,7 +55,7 @@ func (t *Terminal) load(settings Settings) {
 	t.settings = settings
 	t.listener.SetRank(t.Rank) // The port has no longer asked for direct delivery itself.
 	t.apply()
-	t.baseline()
+	t.resetStatusNotices()
 }
 
 // saveSettings is &W.

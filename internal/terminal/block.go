@@ -20,7 +20,7 @@ func (t *Terminal) enterBlock(*args) (err error) {
 	if err == nil {
 		t.input.chain = nil
 		t.input.frames = blockmode.Receiver{}
-		t.withdraw()
+		t.stopDelivering()
 	}
 	return err
 }
@@ -29,7 +29,7 @@ func (t *Terminal) enterBlock(*args) (err error) {
 func (t *Terminal) feedBlock(c byte) {
 	if content, complete := t.input.frames.Feed(c); complete {
 		t.observeBlock(content, true)
-		t.moveOn()
+		t.markShownAsRead()
 		t.Port.AwaitRoom(t.client.id)
 		t.block.Handle(content)
 		if t.block.Ended() {
@@ -40,18 +40,18 @@ func (t *Terminal) feedBlock(c byte) {
 
 // finishInsert gives the client the result of a block mode send. It first handles the input that waits, because a repeat of
 // the INSERT SMS may be among it, and after the result that would be taken for a new message and sent again.
-func (t *Terminal) finishInsert(tell func()) {
+func (t *Terminal) finishInsert(showResult func()) {
 	session := t.block
 	for range len(t.Port.Events()) {
 		t.handle(<-t.Port.Events())
 	}
 	if t.block == session {
-		tell()
+		showResult()
 	}
 }
 
-// tendBlock lets block mode pass on what has arrived, and leaves the mode if it has ended.
-func (t *Terminal) tendBlock() {
+// runBlockMode lets block mode pass on what has arrived, and leaves the mode if it has ended.
+func (t *Terminal) runBlockMode() {
 	if t.block == nil {
 		return
 	}

@@ -256,7 +256,7 @@ func TestAClientThatCatchesUpIsServedAgain(t *testing.T) {
 		r.ctl("deliver", "stored instead")
 		r.network(1, 0, 1)
 		r.present = true
-		r.pass(catchUpTime)
+		r.pass(unreachableTime)
 		r.ctl("deliver", "direct again")
 		r.want(r.read(), "direct again")
 	})

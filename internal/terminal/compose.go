@@ -20,18 +20,18 @@ func (t *Terminal) compose(body []byte, parts int, reference uint8) (textmode.Dr
 		compose = textmode.Compose
 	}
 	draft, err := compose(body, t.settings.Charset, t.settings.Params, parts, reference)
-	if err == nil && isEmptied(draft) {
+	if err == nil && lostAllText(draft) {
 		err = errors.New("none of the text's characters is in the GSM alphabet")
 	}
 	if err != nil {
-		return draft, advised{error: fmt.Errorf("%w: %w", cms.InvalidText, err), advice: t.describeBody()}
+		return draft, adviceError{error: fmt.Errorf("%w: %w", cms.InvalidText, err), advice: t.describeBody()}
 	}
-	t.logLacking(draft.Dropped)
+	t.logUnconverted(draft.Dropped)
 	return draft, nil
 }
 
-// isEmptied reports whether conversion has dropped characters and left no text.
-func isEmptied(draft textmode.Draft) bool {
+// lostAllText reports whether conversion has dropped characters and left no text.
+func lostAllText(draft textmode.Draft) bool {
 	hasText := func(part pdumode.UserData) bool { return strings.TrimSpace(part.Text()) != "" }
 	return draft.Dropped > 0 && !slices.ContainsFunc(draft.Parts, hasText)
 }

@@ -37,7 +37,7 @@ func (t *Terminal) setStores(a *args) error {
 		t.Mailbox.SetMemory(stores[forArrivals]) // even unchanged, as another port may have changed it
 	}
 	t.apply()
-	t.noteChoice(stores[forReading])
+	t.noteStoreChoice(stores[forReading])
 	t.suggestStore()
 	return t.answer("%s", usage)
 }

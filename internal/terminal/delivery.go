@@ -13,59 +13,63 @@ import (
 	"qmitty/textmode"
 )
 
-const catchUpTime = 5 * time.Second
+// unreachableTime is how long a client that output has not reached is given nothing more, unless it sends something first.
+const unreachableTime = 5 * time.Second
 
-// delivery is the +CMT or +CDS in hand: shown, and not yet read or not yet
-// acknowledged. The zero value is none.
+// delivery is the +CMT or +CDS that has been shown, and that the client has not yet read or acknowledged. A port has one at
+// a time. The zero value stands for none.
 type delivery struct {
 	*mailbox.Delivery
 	needsAck bool
 	receipt  <-chan port.Outcome // nil once the client has read it
 
-	// The clock for +CNMA runs only while the client could be heard: not during
-	// a command, and not while it has later output to read, which behind tells.
-	// It is one receipt at a time, and furtherBehind says that more output has followed.
-	behind        <-chan port.Outcome
-	furtherBehind bool
-	left          time.Duration
-	started       time.Time
-	timer         *time.Timer // nil while the clock stands
+	// The client has a limited time for its +CNMA. That clock stops while the client cannot send one: during a command,
+	// and while it still has later output to read.
+	timeLeft time.Duration
+	started  time.Time   // when the clock last started
+	timer    *time.Timer // nil while the clock is stopped
+	// laterReceipt tells when the client has read output that was written after the message, and is nil if there is none.
+	// Only one is asked for at a time, and moreOutput says that still more has been written since.
+	laterReceipt <-chan port.Outcome
+	moreOutput   bool
 }
 
+// take clears the delivery, and returns the mailbox's side of it for the caller to confirm, reject or retry.
 func (d *delivery) take() *mailbox.Delivery {
-	d.stopClock()
+	d.stopAckClock()
 	taken := d.Delivery
 	*d = delivery{}
 	return taken
 }
 
-// runClock returns a channel that receives when the client's time is up.
-func (d *delivery) runClock() <-chan time.Time {
-	if !d.needsAck || d.receipt != nil || d.behind != nil {
-		d.stopClock()
+// runAckClock starts or stops the clock for +CNMA as the state calls for. It returns a channel that receives when the
+// client's time is up, or nil while the clock is stopped.
+func (d *delivery) runAckClock() <-chan time.Time {
+	if !d.needsAck || d.receipt != nil || d.laterReceipt != nil {
+		d.stopAckClock()
 		return nil
 	}
 	if d.timer == nil {
 		d.started = time.Now()
-		d.timer = time.NewTimer(d.left)
+		d.timer = time.NewTimer(d.timeLeft)
 	}
 	return d.timer.C
 }
 
-func (d *delivery) stopClock() {
+func (d *delivery) stopAckClock() {
 	if d.timer != nil {
 		d.timer.Stop()
 		d.timer = nil
-		d.left -= time.Since(d.started)
+		d.timeLeft -= time.Since(d.started)
 	}
 }
 
-// catchUp follows the receipt in behind, and asks for one for the output since.
-func (t *Terminal) catchUp() {
-	t.delivery.behind = nil
-	if t.delivery.furtherBehind {
-		t.delivery.furtherBehind = false
-		t.delivery.behind = t.Port.Deliver(t.takeBatch())
+// trackLaterOutput is called when laterReceipt has come. It asks for another if more output has been written meanwhile.
+func (t *Terminal) trackLaterOutput() {
+	t.delivery.laterReceipt = nil
+	if t.delivery.moreOutput {
+		t.delivery.moreOutput = false
+		t.delivery.laterReceipt = t.Port.Deliver(t.takeBatch())
 	}
 }
 
@@ -77,31 +81,33 @@ func (t *Terminal) canDeliver() bool {
 	return wanted && t.delivery.Delivery == nil && t.Port.Drained(t.client.id)
 }
 
+// deliver shows a whole message as +CMT, +CDS or +CBM.
 func (t *Terminal) deliver(d *mailbox.Delivery) {
 	lines := t.render(deliveryCodes[d.Kind()]+": ", d.Message, textmode.Unsolicited)
 	if d.Page == nil {
 		receipt := t.Port.Deliver(t.unsolicitedOutput(lines...))
-		t.delivery = delivery{Delivery: d, needsAck: t.settings.Service != 0, receipt: receipt, left: mailbox.AckTime}
+		t.delivery = delivery{Delivery: d, needsAck: t.settings.Service != 0, receipt: receipt, timeLeft: mailbox.AckTime}
 		return
 	}
 	if t.unsolicited(lines...) {
-		d.Confirm() // a broadcast has nobody to answer
+		d.Confirm() // broadcasts are not acknowledged
 		return
 	}
-	t.lostTouch()
+	t.markUnreachable()
 	d.Retry()
 }
 
-// lostTouch takes nothing more for a client that output does not reach, until it is heard from
-// or has had time to catch up.
-func (t *Terminal) lostTouch() {
+// markUnreachable stops arrivals from coming to a client that output does not reach, so that they are stored or go to
+// another port.
+func (t *Terminal) markUnreachable() {
 	t.client.unreachable = true
-	t.notices.pause = time.After(catchUpTime)
+	t.notices.pause = time.After(unreachableTime)
 	t.listener.Leave()
 	t.apply()
 }
 
-func (t *Terminal) regainTouch() {
+// markReachable lets arrivals come to the client again.
+func (t *Terminal) markReachable() {
 	if t.client.unreachable {
 		t.client.unreachable = false
 		t.notices.pause = nil
@@ -109,7 +115,8 @@ func (t *Terminal) regainTouch() {
 	}
 }
 
-// pollDelivery takes a receipt that is due, so that it counts before what the client did next.
+// pollDelivery handles the delivery's receipt if it has come. That must happen before the client's next event, or a +CNMA
+// could be handled before we know that its message was read.
 func (t *Terminal) pollDelivery() {
 	if t.delivery.receipt == nil {
 		return
@@ -117,16 +124,17 @@ func (t *Terminal) pollDelivery() {
 	t.Port.SettleReceipts()
 	select {
 	case outcome := <-t.delivery.receipt:
-		t.settleDelivery(outcome)
+		t.handleDeliveryReceipt(outcome)
 	default:
 	}
 }
 
-func (t *Terminal) settleDelivery(outcome port.Outcome) {
+// handleDeliveryReceipt acts on the port's report of whether the client has read the +CMT or +CDS.
+func (t *Terminal) handleDeliveryReceipt(outcome port.Outcome) {
 	t.delivery.receipt = nil
 	switch {
 	case outcome == port.Missed:
-		t.lostTouch()
+		t.markUnreachable()
 		t.delivery.take().Retry()
 	case outcome == port.Flushed:
 		t.delivery.take().Retry()
@@ -137,10 +145,10 @@ func (t *Terminal) settleDelivery(outcome port.Outcome) {
 	}
 }
 
-// lapse refuses a message that has had no +CNMA, and ends direct delivery (07.05 3.4.4).
-func (t *Terminal) lapse() {
-	t.delivery.stopClock()
-	if len(t.Port.Events()) > 0 { // the +CNMA may be among them
+// handleAckTimeout refuses a message that has had no +CNMA in time, and switches direct delivery off (07.05 3.4.4).
+func (t *Terminal) handleAckTimeout() {
+	t.delivery.stopAckClock()
+	if len(t.Port.Events()) > 0 { // the +CNMA may be in the input that waits
 		t.handle(<-t.Port.Events())
 		return
 	}
@@ -148,10 +156,10 @@ func (t *Terminal) lapse() {
 	t.settings.Notices.Messages = 0
 	t.settings.Notices.Reports = 0
 	t.apply()
-	_ = t.delivery.take().Reject(qmibackend.Unspecified) // there is no command to fail
+	_ = t.delivery.take().Reject(qmibackend.Unspecified) // the mailbox logs a failure, and no command waits for the result
 }
 
-// acknowledge is +CNMA. WMS carries no SMS-DELIVER-REPORT, only a refusal's cause.
+// acknowledge is +CNMA. Of a report PDU only the failure cause is used, as QMI cannot pass the rest to the network.
 func (t *Terminal) acknowledge(a *args) error {
 	const refuse, longestReport = 2, 164
 	answer := a.number(0, refuse, 0)
@@ -171,12 +179,12 @@ func (t *Terminal) acknowledge(a *args) error {
 	if length == 0 || !t.delivery.needsAck {
 		return end(qmibackend.Unspecified)
 	}
-	return t.ask(func(body []byte) error {
+	return t.askBody(func(body []byte) error {
 		report, err := textmode.ParseOctets(trimPDU(body))
 		if err != nil || len(report) != length {
 			return fmt.Errorf("%w: the report is not %d octets in hex", cms.InvalidPDU, length)
 		}
-		if length < 2 || report[1] < 0x80 { // no TP-FCS
+		if length < 2 || report[1] < 0x80 { // the report has no failure cause (TP-FCS)
 			return end(qmibackend.Unspecified)
 		}
 		return end(wms.TPCause(report[1]))

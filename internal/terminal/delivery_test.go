@@ -214,7 +214,7 @@ func TestReportsGoWhereTheClientLooks(t *testing.T) {
 			r.ask("AT+CNMI=2,1,0,2;" + opening + "\r")
 			r.ctl("report", "1")
 			r.want(r.read(), `+CDSI: "SR",1`)
-			r.ask(strings.Repeat("AT+CPMS=\"SM\"\r", blindAfter))
+			r.ask(strings.Repeat("AT+CPMS=\"SM\"\r", ignoresSRAfter))
 			r.ctl("report", "2")
 			r.network(2, 0, stored)
 		})

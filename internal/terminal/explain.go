@@ -11,16 +11,16 @@ import (
 	"qmitty/cms"
 )
 
-// advised is an error with advice for the log, which is more exact than the general advice for its error code.
-type advised struct {
+// adviceError is an error with advice for the log, which is more exact than the general advice for its error code.
+type adviceError struct {
 	error
 	advice string
 }
 
-func (a advised) Unwrap() error { return a.error }
+func (a adviceError) Unwrap() error { return a.error }
 
 func adviceOf(err error) string {
-	known, _ := errors.AsType[advised](err)
+	known, _ := errors.AsType[adviceError](err)
 	return known.advice
 }
 
@@ -31,7 +31,7 @@ func (t *Terminal) logRefusal(answer result, err error) {
 		name = syntax.Command
 	}
 	name = loggableName(name)
-	entry := t.complain(zerolog.InfoLevel, name+err.Error()).Str("command", name).Err(err)
+	entry := t.logLimited(zerolog.InfoLevel, name+err.Error()).Str("command", name).Err(err)
 	if advice := adviceOf(err); advice != "" {
 		entry = entry.Str("advice", advice)
 	}
@@ -44,7 +44,7 @@ func (t *Terminal) logFailure(answer string, code cms.Code, err error) {
 	if t.failedForNoSMSC(code, err) {
 		advice = noSMSCAdvice
 	}
-	entry := t.complain(zerolog.WarnLevel, t.current+answer+err.Error()+advice).Str("command", t.current).Str("result", answer).Err(err)
+	entry := t.logLimited(zerolog.WarnLevel, t.current+answer+err.Error()+advice).Str("command", t.current).Str("result", answer).Err(err)
 	if advice != "" {
 		entry = entry.Str("advice", advice)
 	}
@@ -74,10 +74,10 @@ func (t *Terminal) explainMode(c atparser.Command, err error) error {
 	forTextMode := bareWrite || first.Kind != atparser.Omitted && !isShortNumber(first)
 	switch {
 	case t.textMode() && isLength(first):
-		return advised{error: err, advice: "these parameters belong to PDU mode, but the port is in text mode; send AT+CMGF=0 first"}
+		return adviceError{error: err, advice: "these parameters belong to PDU mode, but the port is in text mode; send AT+CMGF=0 first"}
 	case !t.textMode() && forTextMode:
 		const advice = "these parameters belong to text mode, but the port is in PDU mode; send AT+CMGF=1 first, or use --init 'AT+CMGF=1'"
-		return advised{error: err, advice: advice}
+		return adviceError{error: err, advice: advice}
 	}
 	return err
 }
@@ -103,7 +103,7 @@ func (t *Terminal) readSMSC(*args) error {
 		return err
 	}
 	if address.Value == "" {
-		t.complain(zerolog.WarnLevel, noSMSCAdvice).Str("command", t.current).Msg(noSMSCAdvice)
+		t.logLimited(zerolog.WarnLevel, noSMSCAdvice).Str("command", t.current).Msg(noSMSCAdvice)
 	}
 	return t.answer("%s", t.view().Address(address))
 }

@@ -77,7 +77,7 @@ func (i Init) run(c atparser.Command, settings *Settings) error {
 	case entry.setter == nil || c.Form == atparser.Read || c.Form == atparser.Test:
 		return errors.New("only commands that change a port's settings can be used here")
 	}
-	return entry.setter(settings, &args{params: c.Params, wrong: errSyntax, lenient: !i.strict})
+	return entry.setter(settings, &args{params: c.Params, invalid: errSyntax, lenient: !i.strict})
 }
 
 // settings returns what &F restores.

@@ -82,13 +82,13 @@ func (t *Terminal) feedLine(c byte) {
 		t.finish(fmt.Errorf("%w: the line is longer than %d bytes", errSyntax, atparser.MaxLine))
 	case atparser.Complete:
 		t.observeTyped("AT", t.input.lines.Line(), byte(t.settings.S3))
-		t.moveOn()
+		t.markShownAsRead()
 		var err error
 		if t.input.chain, err = t.parse(t.input.lines.Line()); err != nil {
 			t.current = ""
 			err = fmt.Errorf("%w: %w", errSyntax, err)
 		}
-		t.proceed(err, t.restOfLineEnd(c))
+		t.runLine(err, t.restOfLineEnd(c))
 	}
 }
 
@@ -103,14 +103,14 @@ func (t *Terminal) restOfLineEnd(c byte) byte {
 	return 0
 }
 
-// proceed runs the remaining commands of the line and shows its final result. err is the result of the command before, and
+// runLine runs the remaining commands of the line and shows its final result. err is the result of the command before, and
 // ends the line if it is not nil. At a prompt it stops, and is called again when the body is complete.
-func (t *Terminal) proceed(err error, lineEnd byte) {
+func (t *Terminal) runLine(err error, lineEnd byte) {
 	for err == nil && !t.output.dropped && len(t.input.chain) > 0 {
 		command := t.input.chain[0]
 		t.input.chain = t.input.chain[1:]
 		t.current = command.Name
-		t.moveOn()
+		t.markShownAsRead()
 		err = t.run(command)
 		if t.input.prompt != nil {
 			t.input.prompt.lineEnd = lineEnd

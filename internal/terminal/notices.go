@@ -8,7 +8,7 @@ import (
 	"qmitty/internal/sms"
 )
 
-// The values of +CNMI's <mode> that need telling apart.
+// These values of +CNMI's <mode> hold notices back, or discard them in block mode. The others show them.
 const (
 	modeBuffer  = 0
 	modeDiscard = 1
@@ -16,18 +16,18 @@ const (
 
 var (
 	deliveryCodes = [...]string{sms.Short: "+CMT", sms.Report: "+CDS", sms.Broadcast: "+CBM"}
-	// directFor reads <mt> and <bm>, and the other reads <ds>.
+	// directFor says which values of +CNMI's <mt> and <bm> ask for direct delivery, and directForReports which of <ds>.
 	directFor        = map[int]sms.Want{2: sms.All, 3: sms.ForTerminal}
 	directForReports = map[int]sms.Want{1: sms.All}
 )
 
-// noticeGap parts the notices of stored messages, as a network would. Some clients handle only the first in each read.
+// noticeGap is the pause between two notices of stored messages. Some clients handle only the first notice in each read.
 const noticeGap = 100 * time.Millisecond
 
-// notices is what a port has yet to announce.
+// notices is the state of a port's unsolicited result codes.
 type notices struct {
-	pause    <-chan time.Time  // set between two notices of stored messages
-	changes  sms.Change        // not yet reported
+	pause    <-chan time.Time  // runs between two notices of stored messages, and while the client is unreachable
+	changes  sms.Change        // changes that the client has not been told of yet
 	reported map[string]string // the last value of each status notice
 }
 
@@ -53,8 +53,8 @@ func (t *Terminal) setNotices(a *args) error {
 
 func (t *Terminal) readNotices(*args) error { return t.answer("%s", t.settings.Notices) }
 
-// attentive reports whether a client is there to see unsolicited codes.
-func (t *Terminal) attentive() bool {
+// takesNotices reports whether a client is there to see unsolicited result codes, and has not switched results off.
+func (t *Terminal) takesNotices() bool {
 	return t.hasClient() && !t.client.unreachable && t.settings.Quiet == 0
 }
 
@@ -63,21 +63,22 @@ func (t *Terminal) hasClient() bool {
 	return t.client.present && (t.client.dtr || t.settings.DTRMode == 0)
 }
 
-// interest puts +CNMI in the mailbox's terms. Block mode is what 07.05 calls a reserved link.
+// interest translates the port's +CNMI setting for the mailbox. Block mode counts as what 07.05 calls a reserved link,
+// during which mode 1 discards notices and modes 2 and 3 hold them.
 func (t *Terminal) interest() sms.Interest {
 	n := t.settings.Notices
 	interest := sms.Interest{
 		Paused:       n.Mode == modeBuffer,
-		ReadsReports: n.Reports == 2 && t.comesForReports() || t.settings.Stores[forReading] == sms.SR,
+		ReadsReports: n.Reports == 2 && t.fetchesReports() || t.settings.Stores[forReading] == sms.SR,
 		Changes:      sms.MessageStored,
 	}
-	if t.attentive() && t.block == nil {
+	if t.takesNotices() && t.block == nil {
 		interest.Direct = [...]sms.Want{
 			sms.Short: directFor[n.Messages], sms.Report: directForReports[n.Reports], sms.Broadcast: directFor[n.Broadcasts],
 		}
-		interest.Changes |= t.watched()
+		interest.Changes |= t.watchedChanges()
 	}
-	if interest.Paused || t.attentive() && (t.block == nil || n.Mode != modeDiscard) {
+	if interest.Paused || t.takesNotices() && (t.block == nil || n.Mode != modeDiscard) {
 		for kind, value := range [...]int{sms.Short: n.Messages, sms.Report: n.Reports, sms.Broadcast: n.Broadcasts} {
 			if value != 0 {
 				interest.Notices[kind] = sms.All
@@ -87,7 +88,7 @@ func (t *Terminal) interest() sms.Interest {
 	return interest
 }
 
-// notify shows what has come, if no command is being typed.
+// notify shows the unsolicited result codes that are due, unless a command is being typed.
 func (t *Terminal) notify() {
 	changes := t.listener.Changes()
 	if changes&sms.MessageStored != 0 {
@@ -97,12 +98,12 @@ func (t *Terminal) notify() {
 	if !t.hasClient() {
 		t.ussd.discardNotices()
 	}
-	if t.input.busy() || t.block != nil || !t.attentive() {
+	if t.input.busy() || t.block != nil || !t.takesNotices() {
 		return
 	}
 	t.reportChanges()
 	t.showUSSD()
-	for t.settings.Notices.Mode != modeBuffer && t.attentive() {
+	for t.settings.Notices.Mode != modeBuffer && t.takesNotices() {
 		ready := mailbox.Ready{Notice: t.notices.pause == nil, Delivery: t.canDeliver()}
 		arrival, found := t.listener.Next(ready, t.settings.Stores[forArrivals])
 		switch {
@@ -116,6 +117,7 @@ func (t *Terminal) notify() {
 	}
 }
 
+// announce shows where a message has been stored, as +CMTI, +CDSI or +CBMI.
 func (t *Terminal) announce(item mailbox.Item) {
 	t.client.reports.announced = t.client.reports.announced || item.Store == sms.SR
 	t.unsolicited(fmt.Sprintf(`%sI: "%s",%d`, deliveryCodes[item.Kind()], item.Store, item.Index))

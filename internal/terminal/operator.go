@@ -43,7 +43,7 @@ func (t *Terminal) setOperator(a *args) error {
 	}
 	if manual {
 		const advice = "the modem is tied to one network; undo that with qmicli --nas-set-system-selection-preference=automatic"
-		return advised{error: errNoSelection, advice: advice}
+		return adviceError{error: errNoSelection, advice: advice}
 	}
 	t.settings.OperatorFormat = format
 	return nil

@@ -48,10 +48,10 @@ func (t *Terminal) takeBatch() port.Output {
 func (t *Terminal) flush() {
 	switch {
 	case len(t.output.batch) == 0:
-	case t.delivery.needsAck && t.delivery.behind == nil:
-		t.delivery.behind = t.Port.Deliver(t.takeBatch())
+	case t.delivery.needsAck && t.delivery.laterReceipt == nil:
+		t.delivery.laterReceipt = t.Port.Deliver(t.takeBatch())
 	default:
-		t.delivery.furtherBehind = t.delivery.needsAck
+		t.delivery.moreOutput = t.delivery.needsAck
 		t.Port.Write(t.takeBatch())
 	}
 }

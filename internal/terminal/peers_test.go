@@ -89,10 +89,10 @@ func compare[Value comparable](c *peerCheck, name string, got Value, want *Value
 	}
 }
 
-// submit types the vector's text at the prompt of a command, and returns the answer.
-func (c *peerCheck) submit(command string) string {
+// submit types the vector's text at the prompt of a command.
+func (c *peerCheck) submit(command string) {
 	c.ask(fmt.Sprintf("AT%s=%q\r", command, *cmp.Or(c.vector.Address, new("1234"))))
-	return c.ask(*c.vector.Text + "\x1a")
+	c.ask(*c.vector.Text + "\x1a")
 }
 
 // send compares the octets that reach the network, apart from the reference, which is the modem's to choose.

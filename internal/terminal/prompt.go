@@ -38,10 +38,10 @@ func (p *prompt) inherit() {
 	p.inherited = true
 }
 
-// ask prompts for a body, and passes it to then.
-func (t *Terminal) ask(then func(body []byte) error) error {
+// askBody prompts for a body, and passes it to then.
+func (t *Terminal) askBody(then func(body []byte) error) error {
 	t.input.prompt = &prompt{reader: atparser.BodyReader{UTF8: t.mayTypeUTF8()}, then: then}
-	t.signal()
+	t.setModemLines()
 	t.show(promptText)
 	return nil
 }
@@ -55,7 +55,7 @@ func (t *Terminal) feedBody(c byte) {
 		return
 	}
 	p.expiry = nil
-	if p.inherited && t.takeOver(c) {
+	if p.inherited && t.endPromptForCommand(c) {
 		return
 	}
 	event := p.reader.Feed(c, t.keys())
@@ -81,16 +81,16 @@ func (t *Terminal) feedBody(c byte) {
 		t.echo(c) // oFono discards everything until the ctrl-Z has come back
 		t.observeBody(c)
 		t.input.prompt = nil
-		t.signal()
+		t.setModemLines()
 		t.flush() // the echo does not wait for the network
-		t.proceed(p.then(slices.Clip(p.reader.Body())), 0)
+		t.runLine(p.then(slices.Clip(p.reader.Body())), 0)
 	}
 }
 
-// takeOver handles a new client's first line at a prompt that an earlier client has left. If c completes a line of commands,
+// endPromptForCommand handles a new client's first line at a prompt that an earlier client has left. If c completes a line of commands,
 // the prompt is cancelled, the line runs, and the result is true. Otherwise one client's commands would be sent as a text to
 // another's recipient.
-func (t *Terminal) takeOver(c byte) bool {
+func (t *Terminal) endPromptForCommand(c byte) bool {
 	p := t.input.prompt
 	keys := t.keys()
 	if c != keys.Terminator && (c != '\n' || !keys.LineFeedEnds) {
@@ -133,10 +133,10 @@ func (t *Terminal) expirePrompt() {
 func (t *Terminal) abandonPrompt() {
 	t.input.prompt = nil
 	t.input.chain = nil
-	t.signal()
+	t.setModemLines()
 }
 
-// signal sets the port's modem lines as 07.05 asks: DCD is on while a body is entered and in block mode.
-func (t *Terminal) signal() {
+// setModemLines sets the port's modem lines as 07.05 asks: DCD is on while a body is entered and in block mode.
+func (t *Terminal) setModemLines() {
 	t.Port.Signal(t.input.prompt != nil || t.block != nil || t.settings.DCDMode != 1, t.block != nil)
 }

@@ -68,9 +68,9 @@ func (t *Terminal) listStats(*args) error {
 	return t.answer("(0-4)")
 }
 
-// forgiveEmpty turns the error for an empty slot into success, unless the port is strict. gnokii stops reading at the first
+// ignoreEmptySlot turns the error for an empty slot into success, unless the port is strict. gnokii stops reading at the first
 // such error.
-func (t *Terminal) forgiveEmpty(err error) error {
+func (t *Terminal) ignoreEmptySlot(err error) error {
 	if errors.Is(err, qmibackend.ErrEmpty) && !t.Strict {
 		return nil
 	}
@@ -93,7 +93,7 @@ func (t *Terminal) readMessage(a *args) error {
 		t.suggestStore()
 	}
 	if err != nil {
-		return t.forgiveEmpty(err)
+		return t.ignoreEmptySlot(err)
 	}
 	t.showMessage(item, t.framed(t.render("+CMGR: "+t.statOf(item.Tag)+",", item.Message, textmode.Read)...), keepUnread)
 	return nil
@@ -116,7 +116,7 @@ func (t *Terminal) deleteMessages(a *args) error {
 	if flag > 0 { // each flag deletes what the one before it does, and messages of one more status
 		return t.Mailbox.DeleteTagged(t.store(forReading), []wms.Tag{wms.Read, wms.Sent, wms.Unsent, wms.Unread}[:flag])
 	}
-	return t.forgiveEmpty(t.listener.Delete(sms.Location{Store: t.store(forReading), Index: index}))
+	return t.ignoreEmptySlot(t.listener.Delete(sms.Location{Store: t.store(forReading), Index: index}))
 }
 
 // The kinds of message that +CMGDA deletes, by name and by tags. Their numbers start at 1.

@@ -36,19 +36,19 @@ func (t *Terminal) awaitReading(item mailbox.Item, out port.Output) {
 	t.reading = append(t.reading, shownMessage{Item: item, client: out.To, receipt: t.Port.Deliver(out)})
 }
 
-// settleReading takes the outcome that the oldest receipt has received, and any others that have come.
-func (t *Terminal) settleReading(outcome port.Outcome) {
+// handleReadReceipt takes the outcome that the oldest receipt has received, and any others that have come.
+func (t *Terminal) handleReadReceipt(outcome port.Outcome) {
 	oldest := t.reading[0]
 	t.reading = t.reading[1:]
-	read := t.takeSettled()
+	read := t.takeRead()
 	if outcome == port.Read {
 		read = slices.Insert(read, 0, oldest.Item)
 	}
 	t.Mailbox.MarkRead(read...)
 }
 
-// takeSettled forgets the messages whose receipts have come, and returns those of them that were read.
-func (t *Terminal) takeSettled() (read []mailbox.Item) {
+// takeRead forgets the messages whose receipts have come, and returns those of them that were read.
+func (t *Terminal) takeRead() (read []mailbox.Item) {
 	t.reading = slices.DeleteFunc(t.reading, func(m shownMessage) bool {
 		select {
 		case outcome := <-m.receipt:
@@ -64,15 +64,15 @@ func (t *Terminal) takeSettled() (read []mailbox.Item) {
 }
 
 // markRead marks what has been read so far.
-func (t *Terminal) markRead() { t.Mailbox.MarkRead(t.takeSettled()...) }
+func (t *Terminal) markRead() { t.Mailbox.MarkRead(t.takeRead()...) }
 
-// moveOn comes before each command. It marks what has been read, and also what is still on its way to a client that is
+// markShownAsRead comes before each command. It marks what has been read, and also what is still on its way to a client that is
 // there to read it. What a client has flushed, or has left behind, stays unread.
-func (t *Terminal) moveOn() {
+func (t *Terminal) markShownAsRead() {
 	if len(t.reading) == 0 {
 		return
 	}
-	read := t.takeSettled()
+	read := t.takeRead()
 	t.reading = slices.DeleteFunc(t.reading, func(m shownMessage) bool {
 		connected := t.Port.Connected(m.client)
 		if connected {

@@ -63,17 +63,17 @@ func (t *Terminal) render(lead string, m sms.Message, use textmode.Use) []string
 	} else {
 		shown = t.display().Message(m.PDU, m.Direction(), use)
 	}
-	t.logLacking(shown.Dropped)
+	t.logUnconverted(shown.Dropped)
 	if shown.HasBody {
 		return []string{lead + shown.Fields, string(shown.Body)}
 	}
 	return []string{lead + shown.Fields}
 }
 
-// logLacking logs how many characters could not be converted to or from the terminal's character set, if any.
-func (t *Terminal) logLacking(count int) {
+// logUnconverted logs how many characters could not be converted to or from the terminal's character set, if any.
+func (t *Terminal) logUnconverted(count int) {
 	if count > 0 {
-		t.complain(zerolog.WarnLevel, "lacking").Int("count", count).Str("charset", string(t.settings.Charset)).
+		t.logLimited(zerolog.WarnLevel, "lacking").Int("count", count).Str("charset", string(t.settings.Charset)).
 			Msg(`some characters could not be converted; AT+CSCS="UTF-8" keeps them all`)
 	}
 }
@@ -84,8 +84,8 @@ func (t *Terminal) display() textmode.Display {
 
 var resultWords = []string{"OK", "ERROR", "RING", "CONNECT", "NO CARRIER", "NO DIALTONE", "NO ANSWER", "BUSY", ">"}
 
-// passesForResult reports whether a client could take a line of a message for a result code.
-func (t *Terminal) passesForResult(line []byte) bool {
+// looksLikeResult reports whether a client could take a line of a message for a result code.
+func (t *Terminal) looksLikeResult(line []byte) bool {
 	switch {
 	case len(line) >= 2 && line[0] == '+' && line[1] >= 'A':
 		return true

@@ -2,35 +2,35 @@ package terminal
 
 import "qmitty/internal/sms"
 
-// blindAfter is how often a client may choose other stores, after a +CDSI, before it counts as one that never looks in "SR".
-const blindAfter = 6
+// ignoresSRAfter is how often a client may choose other stores, after a +CDSI, before it counts as one that never looks in "SR".
+const ignoresSRAfter = 6
 
-// reportHabit tracks whether a client fetches status reports from the store "SR". gammu-smsd asks for +CDSI notices, but
+// reportTracker tracks whether a client fetches status reports from the store "SR". gammu-smsd asks for +CDSI notices, but
 // then polls only "SM" and "ME", so its reports have to be put there.
-type reportHabit struct {
+type reportTracker struct {
 	announced bool // it has been sent a +CDSI
 	looked    bool // it has chosen "SR" for reading
 	choices   int  // how often it has chosen a store since the first +CDSI
 }
 
-func (h reportHabit) blind() bool { return h.choices >= blindAfter && !h.looked }
+func (h reportTracker) ignoresSR() bool { return h.choices >= ignoresSRAfter && !h.looked }
 
-// comesForReports reports whether a client can be expected to fetch a report from "SR" after a +CDSI. One that has set all
+// fetchesReports reports whether a client can be expected to fetch a report from "SR" after a +CDSI. One that has set all
 // three stores to "SM" cannot: Asterisk reads and deletes the index in the SIM, whichever store the notice names.
-func (t *Terminal) comesForReports() bool {
+func (t *Terminal) fetchesReports() bool {
 	onlySIM := t.settings.Stores == [...]sms.Store{sms.SM, sms.SM, sms.SM}
-	return t.Strict || t.client.reports.looked || !onlySIM && !t.client.reports.blind()
+	return t.Strict || t.client.reports.looked || !onlySIM && !t.client.reports.ignoresSR()
 }
 
-// noteChoice records the store that +CPMS has chosen for reading. Once a client has shown that it never looks in "SR", the
+// noteStoreChoice records the store that +CPMS has chosen for reading. Once a client has shown that it never looks in "SR", the
 // reports there are moved to the store for arrivals.
-func (t *Terminal) noteChoice(store sms.Store) {
+func (t *Terminal) noteStoreChoice(store sms.Store) {
 	t.client.reports.looked = t.client.reports.looked || store == sms.SR
-	if t.Strict || !t.client.reports.announced || t.client.reports.blind() {
+	if t.Strict || !t.client.reports.announced || t.client.reports.ignoresSR() {
 		return
 	}
 	t.client.reports.choices++
-	if t.client.reports.blind() {
+	if t.client.reports.ignoresSR() {
 		t.apply()
 		t.Mailbox.MoveReports()
 	}

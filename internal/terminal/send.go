@@ -29,7 +29,7 @@ func (t *Terminal) askPDU(a *args, length int, then func(pdumode.PDU) error) err
 	if err := a.end(); err != nil {
 		return err
 	}
-	return t.ask(func(body []byte) error {
+	return t.askBody(func(body []byte) error {
 		pdu, err := pdumode.ParseHex(trimPDU(body), length)
 		if err != nil {
 			return fmt.Errorf("%w: %w", cms.InvalidPDU, err)
@@ -45,7 +45,7 @@ func (t *Terminal) askText(a *args, parts int, then func(textmode.Draft) error) 
 	if err := a.end(); err != nil {
 		return err
 	}
-	return t.ask(func(body []byte) error {
+	return t.askBody(func(body []byte) error {
 		t.sending.concatenation++
 		draft, err := t.compose(body, parts, t.sending.concatenation)
 		if err != nil {
@@ -84,7 +84,7 @@ func (t *Terminal) sendText(a *args, to pdumode.Address) error {
 // <da>[,<toda>][,<reference>,<part>,<total>]. With a part of 0, or a total below 2, the text is a message by itself.
 func (t *Terminal) sendPart(a *args) error {
 	if !t.textMode() {
-		return advised{error: cms.NotAllowed, advice: "this command belongs to text mode; send AT+CMGF=1 first"}
+		return adviceError{error: cms.NotAllowed, advice: "this command belongs to text mode; send AT+CMGF=1 first"}
 	}
 	if len(a.params) == 4 { // <toda> is left out together with its comma
 		a.params = slices.Insert(slices.Clone(a.params), 1, atparser.Param{})
@@ -128,7 +128,7 @@ func (t *Terminal) sendCommand(a *args) error {
 	if command.First.Type() != pdumode.TypeCommand {
 		return fmt.Errorf("%w: <fo> is not that of a command", cms.InvalidText)
 	}
-	return t.ask(func(body []byte) (err error) {
+	return t.askBody(func(body []byte) (err error) {
 		if command.Data, err = textmode.ParseOctets(body); err != nil || len(command.Data) > pdumode.MaxCommandData {
 			return fmt.Errorf("%w: command data is at most %d octets, in hex", cms.InvalidText, pdumode.MaxCommandData)
 		}

@@ -112,7 +112,7 @@ func (s *Settings) setEvents(a *args) error {
 
 // setParams is +CSMP.
 func (s *Settings) setParams(a *args) error {
-	a.wrong = cms.InvalidText
+	a.invalid = cms.InvalidText
 	params := s.Params
 	params.First = pdumode.FirstOctet(a.octet(int(params.First)))
 	period := a.next()

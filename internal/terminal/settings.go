@@ -114,7 +114,7 @@ func (t *Terminal) orDefault(store sms.Store) sms.Store {
 func (t *Terminal) view() textmode.View {
 	view := textmode.View{Charset: t.settings.Charset, Details: t.settings.Details != 0}
 	if !t.Strict {
-		view.Guard = t.passesForResult
+		view.Guard = t.looksLikeResult
 	}
 	return view
 }
@@ -128,5 +128,5 @@ func (t *Terminal) apply() {
 	}
 	t.listener.Want(t.interest())
 	t.applyUSSD()
-	t.signal()
+	t.setModemLines()
 }

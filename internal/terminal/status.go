@@ -49,7 +49,7 @@ func (r registration) command() command {
 	return command{
 		setter: setNumber(2, r.level),
 		set: func(t *Terminal, a *args) error {
-			defer t.baseline()
+			defer t.resetStatusNotices()
 			return set(t, a)
 		},
 		read: func(t *Terminal, _ *args) error {
@@ -129,7 +129,7 @@ func (t *Terminal) setEvents(a *args) error {
 		return err
 	}
 	t.apply()
-	t.baseline()
+	t.resetStatusNotices()
 	return nil
 }
 
@@ -142,8 +142,8 @@ func (t *Terminal) wantsIndicators() bool {
 	return t.settings.Events[mode] != 0 && t.settings.Events[indicators] != 0
 }
 
-// watched returns the changes that the port has asked to be told of, by +CMER or by a registration command.
-func (t *Terminal) watched() (changes sms.Change) {
+// watchedChanges returns the changes that the port has asked to be told of, by +CMER or by a registration command.
+func (t *Terminal) watchedChanges() (changes sms.Change) {
 	if t.wantsIndicators() {
 		return sms.NetworkChanged | sms.StoresChanged
 	}
@@ -179,8 +179,8 @@ func (t *Terminal) statusNotices() (notices []string) {
 	return notices
 }
 
-// baseline records the present registrations and indicators without announcing them, so that only later changes are.
-func (t *Terminal) baseline() {
+// resetStatusNotices records the present registrations and indicators without announcing them, so that only later changes are.
+func (t *Terminal) resetStatusNotices() {
 	clear(t.notices.reported)
 	t.statusNotices()
 }

@@ -188,9 +188,9 @@ func (t *Terminal) run(c atparser.Command) error {
 	if c.Name[0] == '+' || entry.equipment {
 		<-t.Settled
 	}
-	a := args{params: c.Params, wrong: errSyntax, lenient: !t.Strict}
+	a := args{params: c.Params, invalid: errSyntax, lenient: !t.Strict}
 	if entry.message {
-		a.wrong = t.invalidParameter()
+		a.invalid = t.invalidParameter()
 		return t.explainMode(c, run(t, &a))
 	}
 	if c.Name[0] == '+' {

@@ -1,5 +1,5 @@
-// Package terminal is the modem that a client sees on a port: the AT command
-// state, the table of commands, and every byte of every result code.
+// Package terminal is the modem that a client sees on a port. It keeps the port's settings, runs AT commands from the
+// table in table.go, and writes every result code. A client is the program that has the port open.
 package terminal
 
 import (
@@ -30,7 +30,7 @@ type Port interface {
 	Signal(carrier, binary bool)
 }
 
-// Config is what a terminal is made of.
+// Config holds what a terminal needs.
 type Config struct {
 	Port     Port
 	Mailbox  *mailbox.Mailbox
@@ -44,13 +44,13 @@ type Config struct {
 	// Strict turns off every leniency that docs/at-commands.md lists.
 	Strict  bool
 	Version string
-	// Seed starts the references of concatenated messages, and Now stamps written ones.
+	// Seed is where the references of long messages start, and Now gives the time stamp for a message that +CMGW stores.
 	Seed uint16
 	Now  func() time.Time
-	// Settled is closed when the modem has been set up, or has had its chance.
-	// The port answers before that, but commands that may need the modem wait.
+	// Settled is closed once the modem has been set up, or the first attempt at that is over. The port answers before then,
+	// but commands that may need the modem wait.
 	Settled <-chan struct{}
-	// IdleQueries may be nil.
+	// IdleQueries, unless nil, brings a script runner's questions. See [IdleQuery].
 	IdleQueries <-chan IdleQuery
 	Observers   []Observer
 	Log         zerolog.Logger
@@ -63,7 +63,7 @@ type Terminal struct {
 	modem    *qmibackend.Backend
 	listener *mailbox.Listener
 	settings Settings
-	memory   sms.Store // the <mem3> that this port started with, or last gave the mailbox
+	memory   sms.Store // the store for arrivals that this port started with, or last set in the mailbox
 
 	current       string // the name of the command that runs
 	radioOffLevel int    // what +CFUN? says of a radio that is off
@@ -79,17 +79,17 @@ type Terminal struct {
 	notices    notices
 	sending    sending
 	ussd       ussdState
-	complaints complaints
+	logLimiter logLimiter
 	hints      hints
 }
 
-// client is the program whose events are being handled. The port may be ahead of that.
+// client is the program whose events are being handled. Events wait in a queue, so the port may have another client by now.
 type client struct {
 	id           port.Client
 	present, dtr bool
-	// unreachable says that output has failed since its last event: it has left, or reads nothing.
+	// unreachable says that output has failed since the client's last event, because it has left or reads nothing.
 	unreachable bool
-	reports     reportHabit
+	reports     reportTracker
 	sentCNMI    bool      // it has chosen its notices, even if it wants none
 	lastPoll    time.Time // when it last looked for messages by itself
 }
@@ -109,15 +109,15 @@ func Run(ctx context.Context, config Config) {
 	defer t.close()
 	t.listener.SetRank(t.Rank)
 	t.apply()
-	t.baseline()
+	t.resetStatusNotices()
 	for t.step() {
-		t.tendBlock()
+		t.runBlockMode()
 		t.flush()
 		t.notify()
 	}
 }
 
-// step waits for one thing to happen and deals with it. It reports false at the end.
+// step waits for one event, timer or receipt, and handles it. It reports false when the terminal is to stop.
 func (t *Terminal) step() bool {
 	var (
 		wake    = t.listener.Wake()
@@ -133,39 +133,40 @@ func (t *Terminal) step() bool {
 	case <-t.ctx.Done():
 		return false
 	case event := <-t.Port.Events():
-		t.delivery.stopClock()
+		t.delivery.stopAckClock()
 		t.handle(event)
 	case <-wake:
 	case <-t.ussd.wake():
 	case <-t.notices.pause:
 		t.notices.pause = nil
-		t.regainTouch()
+		t.markReachable()
 	case <-t.Port.DrainSignal():
 	case outcome := <-t.reading.next():
-		t.settleReading(outcome)
+		t.handleReadReceipt(outcome)
 	case outcome := <-t.delivery.receipt:
-		t.settleDelivery(outcome)
-	case <-t.delivery.behind:
-		t.catchUp()
-	case <-t.delivery.runClock():
-		t.lapse()
+		t.handleDeliveryReceipt(outcome)
+	case <-t.delivery.laterReceipt:
+		t.trackLaterOutput()
+	case <-t.delivery.runAckClock():
+		t.handleAckTimeout()
 	case <-t.input.promptExpiry():
 		t.expirePrompt()
 	case <-repeat:
 		t.block.Expire()
-	case tell := <-sendEnd:
-		t.finishInsert(tell)
+	case showResult := <-sendEnd:
+		t.finishInsert(showResult)
 	case query := <-t.IdleQueries:
 		t.answerIdleQuery(query)
 	}
 	return true
 }
 
+// handle takes one event of the port: input, an open or a close, or a change of the modem lines.
 func (t *Terminal) handle(event port.Event) {
 	t.client.id = event.Client
 	t.pollDelivery()
 	if event.Kind != port.Closed {
-		t.regainTouch()
+		t.markReachable()
 	}
 	switch event.Kind {
 	case port.Input:
@@ -186,7 +187,7 @@ func (t *Terminal) handle(event port.Event) {
 		if t.settings.DTRMode != 0 {
 			t.abandonPrompt()
 			t.ussd.portClosed()
-			t.withdraw()
+			t.stopDelivering()
 		}
 	case port.Break:
 		t.leaveBlock(true)
@@ -205,18 +206,18 @@ func (t *Terminal) clientLeft() {
 	t.leaveBlock(false)
 	t.observePresence()
 	t.ussd.portClosed()
-	t.withdraw()
+	t.stopDelivering()
 }
 
-// withdraw follows a client's ceasing to listen: a message that awaits its +CNMA goes to a store.
-func (t *Terminal) withdraw() {
+// stopDelivering is for a client that has stopped listening. A message that still awaits its +CNMA goes to a store.
+func (t *Terminal) stopDelivering() {
 	t.apply()
 	if t.delivery.needsAck {
 		t.delivery.take().Retry()
 	}
 }
 
-// close runs after the port's, which has settled every receipt by what the client has really read.
+// close ends the terminal. The port is closed first, so every receipt by now tells what the client has really read.
 func (t *Terminal) close() {
 	t.leaveBlock(false)
 	t.markRead()

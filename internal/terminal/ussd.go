@@ -79,7 +79,7 @@ func (t *Terminal) ussdLine() *ussd.Line {
 
 // applyUSSD tells the exchange whether this port wants to be shown the dialogues that the network begins.
 func (t *Terminal) applyUSSD() {
-	listens := t.settings.USSD == ussdShow && t.attentive()
+	listens := t.settings.USSD == ussdShow && t.takesNotices()
 	if t.USSD != nil && (listens || t.ussd.line != nil) {
 		t.ussdLine().Listen(listens)
 	}
@@ -135,7 +135,7 @@ func (t *Terminal) sendUSSD(written string, coding pdumode.Coding) error {
 	case errors.Is(err, qmibackend.ErrMalformed):
 		return fmt.Errorf("%w: %w", errSyntax, err)
 	case errors.Is(err, cms.NotAllowed):
-		return advised{error: err, advice: "wait for its end, or cancel it with AT+CUSD=2 on the port that began it"}
+		return adviceError{error: err, advice: "wait for its end, or cancel it with AT+CUSD=2 on the port that began it"}
 	}
 	return err
 }

@@ -10,23 +10,23 @@ import (
 const (
 	// repeatAfter is how long the same failure is not logged again. Many clients try a failing command in a loop.
 	repeatAfter = 10 * time.Minute
-	// maxComplaints bounds the different failures that one port logs in that time.
-	maxComplaints = 128
+	// maxLogKeys bounds the different failures that one port logs in that time.
+	maxLogKeys = 128
 )
 
-// complaints limits the rate of a port's log, by remembering when each failure was last logged. The zero value is ready to
+// logLimiter limits the rate of a port's log, by remembering when each failure was last logged. The zero value is ready to
 // use.
-type complaints map[string]*complaint
+type logLimiter map[string]*lastLogged
 
-type complaint struct {
+type lastLogged struct {
 	logged  time.Time
 	repeats int // how often it has happened since it was logged
 }
 
 // admit reports whether a failure is to be logged now, and how often it has been left out since the last time.
-func (c *complaints) admit(key string, now time.Time) (repeats int, admitted bool) {
+func (c *logLimiter) admit(key string, now time.Time) (repeats int, admitted bool) {
 	if *c == nil {
-		*c = complaints{}
+		*c = logLimiter{}
 	}
 	last, known := (*c)[key]
 	switch {
@@ -38,12 +38,12 @@ func (c *complaints) admit(key string, now time.Time) (repeats int, admitted boo
 	case !c.makeRoom(now):
 		return 0, false
 	}
-	(*c)[key] = &complaint{logged: now}
+	(*c)[key] = &lastLogged{logged: now}
 	return repeats, true
 }
 
-func (c *complaints) makeRoom(now time.Time) bool {
-	if len(*c) < maxComplaints {
+func (c *logLimiter) makeRoom(now time.Time) bool {
+	if len(*c) < maxLogKeys {
 		return true
 	}
 	for key, last := range *c {
@@ -51,12 +51,12 @@ func (c *complaints) makeRoom(now time.Time) bool {
 			delete(*c, key)
 		}
 	}
-	return len(*c) < maxComplaints
+	return len(*c) < maxLogKeys
 }
 
-// complain starts a log entry at the given level, or at the debug level if one with the same key was logged lately.
-func (t *Terminal) complain(level zerolog.Level, key string) *zerolog.Event {
-	repeats, admitted := t.complaints.admit(key, time.Now())
+// logLimited starts a log entry at the given level, or at the debug level if one with the same key was logged lately.
+func (t *Terminal) logLimited(level zerolog.Level, key string) *zerolog.Event {
+	repeats, admitted := t.logLimiter.admit(key, time.Now())
 	switch {
 	case !admitted:
 		return t.Log.Debug()

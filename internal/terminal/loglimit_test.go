@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-func TestComplaintsAreRationed(t *testing.T) {
-	var c complaints
+func TestTheLogIsRateLimited(t *testing.T) {
+	var c logLimiter
 	now := time.Now()
 	expect := func(key string, wantRepeats int, want bool) {
 		t.Helper()
@@ -18,7 +18,7 @@ func TestComplaintsAreRationed(t *testing.T) {
 	expect("first", 0, true)
 	expect("first", 0, false)
 	expect("first", 0, false)
-	for i := range maxComplaints - 1 {
+	for i := range maxLogKeys - 1 {
 		expect(strconv.Itoa(i), 0, true)
 	}
 	expect("one too many", 0, false)
