@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -49,6 +50,7 @@ type rig struct {
 	mu       sync.Mutex
 	logged   bytes.Buffer
 	requests map[qmi.MessageID]int // to WMS
+	lose     qmi.MessageID         // the request to WMS whose next answer is lost
 }
 
 func run(t *testing.T, s setup, test func(*rig)) {
@@ -77,7 +79,8 @@ func (r *rig) start() {
 	r.must(err)
 	r.box.Start(qmibackend.Start(qmibackend.Config{Log: log, Shared: r.shared, Dial: func() (qmibackend.Link, error) {
 		link, err := r.modem.Dial()
-		return qmibackend.Link{ReadWriteCloser: link, Node: "sim"}, err
+		lossy := &lossyLink{WriteCloser: link, rig: r, messages: qmi.NewReader(link, func(error) {})}
+		return qmibackend.Link{ReadWriteCloser: lossy, Node: "sim"}, err
 	}}))
 	r.port = r.box.Listen()
 	r.pass(time.Second)
@@ -96,6 +99,37 @@ func (r *rig) restart(meanwhile ...func()) {
 		step()
 	}
 	r.start()
+}
+
+// lossyLink passes the modem's messages on, but for an answer that is to be lost.
+type lossyLink struct {
+	io.WriteCloser
+	rig      *rig
+	messages *qmi.Reader
+	unread   bytes.Buffer
+}
+
+func (l *lossyLink) Read(buffer []byte) (int, error) {
+	for l.unread.Len() == 0 {
+		m, err := l.messages.Next()
+		if err != nil {
+			return 0, err
+		}
+		l.rig.mu.Lock()
+		if m.Service == qmi.WMS && m.Kind == qmi.Response && m.ID == l.rig.lose {
+			l.rig.lose = 0
+		} else {
+			l.unread.Write(m.Encode())
+		}
+		l.rig.mu.Unlock()
+	}
+	return l.unread.Read(buffer)
+}
+
+func (r *rig) loseAnswerTo(request qmi.MessageID) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.lose = request
 }
 
 func (r *rig) wantsDisk() bool {
