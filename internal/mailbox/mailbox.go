@@ -89,6 +89,9 @@ func (m *Mailbox) Start(modem *qmibackend.Backend) {
 	m.running.Go(m.runUpkeep)
 }
 
+// Shared reports whether the modem's stores are another program's.
+func (m *Mailbox) Shared() bool { return m.config.Shared }
+
 // Synced is closed once the modem's routes have been set and its stores listed.
 func (m *Mailbox) Synced() <-chan struct{} { return m.synced }
 

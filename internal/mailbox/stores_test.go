@@ -141,17 +141,19 @@ func TestTheOldestReportGivesWayEvenAfterARestart(t *testing.T) {
 	run(t, setup{}, func(r *rig) {
 		// Three more than SR holds leave the newest in its first slots, and the oldest in the fourth.
 		r.addPort(sms.Interest{ReadsReports: true})
-		for i := range spool.StoreSlots + 3 {
-			r.ctl(fmt.Sprint("report ", i%250))
+		for range spool.StoreSlots + 3 {
+			r.ctl("report 255")
 		}
 		r.restart()
 		r.addPort(sms.Interest{ReadsReports: true})
-		for reference := 251; reference <= 255; reference++ {
+		for reference := range spool.StoreSlots {
 			r.ctl(fmt.Sprint("report ", reference))
 		}
-		for i, item := range r.list(sms.SR)[3:8] {
-			if got, want := textOf(item.Message), fmt.Sprint("report ", 251+i); got != want {
-				r.Errorf("index %d holds %s, want %s", item.Index, got, want)
+		reports := r.list(sms.SR)
+		for reference := range spool.StoreSlots {
+			item := reports[(3+reference)%spool.StoreSlots]
+			if got, want := textOf(item.Message), fmt.Sprint("report ", reference); got != want {
+				r.Fatalf("index %d holds %s, want %s", item.Index, got, want)
 			}
 		}
 	})

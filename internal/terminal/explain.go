@@ -9,6 +9,7 @@ import (
 
 	"qmitty/atparser"
 	"qmitty/cms"
+	"qmitty/qmibackend"
 )
 
 // adviceError is an error with advice for the log, which is more exact than the general advice for its error code.
@@ -44,7 +45,11 @@ func (t *Terminal) logFailure(answer string, code cms.Code, err error) {
 	if t.failedForNoSMSC(code, err) {
 		advice = noSMSCAdvice
 	}
-	entry := t.logLimited(zerolog.WarnLevel, t.current+answer+err.Error()+advice).Str("command", t.current).Str("result", answer).Err(err)
+	level := zerolog.WarnLevel
+	if errors.Is(err, qmibackend.ErrEmpty) && t.Mailbox.Shared() { // The other program may delete a message at any moment.
+		level = zerolog.DebugLevel
+	}
+	entry := t.logLimited(level, t.current+answer+err.Error()+advice).Str("command", t.current).Str("result", answer).Err(err)
 	if advice != "" {
 		entry = entry.Str("advice", advice)
 	}

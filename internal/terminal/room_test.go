@@ -104,6 +104,18 @@ func TestSharedDeliversAnEqualMessageInTheSameSlot(t *testing.T) {
 	})
 }
 
+func TestSharedLogsNoFailureForAMessageThatTheOtherProgramHasDeleted(t *testing.T) {
+	withStack(t, "", &stack{folder: t.TempDir(), shared: true, strict: true}, func(r *rig) {
+		r.ask("AT+CNMI=2,1\r")
+		r.ctl("deliver", "taken")
+		r.want(r.read(), "+CMTI")
+		r.must(r.box.Modem.Delete(qmibackend.Slot{Storage: wms.NV})) // as the other program would
+		r.want(r.ask("AT+CMGR=1\r"), "+CMS ERROR: 321")
+		r.ask("AT+CMGD=1\r")
+		r.lacks(r.log.String(), `"warn"`)
+	})
+}
+
 func TestSharedSpotsTheNetworksRepeat(t *testing.T) {
 	withStack(t, "", &stack{folder: t.TempDir(), shared: true}, func(r *rig) {
 		r.ctl("report", "7") // it is handed over, and nobody acknowledges it

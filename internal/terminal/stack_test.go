@@ -27,6 +27,7 @@ type stack struct {
 	modem    *simulator.Modem
 	folder   string
 	shared   bool
+	strict   bool
 	meOnDisk bool
 	log      logBuffer
 	// quirk, if set, alters what the modem says, and reports whether it arrives.
@@ -112,6 +113,7 @@ func (s *stack) dial() (qmibackend.Link, error) {
 
 func (s *stack) serve(p *fakePort) {
 	config := Config{Port: p, Mailbox: s.box, Profiles: s.profiles, Settled: s.settled, Now: time.Now, Log: s.logger()}
+	config.Strict = s.strict
 	s.terminals.Go(func() { Run(s.ctx, config) })
 }
 
