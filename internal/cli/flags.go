@@ -3,13 +3,10 @@ package cli
 import (
 	"errors"
 	"math/rand/v2"
-	"os"
 	"strings"
 	"time"
 
-	"github.com/rs/zerolog"
 	"go.bug.st/serial"
-	"golang.org/x/sys/unix"
 
 	"qmitty/internal/options"
 	"qmitty/internal/port"
@@ -87,28 +84,4 @@ func defineSimulation(o *options.Set, sim *simulator.Config) {
 		return nil
 	})
 	o.Flag("seed N", "Start here the references that are otherwise random.", options.Number(&sim.Seed, 0, 0xFFFF))
-}
-
-var logLevels = map[string]zerolog.Level{
-	"trace": zerolog.TraceLevel,
-	"debug": zerolog.DebugLevel,
-	"info":  zerolog.InfoLevel,
-	"warn":  zerolog.WarnLevel,
-	"error": zerolog.ErrorLevel,
-}
-
-func defineLogLevel(o *options.Set, level *zerolog.Level) {
-	*level = zerolog.InfoLevel
-	o.Flag("log-level NAME", "trace, debug, info, warn or error (info). Only trace shows texts and numbers.",
-		options.Named(level, logLevels))
-}
-
-// newLogger is readable on a terminal, and JSON otherwise.
-func newLogger(level zerolog.Level) zerolog.Logger {
-	zerolog.TimeFieldFormat = "2006-01-02T15:04:05.000Z07:00"
-	log := zerolog.New(os.Stderr)
-	if _, err := unix.IoctlGetTermios(unix.Stderr, unix.TCGETS); err == nil {
-		log = zerolog.New(zerolog.ConsoleWriter{Out: os.Stderr, TimeFormat: "15:04:05.000"})
-	}
-	return log.Level(level).With().Timestamp().Logger()
 }

@@ -12,15 +12,22 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// untilStopped ends at the first signal to stop. A second one kills as usual.
+// untilStopped returns a context that ends at the first signal to stop. After that, only ctrl-C cuts the clean-up short.
+// A further SIGTERM does not: OpenWrt's procd sends one for every 'stop' or 'restart' that comes meanwhile.
 func untilStopped() context.Context {
 	signal.Ignore(syscall.SIGPIPE) // a log reader's end is not ours
 	stops := []os.Signal{syscall.SIGTERM, syscall.SIGINT}
 	if !signal.Ignored(syscall.SIGHUP) {
 		stops = append(stops, syscall.SIGHUP)
 	}
-	ctx, restore := signal.NotifyContext(context.Background(), stops...)
-	context.AfterFunc(ctx, restore)
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, stops...)
+	ctx, stop := context.WithCancel(context.Background())
+	go func() {
+		<-signals
+		signal.Reset(syscall.SIGINT)
+		stop()
+	}()
 	return ctx
 }
 

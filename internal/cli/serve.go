@@ -31,14 +31,15 @@ const defaultWindow = 8
 
 type serveCommand struct {
 	daemon.Config
-	device  deviceFlags
-	sim     simulator.Config
-	line    lineFlags
-	level   zerolog.Level
-	record  string
-	init    []string
-	pinFile string
-	mode    fs.FileMode
+	device   deviceFlags
+	sim      simulator.Config
+	line     lineFlags
+	level    zerolog.Level
+	splitLog bool
+	record   string
+	init     []string
+	pinFile  string
+	mode     fs.FileMode
 }
 
 func defineServe(o *options.Set) func() error {
@@ -46,6 +47,7 @@ func defineServe(o *options.Set) func() error {
 	c.device.define(o, &c.Modem)
 	defineStateDir(o, &c.StateDir)
 	defineLogLevel(o, &c.level)
+	o.Switch("split-log", "Log only warnings and errors to standard error, and the rest to standard output.", &c.splitLog)
 	o.Switch("shared", "Another program, such as ModemManager, uses the modem too: leave routes and acks to it.", &c.Shared)
 	o.Switch("strict", "Turn off every leniency towards clients.", &c.Strict)
 	o.Flag("init LINE", "An AT command line that sets each port's power-on state, such as 'AT+CMGF=1'. It may be repeated.",
@@ -142,6 +144,9 @@ func (c *serveCommand) complete() (err error) {
 	c.Access.Mode = cmp.Or(c.mode, c.Access.Mode)
 	c.Modem.Seed = c.sim.Seed
 	c.Log = newLogger(c.level)
+	if c.splitLog {
+		c.Log = newSplitLogger(c.level)
+	}
 	if c.device.name == simDevice {
 		c.Simulator, err = c.device.simulate(c.sim)
 	} else {
