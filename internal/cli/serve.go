@@ -59,9 +59,9 @@ func defineServe(o *options.Set) func() error {
 	o.Flag("record FILE", "Write the first port's dialogue to a new file, as a script.", options.Text(&c.record))
 
 	o.Section("Ports, each of which may be repeated")
-	o.Flag("link PATH", "Serve a pty behind this link. With no port named, "+defaultLink()+".", options.List(&c.Links))
-	o.Flag("socket PATH", "Serve a Unix socket.", options.List(&c.Sockets))
-	o.Flag("serial DEV", "Serve a serial device.", options.List(&c.Serials))
+	o.Flag("link PATH", "Serve a pty behind this link. With no port named, "+defaultLink()+".", c.ports(&c.Links))
+	o.Flag("socket PATH", "Serve a Unix socket.", c.ports(&c.Sockets))
+	o.Flag("serial DEV", "Serve a serial device.", c.ports(&c.Serials))
 	o.Section("Ptys and sockets")
 	o.Flag("group NAME", "Let this group use them.", c.setGroup)
 	o.Flag("mode OCTAL", "Their permissions (0600, or 0660 with --group).", c.setMode)
@@ -90,6 +90,13 @@ func defineSending(o *options.Set, modem *qmibackend.Config) {
 		options.Choice(&modem.Format, qmibackend.FormatAuto, qmibackend.Format3GPP, qmibackend.Format3GPP2))
 	o.Flag("ims WHEN", "Send over IMS: auto, always or never (auto).",
 		options.Named(&modem.IMS, map[string]wms.IMS{"auto": wms.IMSUnstated, "always": wms.IMSYes, "never": wms.IMSNo}))
+}
+
+// ports takes the paths of one kind of port, and notes their order among those of all kinds.
+func (c *serveCommand) ports(paths *[]string) options.Setter {
+	return func(value string) error {
+		return errors.Join(options.List(paths)(value), options.List(&c.PortOrder)(value))
+	}
 }
 
 func (c *serveCommand) setGroup(name string) error {
