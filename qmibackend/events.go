@@ -26,6 +26,10 @@ type Stored struct {
 	ims   wms.IMS
 }
 
+// StoresChanged says that a store has a new message or is full, but not which store or slot.
+// A modem in MBIM mode may announce a message in this way, as well as by [Stored] or instead.
+type StoresChanged struct{}
+
 // Transferred is a new message that the modem does not keep.
 type Transferred struct {
 	Content
@@ -55,6 +59,7 @@ type NetworkChanged struct{}
 func (Resync) event()         {}
 func (Recheck) event()        {}
 func (Stored) event()         {}
+func (StoresChanged) event()  {}
 func (Transferred) event()    {}
 func (Broadcast) event()      {}
 func (MemoryFull) event()     {}

@@ -20,7 +20,7 @@ func (s *session) News(news link.News) {
 	b.indications.count(news.Source)
 	switch news.Kind {
 	case link.StoresChanged:
-		b.emit(Recheck{})
+		b.emit(StoresChanged{})
 	case link.UnstoredMessage:
 		silent := isType0(wms.Raw{Format: wms.Format3GPP, Data: news.PDU.TPDU()})
 		if !silent && !b.config.Passive && b.twins.isFirst(news.PDU, fromTransport) {
@@ -72,8 +72,8 @@ func (t *twins) isFirst(pdu pdumode.PDU, from source) bool {
 		t.unpaired = slices.Delete(t.unpaired, i, i+1)
 		return false
 	}
-	kept := t.unpaired[max(0, len(t.unpaired)+1-maxTwins):]
-	t.unpaired = append(kept, announcement{tpdu: bytes.Clone(pdu.TPDU()), from: from, at: time.Now()})
+	t.unpaired = t.unpaired[max(0, len(t.unpaired)+1-maxTwins):]
+	t.unpaired = append(t.unpaired, announcement{tpdu: bytes.Clone(pdu.TPDU()), from: from, at: time.Now()})
 	return true
 }
 

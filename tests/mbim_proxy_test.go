@@ -102,3 +102,16 @@ func TestMbimProxyAndAClosedModem(t *testing.T) {
 	c.exchangeMessage("open again")
 	sim.counted(simulator.MBIMCounts{Opens: 2})
 }
+
+// The new message takes the slot of an unread one that another program has deleted, so the store's listing stays as it was.
+func TestMbimProxyAndAReusedSlot(t *testing.T) {
+	ownAbstractSockets(t)
+	startMBIMProxy(t)
+	sim := startSim(t, "--personality=mbim-native")
+	c := open(t, serveMBIM(t, sim, "--proxy=always", "--shared").link, "AT+CMGF=1;+CNMI=2,2")
+	sim.ctl("deliver", "the first")
+	c.until("the first\r\n")
+	open(t, serveMBIM(t, sim, "--proxy=always").link, "AT+CMGD=1")
+	sim.ctl("deliver", "the second")
+	c.until("the second\r\n")
+}

@@ -5,11 +5,14 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
 
 	"qmitty/internal/simulator"
+	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/wms"
 )
 
 // openedOnce is all that the daemon may do to a modem that it finds closed.
@@ -198,4 +201,31 @@ func TestMBIMSelfTestAndReport(t *testing.T) {
 		passesSelfTest(t, "--state-dir", serveMBIM(t, sim).dir+"/state")
 		sim.counted(openedOnce)
 	})
+}
+
+// The listing that finds a natively announced message must not have each of the earlier ones read again.
+func TestMBIMArrivalCostsFewRequests(t *testing.T) {
+	t.Parallel()
+	for _, personality := range indicationWays {
+		t.Run(personality, func(t *testing.T) {
+			t.Parallel()
+			const messages = 20
+			var reads atomic.Int64
+			countReads := func(m qmi.Message) {
+				if m.Service == qmi.WMS && m.ID == wms.RawRead {
+					reads.Add(1)
+				}
+			}
+			modem, flags := serveOnPty(t, simulator.Config{Personality: personality, OnRequest: countReads})
+			c := open(t, startDaemon(t, flags...).link, "AT+CNMI=2,1")
+			for index := 1; index <= messages; index++ {
+				_, err := modem.Steer([]string{"deliver", fmt.Sprint("number ", index)})
+				must(t, err)
+				c.until(fmt.Sprintf("+CMTI: \"ME\",%d\r\n", index))
+			}
+			if got := reads.Load(); got > 2*messages {
+				t.Errorf("%d messages took %d reads", messages, got)
+			}
+		})
+	}
 }

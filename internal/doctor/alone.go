@@ -122,7 +122,7 @@ func (m *directMessenger) handle(event qmibackend.Event) {
 		m.transferred(e)
 	case qmibackend.Stored:
 		m.stored(e)
-	case qmibackend.Recheck:
+	case qmibackend.Recheck, qmibackend.StoresChanged:
 		m.search()
 	}
 }

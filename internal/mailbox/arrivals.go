@@ -2,6 +2,7 @@ package mailbox
 
 import (
 	"bytes"
+	"maps"
 	"slices"
 	"time"
 
@@ -35,6 +36,8 @@ type arrivals struct {
 	intercepts []*intercept
 	voicemail  bool
 	received   uint64
+	// slotsAnnounced says that this modem has been seen to name the slot of a new message.
+	slotsAnnounced bool
 }
 
 // listen takes the modem's events. It waits for no request, so that a message
@@ -93,7 +96,10 @@ func (m *Mailbox) waitForEvents() {
 func (m *Mailbox) handle(event qmibackend.Event, heard sequence) {
 	switch e := event.(type) {
 	case qmibackend.Stored:
+		m.slotsAnnounced = true
 		m.takeStored(e, heard)
+	case qmibackend.StoresChanged:
+		m.searchStores()
 	case qmibackend.Broadcast:
 		if e.Warning || m.Reception.Accepts(e.Page) {
 			m.receive(m.newEntry(sms.Message{Tag: wms.Unread, Page: &e.Page, Warning: e.Warning}, pending))
@@ -126,6 +132,44 @@ func (m *Mailbox) takeStored(event qmibackend.Stored, heard sequence) {
 	default:
 		m.rescanSoon()
 	}
+}
+
+// searchStores finds the messages of an announcement that names no slot. It runs in turn with the
+// other arrivals, so that one which is handed over later does not overtake them.
+func (m *Mailbox) searchStores() {
+	inME, errME := m.takeUnknown(sms.ME)
+	inSM, errSM := m.takeUnknown(sms.SM)
+	// If no slot is new, another program may have deleted an unread message, and the new one taken its place.
+	mayBeHidden := inME+inSM == 0 && !m.slotsAnnounced
+	if errME != nil || errSM != nil || mayBeHidden {
+		m.recheck()
+	}
+}
+
+// takeUnknown lists one of the modem's stores, passes on the unread messages that are new to us, and counts them.
+func (m *Mailbox) takeUnknown(area sms.Store) (count int, err error) {
+	// A listing passes over a busy slot. One that we are emptying may hold the new message already.
+	for at, e := range maps.Clone(m.slots) {
+		if at.area == area {
+			m.waitUntilIdle(e)
+		}
+	}
+	if err := m.list(area); err != nil {
+		return 0, err
+	}
+	unknown := m.find(func(e *entry) bool { return e.slot.area == area && e.Tag == wms.Unread && e.PDU == nil })
+	for _, e := range m.byIndex(area, unknown) {
+		found, err := m.readIfUnknown(e, area)
+		if err != nil {
+			return count, err
+		}
+		if found != nil {
+			count++
+			m.receiveStored(found)
+			m.keepSlotFree(found)
+		}
+	}
+	return count, nil
 }
 
 // receiveStored passes on a message that the modem has stored, if it is news.
@@ -205,6 +249,10 @@ func (m *Mailbox) repeatsUnanswered(pdu pdumode.PDU) bool {
 func (m *Mailbox) receive(parts ...*entry) {
 	first := parts[0]
 	m.waitUntilIdle(first) // takeTransfer may still be writing
+	// A stored message that was announced earlier has got its entry only just now, and must still come first.
+	for _, e := range parts {
+		e.order = m.nextSequence()
+	}
 	if len(parts) == 1 && m.intercepted(first) {
 		return
 	}

@@ -44,10 +44,14 @@ func (m *Mailbox) noteOutage(event qmibackend.Event) {
 		m.chooseAreaForME()
 		m.expectOldCopies()
 		clear(m.reportedFull)
+		m.recheck()
 	case qmibackend.Recheck:
-	default:
-		return
+		m.recheck()
 	}
+}
+
+// recheck has the routes asked for, the stores listed and the unread messages read again.
+func (m *Mailbox) recheck() {
 	for _, e := range m.slots {
 		e.stale = e.slot.area.InModem()
 	}
