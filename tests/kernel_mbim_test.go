@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"qmitty/internal/control"
 	"qmitty/internal/mbim"
 	"qmitty/internal/simulator"
 )
@@ -192,24 +193,28 @@ func shareWithMbimcli(t *testing.T, modem *mbimUSBModem, flags []string) {
 	modem.ctl("deliver", "the first")
 	c.until(`+CMTI: "ME",1`)
 
+	const messages = mbimcliRuns / 2
 	command := mbimcli(t, modem.node(), flags...)
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
 		for run := range mbimcliRuns {
+			if run%2 == 0 {
+				if _, err := control.Remote(modem.socket)([]string{"deliver", fmt.Sprintf("incoming %d.", run/2)}); err != nil {
+					t.Error(err)
+				}
+			}
 			text, err := exec.Command(command.Path, command.Args[1:]...).CombinedOutput()
 			if err != nil || !strings.Contains(string(text), "Device ID: '004999010640000'") {
 				t.Errorf("run %d: %v: %s", run, err, text)
 			}
-			time.Sleep(time.Duration(run%10) * 20 * time.Millisecond) // so that the runs meet every step of the daemon's work
+			time.Sleep(time.Duration(run%10) * 50 * time.Millisecond) // so that the runs meet every step of the daemon's work
 		}
 	}()
 
 	rounds := 0
 	var heard strings.Builder
-	for running := true; running; {
-		rounds++
-		modem.ctl("deliver", fmt.Sprintf("incoming %d.", rounds))
+	for running := true; running; rounds++ {
 		answers := c.ok("AT+CSQ") + c.ok("AT+CMGR=1")
 		contains(t, answers, "+CSQ: ", "the first")
 		heard.WriteString(answers)
@@ -223,18 +228,18 @@ func shareWithMbimcli(t *testing.T, modem *mbimUSBModem, flags []string) {
 	eventually(t, "an announcement of each message", func() bool {
 		time.Sleep(100 * time.Millisecond)
 		heard.WriteString(c.ok("AT"))
-		return strings.Count(heard.String(), "+CMTI: ") >= rounds
+		return strings.Count(heard.String(), "+CMTI: ") >= messages
 	})
 	listing := c.listing()
-	for number := 1; number <= rounds; number++ {
+	for number := range messages {
 		contains(t, listing, fmt.Sprintf("incoming %d.", number))
 	}
-	if announced := strings.Count(heard.String()+listing, "+CMTI: "); announced != rounds {
-		t.Errorf("%d messages were announced %d times", rounds, announced)
+	if announced := strings.Count(heard.String()+listing, "+CMTI: "); announced != messages {
+		t.Errorf("%d messages were announced %d times", messages, announced)
 	}
 	c.ok("AT+CNMI=2,2")
 	c.exchangeMessage("alone again")
-	t.Logf("%d runs were answered, and %d messages came in meanwhile", mbimcliRuns, rounds)
+	t.Logf("%d runs were answered, while %d messages came and the client had %d rounds", mbimcliRuns, messages, rounds)
 	modem.awaitOwnClients()
 }
 
