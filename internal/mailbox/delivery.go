@@ -51,7 +51,7 @@ func (m *Mailbox) offer(e *entry) bool {
 			to = l
 		}
 	}
-	if to == nil || to == e.listedOn || len(to.waiting) >= maxWaiting {
+	if to == nil || slices.Contains(e.listedOn, to) || len(to.waiting) >= maxWaiting {
 		return false
 	}
 	d := &Delivery{Message: e.Message, mailbox: m, entry: e, to: to, began: time.Now()}

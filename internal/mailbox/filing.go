@@ -203,7 +203,7 @@ func (m *Mailbox) moveToChosenStore(e *entry) {
 	// lacks, or routes that are not ours lead there and no client would look.
 	misplaced := m.meOnDisk && m.modemLacksMemory() || m.Reception.KeptOnSIM() && !slices.Contains(stores, sms.SM)
 	stays := wanted == e.store || wanted == sms.ME && !misplaced
-	if !stays && !m.config.Shared && e.listedOn == nil && m.verify(e) == nil {
+	if !stays && !m.config.Shared && len(e.listedOn) == 0 && m.verify(e) == nil {
 		if err := m.moveMakingRoom(e, m.areaOf(wanted)); err != nil {
 			m.config.Log.Debug().Err(err).Str("store", string(wanted)).Msg("a new message stays where the modem has put it")
 		}

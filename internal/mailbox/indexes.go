@@ -60,7 +60,9 @@ func (l *Listener) bindNotice(store sms.Store, e *entry) Item {
 // bindShown is bind for a message that the client is shown in full. A direct delivery of it that waits for this port is
 // cancelled.
 func (l *Listener) bindShown(store sms.Store, e *entry) Item {
-	e.listedOn = l
+	if !slices.Contains(e.listedOn, l) {
+		e.listedOn = append(e.listedOn, l)
+	}
 	if d := e.delivery; d != nil && slices.Contains(l.waiting, waiting{entry: e, delivery: d}) {
 		l.decline(d)
 	}
@@ -78,11 +80,30 @@ func (l *Listener) List(store sms.Store, tags []wms.Tag) ([]Item, error) {
 	for _, e := range vanished {
 		l.bind(store, e, true)
 	}
-	items := make([]Item, len(found))
-	for i, e := range found {
-		items[i] = l.bindShown(store, e)
+	var items []Item
+	for _, e := range found {
+		if l.isDelivering(e) {
+			l.bindIfUnused(m.item(store, e).Location, e)
+			continue
+		}
+		items = append(items, l.bindShown(store, e))
 	}
 	return items, nil
+}
+
+// isDelivering reports whether this port has written a message's +CMT, and its client has yet to take it. The stored copy
+// of such a message is only a safeguard, and the client would see the message twice if it were shown too.
+func (l *Listener) isDelivering(e *entry) bool {
+	d := e.delivery
+	return d != nil && d.to == l && !slices.Contains(l.waiting, waiting{entry: e, delivery: d})
+}
+
+// bindIfUnused gives an index that has no meaning yet that of a message which is not shown. A delete of the index then
+// cannot hit the slot's next message.
+func (l *Listener) bindIfUnused(location sms.Location, e *entry) {
+	if l.indexes[location].entry == nil {
+		l.indexes[location] = index{entry: e}
+	}
 }
 
 // Indexes returns the indexes of a store that hold a message.
@@ -103,6 +124,10 @@ func (l *Listener) Read(location sms.Location) (Item, error) {
 	e, err := l.resolve(location)
 	if known := l.indexes[location]; known.superseded || known.entry != nil && isEmpty(err) {
 		e, err = m.occupant(location)
+	}
+	if e != nil && l.isDelivering(e) {
+		l.bindIfUnused(location, e)
+		return Item{}, qmibackend.ErrEmpty
 	}
 	if e != nil {
 		l.indexes[location] = index{entry: e, listed: true}

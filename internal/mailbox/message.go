@@ -47,8 +47,8 @@ type entry struct {
 
 	// delivery is set while the message is on its way straight to a client.
 	delivery *Delivery
-	// listedOn is the port whose client has last listed or read the message. It gets no direct delivery of it.
-	listedOn *Listener
+	// listedOn has the ports whose clients have listed or read the message. They get no direct delivery of it.
+	listedOn []*Listener
 	// notified are the ports that need no further notice of the message.
 	notified []*Listener
 }
