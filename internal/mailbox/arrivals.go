@@ -22,17 +22,21 @@ const (
 	repeatPause = 10 * time.Second
 )
 
-// arrivals is the work that the modem's events bring. It is done in order, by
-// a goroutine that does nothing else.
+// arrivals is the queue of work that the modem's events bring. One goroutine, which does nothing else, works through it in
+// order.
 type arrivals struct {
-	queue        []func()
+	queue []func()
+	// queued and done count the steps since the start, so that a caller can wait for those queued before it.
 	queued, done int
-	ended        bool
+	// ended says that the modem has been closed, and no more events will come.
+	ended bool
 	// betweenEvents receives while every event that has been taken from the backend is in the queue.
 	betweenEvents chan struct{}
 
-	recent     []uint64             // identities of the latest CDMA messages that are safe
-	unanswered map[string]time.Time // under Shared: when each transfer that awaits another's ack came last
+	// recent are the identities of the latest CDMA messages that are safe, by which the network's repeats are known.
+	recent []uint64
+	// unanswered says, under Shared, when each message that awaits the other program's acknowledgement last came.
+	unanswered map[string]time.Time
 	intercepts []*intercept
 	voicemail  bool
 	received   uint64
@@ -40,8 +44,8 @@ type arrivals struct {
 	slotsAnnounced bool
 }
 
-// listen takes the modem's events. It waits for no request, so that a message
-// which the firmware has acknowledged is on the disk however slow the modem is.
+// listen takes the modem's events, and queues the work for them. It makes no request to the modem, so a message that the
+// firmware has already acknowledged reaches the disk at once, however slow the modem is.
 func (m *Mailbox) listen() {
 	defer close(m.betweenEvents)
 	for event, open := m.nextEvent(); open; event, open = m.nextEvent() {
@@ -85,7 +89,7 @@ func (m *Mailbox) handleArrivals() {
 	}
 }
 
-// waitForEvents waits for the events so far, so that a client finds what came before its command.
+// waitForEvents returns when all the modem's events so far have been handled, so that a command finds what arrived before it.
 func (m *Mailbox) waitForEvents() {
 	target := m.queued + len(m.Modem.Events())
 	for m.done < target && !m.ended {
@@ -112,7 +116,7 @@ func (m *Mailbox) handle(event qmibackend.Event, heard sequence) {
 	case qmibackend.Voicemail:
 		m.setVoicemail(e.Waiting)
 	case qmibackend.NetworkChanged:
-		m.post(sms.NetworkChanged)
+		m.notifyChange(sms.NetworkChanged)
 	}
 }
 
@@ -179,9 +183,9 @@ func (m *Mailbox) receiveStored(e *entry) {
 	}
 	e.isNew = false
 	all := append([]*entry{e}, e.parts...)
-	// Only an indication proves a second arrival. A listing may show the first again.
+	// Only a message that the modem has announced can be the network's repeat. One from a listing may be the original.
 	repeat := e.indicated && !m.config.Shared && slices.Contains(m.recent, e.identity)
-	m.remember(e.identity)
+	m.rememberIdentity(e.identity)
 	if repeat {
 		for _, part := range all {
 			m.discard(part)
@@ -190,7 +194,7 @@ func (m *Mailbox) receiveStored(e *entry) {
 	if repeat || m.intercepted(e) {
 		return
 	}
-	m.count(e.Message)
+	m.noteArrival(e.Message)
 	done := m.lockEntry(e)
 	m.moveToChosenStore(e)
 	done()
@@ -200,9 +204,10 @@ func (m *Mailbox) receiveStored(e *entry) {
 	}
 }
 
-// takeTransfer makes entries for a message that the modem does not keep.
+// takeTransfer makes entries for a message that the modem has handed over and does not keep. If the network will not send it
+// again, it is saved in the overflow at once, before it waits for its turn in the queue.
 func (m *Mailbox) takeTransfer(t qmibackend.Transferred) {
-	// Under Shared the ack is the other program's, so we must not count on a repeat.
+	// Under Shared the other program acknowledges the message, so we cannot count on the network to send it again.
 	ours := t.Ack == nil || m.config.Shared
 	if slices.Contains(m.recent, t.Identity) || t.Ack != nil && m.config.Shared && m.repeatsUnanswered(t.Parts[0]) {
 		m.config.Log.Debug().Msg("discarded a repeat")
@@ -227,7 +232,7 @@ func (m *Mailbox) takeTransfer(t qmibackend.Transferred) {
 		last.identity = t.Identity
 		return
 	}
-	m.remember(t.Identity)
+	m.rememberIdentity(t.Identity)
 	defer m.lockEntry(parts[0])()
 	for _, e := range parts {
 		e.stage = unsaved
@@ -256,7 +261,7 @@ func (m *Mailbox) receive(parts ...*entry) {
 	if len(parts) == 1 && m.intercepted(first) {
 		return
 	}
-	m.count(first.Message)
+	m.noteArrival(first.Message)
 	if len(parts) == 1 && first.stage == pending && m.offer(first) {
 		return
 	}
@@ -271,8 +276,8 @@ func (m *Mailbox) receive(parts ...*entry) {
 	m.keepSlotFree(first)
 }
 
-// storeAndAck stores a transferred message, unless that has been done, and acknowledges
-// it. It reports false if the network must be asked to keep the message.
+// storeAndAck stores a message that was handed over, unless that has been done, and acknowledges it. It reports false if there
+// is no room, and the caller must refuse the message.
 func (m *Mailbox) storeAndAck(e *entry) bool {
 	defer m.lockEntry(e)()
 	if e.stage != pending && !e.isNew {
@@ -299,8 +304,9 @@ func (m *Mailbox) storeAndAck(e *entry) bool {
 	return true
 }
 
-// count notes an arrival, and the voice mail that it may speak of (23.038 clause 4).
-func (m *Mailbox) count(message sms.Message) {
+// noteArrival adds an arrival to the statistics, notes any voice mail indication in it (23.038 clause 4), and calls
+// [Config.Arrived].
+func (m *Mailbox) noteArrival(message sms.Message) {
 	const active, kind = 0x08, 0x03
 	m.received++
 	if dcs := message.Scheme(); dcs.Waiting() != pdumode.NotWaiting && dcs&kind == 0 {
@@ -313,8 +319,8 @@ func (m *Mailbox) count(message sms.Message) {
 	}
 }
 
-// remember is for a message that is safe, so that its repeats are not needed.
-func (m *Mailbox) remember(identity uint64) {
+// rememberIdentity notes the identity of a CDMA message that is safe, so that the network's repeats of it are dropped.
+func (m *Mailbox) rememberIdentity(identity uint64) {
 	if identity != 0 && !slices.Contains(m.recent, identity) {
 		m.recent = append(m.recent[max(0, len(m.recent)+1-maxRecent):], identity)
 	}
@@ -322,7 +328,7 @@ func (m *Mailbox) remember(identity uint64) {
 
 func (m *Mailbox) setVoicemail(waiting bool) {
 	m.voicemail = waiting
-	m.post(sms.StoresChanged)
+	m.notifyChange(sms.StoresChanged)
 }
 
 // Received returns how many messages have come since the start.

@@ -60,7 +60,7 @@ func (m *Mailbox) occupy(at slot, e *entry) {
 	if at.area != overflow {
 		e.store = storeOf(at.area)
 	}
-	m.post(sms.StoresChanged)
+	m.notifyChange(sms.StoresChanged)
 }
 
 // vacate records that a message has left a slot, unless another has taken the slot already.
@@ -69,7 +69,7 @@ func (m *Mailbox) vacate(at slot, e *entry) {
 		delete(m.slots, at)
 		delete(m.reportedFull, at.area)
 		m.changedAt[at] = m.nextSequence()
-		m.post(sms.StoresChanged)
+		m.notifyChange(sms.StoresChanged)
 	}
 }
 
@@ -79,8 +79,8 @@ func (m *Mailbox) forget(e *entry) {
 	m.vacate(e.slot, e)
 }
 
-// discover makes an entry for a slot of the modem that we have yet to read.
-func (m *Mailbox) discover(at slot, tag wms.Tag) *entry {
+// addListed makes an entry for a slot of the modem that we have yet to read.
+func (m *Mailbox) addListed(at slot, tag wms.Tag) *entry {
 	e := m.newEntry(sms.Message{Tag: tag}, stored)
 	m.occupy(at, e)
 	return e
@@ -123,7 +123,7 @@ func (m *Mailbox) list(area sms.Store) error {
 			m.occupy(at, e)
 		case e != nil && e.busy: // The operation on it will tell.
 		case e == nil, e.Tag != wms.Unread && line.Tag == wms.Unread: // No message becomes unread again, so this is another.
-			m.discover(at, line.Tag)
+			m.addListed(at, line.Tag)
 		default:
 			e.stale = e.stale || e.Tag != line.Tag
 			e.Tag = line.Tag

@@ -76,9 +76,9 @@ func (m *Mailbox) announce(e *entry) {
 		}
 	}
 	if e.Kind() == sms.Short {
-		m.post(sms.MessageStored)
+		m.notifyChange(sms.MessageStored)
 	}
-	m.post(sms.StoresChanged)
+	m.notifyChange(sms.StoresChanged)
 }
 
 // holdTimedOut stores and acknowledges a message that its client is slow to take, so that neither the network nor the other
@@ -133,7 +133,7 @@ func (d *Delivery) Acknowledge() error {
 	if e.Tag == wms.Unread && (!m.config.Shared || !e.slot.area.InModem()) {
 		m.discard(e)
 	}
-	m.remember(e.identity)
+	m.rememberIdentity(e.identity)
 	return m.answer(e, (*qmibackend.Ack).Accept)
 }
 
@@ -191,7 +191,7 @@ func (m *Mailbox) discard(e *entry) {
 
 // accept tells the network, if it waits, that a message is safe.
 func (m *Mailbox) accept(e *entry) {
-	m.remember(e.identity)
+	m.rememberIdentity(e.identity)
 	_ = m.answer(e, (*qmibackend.Ack).Accept)
 }
 

@@ -196,8 +196,8 @@ func (l *Listener) Changes() sms.Change {
 	return changes
 }
 
-// post tells each port that has asked for it of a change.
-func (m *Mailbox) post(change sms.Change) {
+// notifyChange tells each port that has asked for it of a change.
+func (m *Mailbox) notifyChange(change sms.Change) {
 	m.reportChange(change)
 	for _, l := range m.listeners {
 		l.changes |= change & l.interest.Changes

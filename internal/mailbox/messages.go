@@ -174,7 +174,7 @@ func (m *Mailbox) setTag(e *entry, tag wms.Tag) error {
 	}
 	e.Tag = tag
 	m.changedAt[at] = m.nextSequence()
-	m.post(sms.StoresChanged)
+	m.notifyChange(sms.StoresChanged)
 	if !at.area.InModem() && e.stage == stored {
 		_, err := m.writeToFolder(e, at.area)
 		m.logDisk(err)

@@ -76,7 +76,7 @@ func (m *Mailbox) followRoom() {
 
 // handleMemoryFull tries to make sure that the modem does not refuse the network's next attempt too.
 func (m *Mailbox) handleMemoryFull(area sms.Store) {
-	defer m.post(sms.StoresChanged)
+	defer m.notifyChange(sms.StoresChanged)
 	if area == m.spareArea() {
 		m.rescanSoon()
 		return

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// rescanInterval paces the listing that catches lost indications.
+	// rescanInterval is the time between the listings that find messages whose announcement was lost.
 	rescanInterval = time.Minute
 	// A modem that is not ready is tried again every retryInterval, maxRetries
 	// times, and from then on with the rescan.
@@ -29,13 +29,14 @@ type upkeep struct {
 	rescanIsEarly bool // the rescan has been brought forward
 	scanDue       bool
 	scanning      bool
-	// reconnected says that the modem's settings have yet to be made anew.
+	// reconnected says that the modem has come back, and has yet to be given its settings again.
 	reconnected bool
 	connectedAt sequence // when the modem last came, or came back
 	retries     int
 }
 
-// noteOutage stops trusting the catalogue after an event that tells of a gap in what we have heard.
+// noteOutage is for the events which say that we may have missed something. Every slot of the modem then counts as stale, and
+// the routes are set and the stores listed again.
 func (m *Mailbox) noteOutage(event qmibackend.Event) {
 	switch event.(type) {
 	case qmibackend.Resync:
@@ -62,6 +63,7 @@ func (m *Mailbox) recheck() {
 	wake.Signal(m.upkeepWake)
 }
 
+// rescanSoon brings the next rescan forward, after a failure that another attempt may mend.
 func (m *Mailbox) rescanSoon() {
 	if !m.rescanIsEarly {
 		m.rescanIsEarly = true
@@ -85,12 +87,15 @@ func (m *Mailbox) runUpkeep() {
 	}
 }
 
-// upkeepOnce reports whether there will be more.
+// upkeepOnce does the work that is due, and reports false once the mailbox is closing.
 func (m *Mailbox) upkeepOnce(synced func()) bool {
 	defer m.lock()()
+	if m.ended {
+		return false
+	}
 	m.saveUnsaved()
-	if m.ended || !m.scanDue {
-		return !m.ended
+	if !m.scanDue {
+		return true
 	}
 	if !m.rescanIsEarly {
 		m.reportChange(sms.RescanStarted)
@@ -109,7 +114,7 @@ func (m *Mailbox) upkeepOnce(synced func()) bool {
 		if waiting, err := unlockedResult(m, m.Modem.VoicemailWaiting); err == nil {
 			m.voicemail = waiting
 		}
-		m.post(sms.NetworkChanged | sms.StoresChanged)
+		m.notifyChange(sms.NetworkChanged | sms.StoresChanged)
 	}
 	switch {
 	case err == nil:
@@ -122,7 +127,7 @@ func (m *Mailbox) upkeepOnce(synced func()) bool {
 	return true
 }
 
-// scan passes on the unread messages that we have not heard of, and deletes stray copies.
+// scan lists the modem's stores, passes on the unread messages that we have not heard of, and deletes stray copies.
 func (m *Mailbox) scan() (failures error) {
 	began := m.now
 	m.waitForEvents()

@@ -140,6 +140,13 @@ func TestARecordWithoutOctetsIsDamaged(t *testing.T) {
 	f.wantFiles("adapter.json.damaged-1", 1)
 }
 
+func TestAFileOfFormat1WithAnImpossibleRecordIsDamagedAsAWhole(t *testing.T) {
+	f := newFolder(t)
+	f.writeFormat1("adapter", slices.Repeat([]string{"one too many"}, StoreSlots+1)...)
+	f.wantAfterRestart()
+	f.wantFiles("adapter.json.damaged-1", 1)
+}
+
 func TestAnImpossibleRecordIsDamaged(t *testing.T) {
 	f := newFolder(t)
 	for _, r := range []Record{

@@ -20,8 +20,8 @@ type File[Value any] struct {
 	path string
 
 	mu sync.Mutex
-	// stuck is set while a damaged file is at the path and could not be renamed. It must not be overwritten or removed.
-	stuck bool
+	// damagedInPlace is set while a damaged file is at the path and could not be renamed. It must not be overwritten or removed.
+	damagedInPlace bool
 }
 
 type envelope[Data any] struct {
@@ -67,7 +67,7 @@ func Load[Value any](d *Dir, name string, check func(Value) error) (*File[Value]
 	}
 	var empty Value
 	if _, damaged := errors.AsType[damage](err); damaged {
-		f.stuck = !d.reportDamage(f.path, err)
+		f.damagedInPlace = !d.reportDamage(f.path, err)
 	} else if !errors.Is(err, fs.ErrNotExist) {
 		return nil, empty, err
 	}
@@ -132,7 +132,7 @@ func (f *File[Value]) SaveUntilReboot(value Value) error {
 func (f *File[Value]) Remove() error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.stuck {
+	if f.damagedInPlace {
 		return nil
 	}
 	if err := unix.Unlink(f.path); err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -146,11 +146,11 @@ func (f *File[Value]) Remove() error {
 func (f *File[Value]) replace(value Value, flush func(*os.File) error) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.stuck {
+	if f.damagedInPlace {
 		if _, err := setAside(f.path); err != nil {
 			return err
 		}
-		f.stuck = false
+		f.damagedInPlace = false
 	}
 	text, err := json.Marshal(envelope[Value]{Version: version, Data: value})
 	if err != nil {

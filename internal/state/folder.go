@@ -16,13 +16,13 @@ type Folder[Value any] struct {
 	path string
 	// durable says that the subfolder's own name is known to be on the disk.
 	durable atomic.Bool
-	// stuck has the damaged files that could not be set aside.
-	stuck map[string]*File[Value]
+	// damagedInPlace has the damaged files that could not be set aside.
+	damagedInPlace map[string]*File[Value]
 }
 
 // LoadFolder reads every file of a subfolder as [Load] does, and returns the values by name.
 func LoadFolder[Value any](d *Dir, name string, check func(Value, string) error) (*Folder[Value], map[string]Value, error) {
-	f := &Folder[Value]{path: filepath.Join(d.path, name), stuck: map[string]*File[Value]{}}
+	f := &Folder[Value]{path: filepath.Join(d.path, name), damagedInPlace: map[string]*File[Value]{}}
 	entries, err := os.ReadDir(f.path)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, nil, fmt.Errorf("cannot read the state folder (%w); give it to the user that qmitty runs as", err)
@@ -41,15 +41,15 @@ func LoadFolder[Value any](d *Dir, name string, check func(Value, string) error)
 		case !damaged:
 			return nil, nil, err
 		case !d.reportDamage(file.path, err):
-			file.stuck = true
-			f.stuck[key] = file
+			file.damagedInPlace = true
+			f.damagedInPlace[key] = file
 		}
 	}
 	return f, values, nil
 }
 
 func (f *Folder[Value]) file(name string) *File[Value] {
-	if file := f.stuck[name]; file != nil {
+	if file := f.damagedInPlace[name]; file != nil {
 		return file
 	}
 	return &File[Value]{path: filepath.Join(f.path, name+extension)}

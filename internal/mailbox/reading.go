@@ -84,7 +84,7 @@ func (m *Mailbox) reread(at slot, e *entry, announced *indication) (*entry, erro
 	// Where another program deletes, a second indication means a second message, however like the first.
 	again := indicated && e.indicated && m.config.Shared
 	if e.PDU != nil && (again || !bytes.Equal(e.PDU, content.Parts[0])) {
-		e = m.discover(at, tag)
+		e = m.addListed(at, tag)
 		defer m.lockEntry(e)()
 	}
 	e.Tag = tag
