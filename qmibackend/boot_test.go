@@ -116,7 +116,7 @@ func TestARefusedSwitchOffIsNotRemembered(t *testing.T) {
 	withModem(t, "phone", func(r *rig) {
 		var saved bool
 		r.start(qmibackend.Config{SaveRadioOff: func(off bool) { saved = off }})
-		r.intercept(qmi.DMS, dms.SetOperatingMode, func(qmi.TLVs) verdict { return refusal(qmi.ErrInternal) })
+		r.intercept(qmi.DMS, dms.SetOperatingMode, func(qmi.TLVs) treatment { return refusal(qmi.ErrInternal) })
 		want(r, "refused", qmi.Refused(r.SetOnline(false)), true)
 		want(r, "saved as off", saved, false)
 	})
@@ -125,7 +125,7 @@ func TestARefusedSwitchOffIsNotRemembered(t *testing.T) {
 func TestRefusedStepsAreRepeatedEverMoreRarely(t *testing.T) {
 	for service, id := range map[qmi.Service]qmi.MessageID{qmi.DMS: dms.SetOperatingMode, qmi.UIM: uim.ChangeProvisioningSession} {
 		withModem(t, "phone", func(r *rig) {
-			r.intercept(service, id, func(qmi.TLVs) verdict { return refusal(qmi.ErrDeviceNotReady) })
+			r.intercept(service, id, func(qmi.TLVs) treatment { return refusal(qmi.ErrDeviceNotReady) })
 			r.start(qmibackend.Config{})
 			r.pass(time.Hour)
 			if tries := r.asked(service, id); tries < 10 || tries > 25 {
@@ -142,7 +142,7 @@ func TestRefusedStepsAreRepeatedEverMoreRarely(t *testing.T) {
 
 func TestASlowRadioDoesNotHoldUpTheConnection(t *testing.T) {
 	withModem(t, "phone", func(r *rig) {
-		r.intercept(qmi.DMS, dms.SetOperatingMode, func(qmi.TLVs) verdict { return verdict{delay: 15 * time.Second} })
+		r.intercept(qmi.DMS, dms.SetOperatingMode, func(qmi.TLVs) treatment { return treatment{delay: 15 * time.Second} })
 		r.start(qmibackend.Config{})
 		r.wantSIM(uim.Ready)
 		r.wantPower("shutting down")
@@ -163,7 +163,7 @@ func TestASIMThatComesLaterIsActivated(t *testing.T) {
 }
 
 func TestRestartAlwaysSendsItsReset(t *testing.T) {
-	for name, offline := range map[string]verdict{
+	for name, offline := range map[string]treatment{
 		"slow":       {delay: 19 * time.Second},
 		"refused":    refusal(qmi.ErrInternal),
 		"unanswered": {lost: true},
@@ -172,11 +172,11 @@ func TestRestartAlwaysSendsItsReset(t *testing.T) {
 			withModem(t, "phone", func(r *rig) {
 				r.start(qmibackend.Config{})
 				r.must(r.SetOnline(false))
-				r.intercept(qmi.DMS, dms.SetOperatingMode, func(request qmi.TLVs) verdict {
+				r.intercept(qmi.DMS, dms.SetOperatingMode, func(request qmi.TLVs) treatment {
 					if dms.OperatingMode(request.Get(0x01).U8()) == dms.Offline {
 						return offline
 					}
-					return verdict{}
+					return treatment{}
 				})
 				r.must(r.Restart())
 				r.pass(reconnection)
@@ -191,8 +191,8 @@ func TestRestartAlwaysSendsItsReset(t *testing.T) {
 func TestAResetThatWasLostIsSentAtTheNextConnection(t *testing.T) {
 	withModem(t, "standard", func(r *rig) {
 		r.start(qmibackend.Config{Shared: true})
-		r.intercept(qmi.DMS, dms.SetOperatingMode, func(request qmi.TLVs) verdict {
-			return verdict{lost: dms.OperatingMode(request.Get(0x01).U8()) == dms.Reset}
+		r.intercept(qmi.DMS, dms.SetOperatingMode, func(request qmi.TLVs) treatment {
+			return treatment{lost: dms.OperatingMode(request.Get(0x01).U8()) == dms.Reset}
 		})
 		if r.Restart() == nil {
 			t.Error("a reset without an answer succeeds")

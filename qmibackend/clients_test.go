@@ -50,7 +50,7 @@ func TestAnIdleModemMaySleep(t *testing.T) {
 	for proxied, probes := range map[bool]int{false: 10, true: 20} {
 		withRig(t, setup{proxied: proxied}, func(r *rig) {
 			r.pass(10 * time.Minute)
-			want(r, "requests in ten minutes", r.made(0, 0), probes)
+			want(r, "requests in ten minutes", r.askedSince(0, 0), probes)
 		})
 	}
 }
@@ -91,28 +91,28 @@ func TestNoClientIDLeaks(t *testing.T) {
 	}
 	for name, c := range map[string]struct {
 		proxied bool
-		mishap  func(*rig)
+		fault   func(*rig)
 	}{
-		"an Allocate answered late":                  {mishap: late(8 * time.Second)},
-		"an Allocate answered late behind the proxy": {mishap: late(8 * time.Second), proxied: true},
-		"an Allocate answered after we gave up":      {mishap: late(25 * time.Second)},
-		"a USB reset": {mishap: func(r *rig) {
+		"an Allocate answered late":                  {fault: late(8 * time.Second)},
+		"an Allocate answered late behind the proxy": {fault: late(8 * time.Second), proxied: true},
+		"an Allocate answered after we gave up":      {fault: late(25 * time.Second)},
+		"a USB reset": {fault: func(r *rig) {
 			r.change(func(d *driver) { d.writeError = syscall.EIO })
 			r.failsWith(r.askModel(), syscall.EIO)
 			r.change(func(d *driver) { *d = driver{node: "second"} })
 		}},
-		"a Sync that voided nothing": {mishap: func(r *rig) {
+		"a Sync that voided nothing": {fault: func(r *rig) {
 			r.arrive(qmi.Message{Service: qmi.CTL, Kind: qmi.Indication, ID: qmi.Sync})
 		}},
-		"a client revoked":                  {mishap: func(r *rig) { r.ctl("revoke") }},
-		"a client revoked behind the proxy": {mishap: func(r *rig) { r.ctl("revoke") }, proxied: true},
-		"a pause behind the proxy": {proxied: true, mishap: func(r *rig) {
+		"a client revoked":                  {fault: func(r *rig) { r.ctl("revoke") }},
+		"a client revoked behind the proxy": {fault: func(r *rig) { r.ctl("revoke") }, proxied: true},
+		"a pause behind the proxy": {proxied: true, fault: func(r *rig) {
 			r.setQuirk(func(qmi.Message) []qmi.Message { return nil })
 			r.pass(time.Minute)
 			want(r, "connected", r.Status().Connected, false)
 			r.setQuirk(nil)
 		}},
-		"a restart between two allocations": {mishap: func(r *rig) {
+		"a restart between two allocations": {fault: func(r *rig) {
 			r.setQuirk(func(m qmi.Message) []qmi.Message {
 				if m.Service == qmi.CTL && m.ID == qmi.AllocateClient && qmi.Service(m.TLVs.Get(0x01).U8()) == qmi.DMS {
 					r.setQuirk(nil)
@@ -125,7 +125,7 @@ func TestNoClientIDLeaks(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			withRig(t, setup{proxied: c.proxied}, func(r *rig) {
-				c.mishap(r)
+				c.fault(r)
 				r.pass(2 * time.Minute)
 				r.contains(r.events(), "Resync")
 				r.must(r.askModel())
@@ -145,7 +145,7 @@ func (r *rig) ownID() qmi.ClientID {
 	return r.requests[len(r.requests)-1].Client
 }
 
-func TestAClientThatIsWithdrawnWithoutAWord(t *testing.T) {
+func TestAClientThatIsWithdrawnUnannounced(t *testing.T) {
 	withRig(t, setup{proxied: true}, func(r *rig) {
 		r.must(r.other(qmi.CTL, 0, qmi.ReleaseClient, qmi.NewTLV(0x01, byte(qmi.DMS), byte(r.ownID()))).Err())
 		r.must(r.askModel())
@@ -156,8 +156,8 @@ func TestAClientThatIsWithdrawnWithoutAWord(t *testing.T) {
 func TestIDsThatHaveEndedAreNeverReleased(t *testing.T) {
 	for name, end := range map[string]func(*rig){
 		"a restart": func(r *rig) { r.ctl("restart") },
-		"a Sync":    func(r *rig) { r.during(func() { r.other(qmi.CTL, 0, qmi.Sync) }) },
-		"a restart of firmware that ignores strangers": func(r *rig) {
+		"a Sync":    func(r *rig) { r.whileOtherHasDevice(func() { r.other(qmi.CTL, 0, qmi.Sync) }) },
+		"a restart of firmware that ignores unknown ids": func(r *rig) {
 			r.setQuirk(func(m qmi.Message) []qmi.Message {
 				if qmi.Is(m.TLVs.Err(), qmi.ErrInvalidClientID) {
 					return nil
@@ -172,7 +172,7 @@ func TestIDsThatHaveEndedAreNeverReleased(t *testing.T) {
 				withRig(t, s, func(r *rig) {
 					end(r)
 					r.pass(2 * time.Minute)
-					want(r, "releases", r.made(qmi.CTL, qmi.ReleaseClient), 0)
+					want(r, "releases", r.askedSince(qmi.CTL, qmi.ReleaseClient), 0)
 					r.must(r.askModel())
 				})
 			})
@@ -209,7 +209,7 @@ func TestLaggingAnswersStopTheAllocating(t *testing.T) {
 			r.failsWith(r.askModel(), qmi.ErrTimeout)
 			r.pass(10 * time.Minute)
 			r.contains(r.logged(), "answers lag behind our requests; restart or replug the modem")
-			want(r, "allocations", r.made(qmi.CTL, qmi.AllocateClient), 0)
+			want(r, "allocations", r.askedSince(qmi.CTL, qmi.AllocateClient), 0)
 
 			r.setQuirk(nil)
 			r.pass(10 * time.Second)

@@ -13,25 +13,26 @@ import (
 // driver says how the way to the modem behaves.
 type driver struct {
 	node string
-	// proxied passes for qmi-proxy, which keeps CTL indications to itself, and proxyRuns for one that has started since.
+	// proxied makes the driver behave like qmi-proxy, which passes on no CTL indications.
+	// proxyRuns says that a proxy has started, so that the next dial reaches it.
 	proxied, proxyRuns bool
 	// stalled makes writes and closes block for 30 s, and writeError makes writes fail.
 	stalled    bool
 	writeError error
 	// firmware, if set, sees each request before the modem, and may answer it.
-	firmware func(qmi.Message) verdict
+	firmware func(qmi.Message) treatment
 	// quirk, if set, returns what arrives in place of a message from the modem.
 	quirk func(qmi.Message) []qmi.Message
 }
 
-// verdict is what becomes of a request. The zero value leaves it to the simulator.
-type verdict struct {
+// treatment is what becomes of a request. The zero value leaves it to the simulator.
+type treatment struct {
 	response qmi.TLVs      // instead of the simulator's
 	delay    time.Duration // before the simulator hears of it
 	lost     bool
 }
 
-func refusal(code qmi.Error) verdict { return verdict{response: qmi.TLVs{qmi.Result(code)}} }
+func refusal(code qmi.Error) treatment { return treatment{response: qmi.TLVs{qmi.Result(code)}} }
 
 // port is one open of the device.
 type port struct {
@@ -43,7 +44,7 @@ type port struct {
 // device is a port that other programs can open too.
 type device struct{ *port }
 
-func (d device) Others() sharing.Others          { return d.rig.door.Others() }
+func (d device) Others() sharing.Others          { return d.rig.presence.Others() }
 func (device) OtherProcesses() []sharing.Process { return []sharing.Process{{ID: 77, Name: "uqmid"}} }
 
 func (r *rig) dial() (qmibackend.Link, error) {
@@ -77,13 +78,13 @@ func (p *port) Write(frame []byte) (int, error) {
 		return 0, driver.writeError
 	}
 	request, _ := qmi.Decode(frame)
-	if !driver.proxied && r.door.Others().Present {
-		r.Errorf("wrote %+v during a visit", request)
+	if !driver.proxied && r.presence.Others().Present {
+		r.Errorf("wrote %+v while another program had the device open", request)
 	}
 	r.mu.Lock()
 	r.requests = append(r.requests, request)
 	r.mu.Unlock()
-	var v verdict
+	var v treatment
 	if driver.firmware != nil {
 		v = driver.firmware(request)
 	}
@@ -116,8 +117,8 @@ func (p *port) Close() error {
 	return p.Conn.Close()
 }
 
-// carry takes the modem's messages to whoever is reading.
-func (r *rig) carry() {
+// passOnFromModem takes the modem's messages to whoever is reading.
+func (r *rig) passOnFromModem() {
 	messages := qmi.NewReader(r.wire, func(error) {})
 	for {
 		m, err := messages.Next()
@@ -134,6 +135,7 @@ func (r *rig) carry() {
 	}
 }
 
+// arrive hands a message from the modem to the backend, or to the other program that waits for it.
 func (r *rig) arrive(m qmi.Message) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -144,7 +146,7 @@ func (r *rig) arrive(m qmi.Message) {
 		other <- m
 	case r.open == nil:
 	case r.driver.proxied && m.Service == qmi.CTL && m.Kind == qmi.Indication:
-	case !r.driver.proxied && r.door.Others().Present: // the visitor drops it
+	case !r.driver.proxied && r.presence.Others().Present: // the other program reads it and drops it
 	default:
 		r.open.frames <- m.Encode()
 	}
@@ -177,21 +179,21 @@ func (r *rig) once(service qmi.Service, id qmi.MessageID, quirk func(qmi.Message
 	})
 }
 
-// swallow has a visitor come and take the next response of a kind.
-func (r *rig) swallow(service qmi.Service, id qmi.MessageID) {
+// otherTakesAnswer has another program open the device and take the next response of a kind.
+func (r *rig) otherTakesAnswer(service qmi.Service, id qmi.MessageID) {
 	r.once(service, id, func(qmi.Message) []qmi.Message {
-		r.door.Set(true)
-		time.AfterFunc(20*time.Millisecond, func() { r.door.Set(false) })
+		r.presence.Set(true)
+		time.AfterFunc(20*time.Millisecond, func() { r.presence.Set(false) })
 		return nil
 	})
 }
 
-// intercept has one kind of request treated otherwise from now on, in place of any earlier kind.
-func (r *rig) intercept(service qmi.Service, id qmi.MessageID, treat func(qmi.TLVs) verdict) {
+// intercept lets a function decide what becomes of each request of one kind. It replaces any earlier intercept.
+func (r *rig) intercept(service qmi.Service, id qmi.MessageID, treat func(qmi.TLVs) treatment) {
 	r.change(func(d *driver) {
-		d.firmware = func(request qmi.Message) verdict {
+		d.firmware = func(request qmi.Message) treatment {
 			if request.Service != service || request.ID != id {
-				return verdict{}
+				return treatment{}
 			}
 			return treat(request.TLVs)
 		}

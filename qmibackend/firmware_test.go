@@ -55,7 +55,7 @@ func TestWatchNetworkWaitsForNoModem(t *testing.T) {
 func TestAnUnansweredWatchIsAskedForAgain(t *testing.T) {
 	withModem(t, "standard", func(r *rig) {
 		r.start(qmibackend.Config{})
-		r.intercept(qmi.NAS, nas.RegisterIndications, func(qmi.TLVs) verdict { return verdict{lost: true} })
+		r.intercept(qmi.NAS, nas.RegisterIndications, func(qmi.TLVs) treatment { return treatment{lost: true} })
 		r.WatchNetwork(false)
 		r.pass(time.Second)
 		r.stopIntercepting()
@@ -93,7 +93,7 @@ func TestType0MessagesAreDropped(t *testing.T) {
 func TestAStoreThatComesLateIsFoundByTheNextListing(t *testing.T) {
 	withModem(t, "standard", func(r *rig) {
 		r.ctl("deliver early")
-		r.intercept(qmi.WMS, wms.ListMessages, func(qmi.TLVs) verdict { return refusal(qmi.ErrDeviceUnsupported) })
+		r.intercept(qmi.WMS, wms.ListMessages, func(qmi.TLVs) treatment { return refusal(qmi.ErrDeviceUnsupported) })
 		r.start(qmibackend.Config{})
 		announced[qmibackend.Event](r)
 		for range 2 {
@@ -140,7 +140,7 @@ func TestAWarmSendIsOneRequest(t *testing.T) {
 
 // refuseIMS makes the firmware one that announces nothing of IMS, and so nothing of a move.
 func (r *rig) refuseIMS() {
-	r.intercept(qmi.WMS, wms.IndicationRegister, func(qmi.TLVs) verdict { return refusal(qmi.ErrInvalidCommand) })
+	r.intercept(qmi.WMS, wms.IndicationRegister, func(qmi.TLVs) treatment { return refusal(qmi.ErrInvalidCommand) })
 }
 
 func TestASendFollowsAModemThatRoamsUnannounced(t *testing.T) {
@@ -158,14 +158,14 @@ func TestASendFollowsAModemThatRoamsUnannounced(t *testing.T) {
 }
 
 func TestASendThatMayHaveLeftIsNeverRepeated(t *testing.T) {
-	for _, failure := range []verdict{refusal(qmi.ErrDeliveryFailure), refusal(qmi.ErrCauseCode), refusal(qmi.ErrInternal), {lost: true}} {
+	for _, failure := range []treatment{refusal(qmi.ErrDeliveryFailure), refusal(qmi.ErrCauseCode), refusal(qmi.ErrInternal), {lost: true}} {
 		withModem(t, "dual", func(r *rig) {
 			r.refuseIMS()
 			r.start(qmibackend.Config{})
 			r.WatchNetwork(false)
 			r.must(r.send())
 			r.ctl("radio cdma")
-			r.intercept(qmi.WMS, wms.RawSend, func(qmi.TLVs) verdict { return failure })
+			r.intercept(qmi.WMS, wms.RawSend, func(qmi.TLVs) treatment { return failure })
 			want(r, "failed", r.send() != nil, true)
 			want(r, "sends", r.asked(qmi.WMS, wms.RawSend), 2)
 

@@ -25,7 +25,7 @@ func (r *rig) imsFlags() string {
 		}
 	}
 	r.mu.Unlock()
-	r.made(0, 0)
+	r.askedSince(0, 0)
 	return strings.Join(flags, " ")
 }
 
@@ -66,13 +66,13 @@ func TestTheEndOfCircuitServiceIsNoticedWithoutWordFromIMS(t *testing.T) {
 func TestASendGoesAgainWithoutTheIMSFlagOnlyAfterError70(t *testing.T) {
 	for name, c := range map[string]struct {
 		ims     wms.IMS
-		failure verdict
+		failure treatment
 		flags   string
 	}{
 		"error 70":                {failure: refusal(qmi.ErrInvalidOperation), flags: "1 -"},
 		"error 56":                {failure: refusal(qmi.ErrDeliveryFailure), flags: "1"},
 		"error 53":                {failure: refusal(qmi.ErrNetworkNotReady), flags: "1"},
-		"no answer":               {failure: verdict{lost: true}, flags: "1"},
+		"no answer":               {failure: treatment{lost: true}, flags: "1"},
 		"the user wants the flag": {failure: refusal(qmi.ErrInvalidOperation), ims: wms.IMSYes, flags: "1"},
 		"the user forbids IMS":    {failure: refusal(qmi.ErrInvalidOperation), ims: wms.IMSNo, flags: "0"},
 	} {
@@ -81,11 +81,11 @@ func TestASendGoesAgainWithoutTheIMSFlagOnlyAfterError70(t *testing.T) {
 				r.ctl("ims 3gpp")
 				r.ctl("coverage packet-only")
 				r.start(qmibackend.Config{IMS: c.ims})
-				r.intercept(qmi.WMS, wms.RawSend, func(request qmi.TLVs) verdict {
+				r.intercept(qmi.WMS, wms.RawSend, func(request qmi.TLVs) treatment {
 					if request.Get(0x13).Present() {
 						return c.failure
 					}
-					return verdict{}
+					return treatment{}
 				})
 				want(r, "sent", r.send() == nil, c.flags == "1 -")
 				want(r, "flags", r.imsFlags(), c.flags)

@@ -38,15 +38,15 @@ var idsEnd = map[string]func(*rig){
 	"nothing":          func(*rig) {},
 	"a restart":        func(r *rig) { r.ctl("restart") },
 	"a silent restart": func(r *rig) { r.ctl("restart --silent") },
-	"a Sync":           func(r *rig) { r.during(func() { r.other(qmi.CTL, 0, qmi.Sync) }) },
+	"a Sync":           func(r *rig) { r.whileOtherHasDevice(func() { r.other(qmi.CTL, 0, qmi.Sync) }) },
 	"a revocation":     func(r *rig) { r.ctl("revoke") },
 }
 
 // answersVanish are the ways in which a send or a write takes effect without our learning of it.
 var answersVanish = map[string]func(*rig){
 	"another program comes": func(r *rig) {
-		r.door.Set(true)
-		time.AfterFunc(20*time.Millisecond, func() { r.door.Set(false) })
+		r.presence.Set(true)
+		time.AfterFunc(20*time.Millisecond, func() { r.presence.Set(false) })
 	},
 	"the modem restarts": func(r *rig) { r.steer("restart") },
 	"the link breaks": func(r *rig) {
@@ -61,7 +61,7 @@ func drawKey[Value any](t *rapid.T, choices map[string]Value, label string) stri
 
 type modelStep struct{ before, operation, during string }
 
-// TestLinkModel takes a whole backend through random mishaps. A request that the modem refuses for an unknown id
+// TestLinkModel takes a whole backend through random faults. A request that the modem refuses for an unknown id
 // is made again, nothing that has taken effect is repeated, and no client id is leaked or taken from another program.
 func TestLinkModel(t *testing.T) {
 	rapid.Check(t, func(drawn *rapid.T) {
@@ -73,7 +73,7 @@ func TestLinkModel(t *testing.T) {
 		for i := range steps {
 			steps[i].before = drawKey(drawn, idsEnd, "before")
 			steps[i].operation = drawKey(drawn, operations, "operation")
-			if rapid.IntRange(0, 3).Draw(drawn, "luck") == 3 {
+			if rapid.IntRange(0, 3).Draw(drawn, "whether the answer is lost") == 3 {
 				steps[i].operation = rapid.SampledFrom([]string{"send", "write"}).Draw(drawn, "operation")
 				steps[i].during = drawKey(drawn, answersVanish, "during")
 			}

@@ -13,13 +13,13 @@ import (
 
 func TestSMSGoesOnWithoutTheClientOfAnotherService(t *testing.T) {
 	for _, service := range []qmi.Service{qmi.DMS, qmi.NAS, qmi.UIM} {
-		for _, failure := range []verdict{refusal(qmi.ErrClientIDsExhausted), refusal(qmi.ErrInternal), {lost: true}} {
+		for _, failure := range []treatment{refusal(qmi.ErrClientIDsExhausted), refusal(qmi.ErrInternal), {lost: true}} {
 			withModem(t, "dual", func(r *rig) {
-				r.intercept(qmi.CTL, qmi.AllocateClient, func(request qmi.TLVs) verdict {
+				r.intercept(qmi.CTL, qmi.AllocateClient, func(request qmi.TLVs) treatment {
 					if qmi.Service(request.Get(0x01).U8()) == service {
 						return failure
 					}
-					return verdict{}
+					return treatment{}
 				})
 				r.start(qmibackend.Config{})
 				r.must(r.send())
@@ -40,8 +40,8 @@ func TestSMSGoesOnWithoutTheClientOfAnotherService(t *testing.T) {
 
 func TestTheNetworkAndTheSIMComeBeforeTheFirmwaresReadiness(t *testing.T) {
 	withModem(t, "dual", func(r *rig) {
-		r.intercept(qmi.WMS, wms.GetServiceReadyStatus, func(qmi.TLVs) verdict {
-			return verdict{response: qmi.TLVs{qmi.Result(0), qmi.NewTLV(0x11).U32(uint32(wms.ReadyCDMA))}}
+		r.intercept(qmi.WMS, wms.GetServiceReadyStatus, func(qmi.TLVs) treatment {
+			return treatment{response: qmi.TLVs{qmi.Result(0), qmi.NewTLV(0x11).U32(uint32(wms.ReadyCDMA))}}
 		})
 		r.start(qmibackend.Config{})
 		r.must(r.send())
@@ -70,7 +70,7 @@ func (r *rig) ignoreEndedIDs() {
 }
 
 func TestASyncIsNoticedSoonOnFirmwareThatIgnoresEndedIDs(t *testing.T) {
-	anothersSync := func(r *rig) { r.during(func() { r.other(qmi.CTL, 0, qmi.Sync) }) }
+	anothersSync := func(r *rig) { r.whileOtherHasDevice(func() { r.other(qmi.CTL, 0, qmi.Sync) }) }
 	for name, end := range map[string]func(*rig){
 		"another program's": anothersSync,
 		"during a send": func(r *rig) {
@@ -93,7 +93,7 @@ func TestASyncIsNoticedSoonOnFirmwareThatIgnoresEndedIDs(t *testing.T) {
 					r.ctl("deliver heard")
 					want(r, "arrivals", announced[qmibackend.Stored](r), 1)
 					want(r, "saves of the lease, with that of the start", saves, 2)
-					want(r, "releases", r.made(qmi.CTL, qmi.ReleaseClient), 0)
+					want(r, "releases", r.askedSince(qmi.CTL, qmi.ReleaseClient), 0)
 				})
 			})
 		}
@@ -104,15 +104,15 @@ func TestASlowModemIsNotTakenForOneThatIgnoresUs(t *testing.T) {
 	for _, latency := range []time.Duration{400 * time.Millisecond, 1500 * time.Millisecond, 4 * time.Second} {
 		withRig(t, setup{}, func(r *rig) {
 			r.ctl(fmt.Sprint("delay --latency ", latency))
-			r.during(func() {})
+			r.whileOtherHasDevice(func() {})
 			r.pass(time.Minute)
-			want(r, "new ids", r.made(qmi.CTL, qmi.AllocateClient), 0)
+			want(r, "new ids", r.askedSince(qmi.CTL, qmi.AllocateClient), 0)
 		})
 	}
 	withRig(t, setup{}, func(r *rig) { // where only WMS is busy
-		r.intercept(qmi.WMS, wms.GetIndicationRegister, func(qmi.TLVs) verdict { return verdict{delay: 4 * time.Second} })
-		r.during(func() {})
+		r.intercept(qmi.WMS, wms.GetIndicationRegister, func(qmi.TLVs) treatment { return treatment{delay: 4 * time.Second} })
+		r.whileOtherHasDevice(func() {})
 		r.pass(time.Minute)
-		want(r, "new ids", r.made(qmi.CTL, qmi.AllocateClient), 0)
+		want(r, "new ids", r.askedSince(qmi.CTL, qmi.AllocateClient), 0)
 	})
 }

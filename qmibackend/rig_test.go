@@ -27,7 +27,8 @@ type rig struct {
 	*qmibackend.Backend
 	modem *simulator.Modem
 	wire  io.ReadWriteCloser // the modem's one link, which outlasts the backend's
-	door  sharing.Presence
+	// presence says whether another program has the device open.
+	presence sharing.Presence
 
 	mu         sync.Mutex
 	driver     driver
@@ -44,7 +45,7 @@ type setup struct {
 	proxied, shared bool
 }
 
-// withModem leaves it to the test to start the backend.
+// withModem runs a test on a simulated modem, and leaves it to the test to start the backend.
 func withModem(t *testing.T, personality string, test func(*rig)) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
@@ -54,7 +55,7 @@ func withModem(t *testing.T, personality string, test func(*rig)) {
 		r.must(err)
 		r.wire, err = r.modem.Dial()
 		r.must(err)
-		go r.carry()
+		go r.passOnFromModem()
 		defer func() {
 			r.stop()
 			r.modem.Close()
@@ -64,7 +65,7 @@ func withModem(t *testing.T, personality string, test func(*rig)) {
 	})
 }
 
-// withRig begins with a backend that has been connected for a while.
+// withRig runs a test on a backend that has been connected for a while.
 func withRig(t *testing.T, s setup, test func(*rig)) {
 	t.Helper()
 	withModem(t, s.personality, func(r *rig) {
@@ -72,7 +73,7 @@ func withRig(t *testing.T, s setup, test func(*rig)) {
 		r.start(qmibackend.Config{Shared: s.shared})
 		r.pass(10 * time.Second)
 		r.events()
-		r.made(0, 0)
+		r.askedSince(0, 0)
 		test(r)
 	})
 }
@@ -106,28 +107,29 @@ func (r *rig) other(service qmi.Service, client qmi.ClientID, id qmi.MessageID, 
 	return (<-answer).TLVs
 }
 
+// otherClient allocates a client id as another program.
 func (r *rig) otherClient(service qmi.Service) qmi.ClientID {
 	granted := r.other(qmi.CTL, 0, qmi.AllocateClient, qmi.NewTLV(0x01, byte(service))).Get(0x01)
 	granted.U8()
 	return qmi.ClientID(granted.U8())
 }
 
-// visit has the device open for a while, from a moment from now.
-func (r *rig) visit(after, length time.Duration) {
-	time.AfterFunc(after, func() { r.door.Set(true) })
-	time.AfterFunc(after+length, func() { r.door.Set(false) })
+// otherOpens has another program open the device after a delay, and keep it open for a length of time.
+func (r *rig) otherOpens(after, length time.Duration) {
+	time.AfterFunc(after, func() { r.presence.Set(true) })
+	time.AfterFunc(after+length, func() { r.presence.Set(false) })
 	synctest.Wait()
 }
 
-// during runs a step in a short visit.
-func (r *rig) during(step func()) {
-	r.door.Set(true)
+// whileOtherHasDevice runs a step while another program has the device open for a moment.
+func (r *rig) whileOtherHasDevice(step func()) {
+	r.presence.Set(true)
 	step()
 	r.pass(10 * time.Millisecond)
-	r.door.Set(false)
+	r.presence.Set(false)
 }
 
-// asked counts the backend's requests of a kind, or with id 0 all of them.
+// asked counts the backend's recorded requests of one kind, or all of them if id is 0.
 func (r *rig) asked(service qmi.Service, id qmi.MessageID) (count int) {
 	synctest.Wait()
 	r.mu.Lock()
@@ -140,8 +142,8 @@ func (r *rig) asked(service qmi.Service, id qmi.MessageID) (count int) {
 	return count
 }
 
-// made is asked, and starts the count anew.
-func (r *rig) made(service qmi.Service, id qmi.MessageID) int {
+// askedSince is like asked, but clears the record, so that the next call counts only later requests.
+func (r *rig) askedSince(service qmi.Service, id qmi.MessageID) int {
 	count := r.asked(service, id)
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -167,7 +169,7 @@ func announced[Kind qmibackend.Event](r *rig) (count int) {
 	return count
 }
 
-// events names those that have come since it was last called.
+// events returns the type names of the events that have come since it was last called.
 func (r *rig) events() (names string) {
 	synctest.Wait()
 	for len(r.Events()) > 0 {
@@ -176,6 +178,7 @@ func (r *rig) events() (names string) {
 	return names
 }
 
+// Write collects the backend's log.
 func (r *rig) Write(line []byte) (int, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -200,13 +203,14 @@ func (r *rig) steer(command string) string {
 	return text
 }
 
-// ctl is steer, and waits for all that follows from it at once.
+// ctl is like steer, but also waits until the backend has reacted as far as it can without time passing.
 func (r *rig) ctl(command string) string {
 	r.Helper()
 	defer synctest.Wait()
 	return r.steer(command)
 }
 
+// pass lets fake time pass.
 func (r *rig) pass(d time.Duration) {
 	time.Sleep(d)
 	synctest.Wait()
@@ -253,7 +257,7 @@ func (r *rig) askModel() error {
 	return err
 }
 
-// submit is "A" to 1234.
+// submit returns the PDU of a message "A" to the number 1234.
 func (r *rig) submit() []byte { return testkit.Hex(r, "00010004812143000001"+"41") }
 
 func (r *rig) send() error {

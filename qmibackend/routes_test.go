@@ -28,26 +28,26 @@ func (r *rig) wantRoutes(routes string) {
 func TestRoutesAreWrittenOnlyWhenTheyDiffer(t *testing.T) {
 	withRig(t, setup{}, func(r *rig) {
 		r.must(r.SetRouting(storing))
-		want(r, "writes of the modem's own routes", r.made(qmi.WMS, wms.SetRoutes), 0)
+		want(r, "writes of the modem's own routes", r.askedSince(qmi.WMS, wms.SetRoutes), 0)
 		r.must(r.SetRouting(direct))
-		want(r, "writes of new routes", r.made(qmi.WMS, wms.SetRoutes), 1)
+		want(r, "writes of new routes", r.askedSince(qmi.WMS, wms.SetRoutes), 1)
 		r.must(r.SetRouting(direct))
-		want(r, "requests for the same again", r.made(0, 0), 0)
+		want(r, "requests for the same again", r.askedSince(0, 0), 0)
 
 		r.ctl("revoke")
 		r.must(r.SetRouting(direct))
-		want(r, "writes in a new session", r.made(qmi.WMS, wms.SetRoutes), 0)
+		want(r, "writes in a new session", r.askedSince(qmi.WMS, wms.SetRoutes), 0)
 		r.ctl("restart")
 		r.must(r.SetRouting(direct))
 		r.wantRoutes(directRoutes)
 	})
 }
 
-func TestRoutesThatAVisitorHasChangedArePutBack(t *testing.T) {
+func TestRoutesThatAnotherProgramHasChangedArePutBack(t *testing.T) {
 	withRig(t, setup{}, func(r *rig) {
 		r.must(r.SetRouting(storing))
 		for range 3 {
-			r.during(func() {
+			r.whileOtherHasDevice(func() {
 				discardClass1 := qmi.NewTLV(0x01).U16(1).U8(0, 1, byte(wms.NoStorage), byte(wms.Discard))
 				r.must(r.other(qmi.WMS, r.otherClient(qmi.WMS), wms.SetRoutes, discardClass1).Err())
 			})
@@ -62,10 +62,10 @@ func TestIgnoredRoutesAreWrittenOnce(t *testing.T) {
 	withRig(t, setup{personality: "routes-ignored"}, func(r *rig) {
 		for range 5 {
 			r.must(r.SetRouting(qmibackend.Routing{Storage: wms.SIM, Reports: true}))
-			r.during(func() {})
+			r.whileOtherHasDevice(func() {})
 			r.pass(time.Second)
 		}
-		want(r, "writes", r.made(qmi.WMS, wms.SetRoutes), 1)
+		want(r, "writes", r.askedSince(qmi.WMS, wms.SetRoutes), 1)
 	})
 }
 
@@ -80,23 +80,23 @@ func TestRoutesThatCannotBeReadAreWrittenOnce(t *testing.T) {
 		for _, routing := range []qmibackend.Routing{direct, direct, storing, storing} {
 			r.must(r.SetRouting(routing))
 		}
-		want(r, "writes", r.made(qmi.WMS, wms.SetRoutes), 2)
+		want(r, "writes", r.askedSince(qmi.WMS, wms.SetRoutes), 2)
 		r.wantRoutes(storingRoutes)
 	})
 }
 
-func TestRoutesStoreWhileVisitorsCome(t *testing.T) {
+func TestRoutesStoreWhileOtherProgramsOpenTheDevice(t *testing.T) {
 	withRig(t, setup{}, func(r *rig) {
 		r.must(r.SetRouting(direct))
-		r.made(0, 0)
+		r.askedSince(0, 0)
 		for range 10 {
-			r.during(func() {})
+			r.whileOtherHasDevice(func() {})
 			r.pass(time.Minute)
 			r.contains(r.events(), "Recheck")
 			r.must(r.SetRouting(direct))
 			r.wantRoutes(storingRoutes)
 		}
-		want(r, "writes", r.made(qmi.WMS, wms.SetRoutes), 1)
+		want(r, "writes", r.askedSince(qmi.WMS, wms.SetRoutes), 1)
 		r.pass(5 * time.Minute)
 		r.contains(r.events(), "Recheck")
 		r.must(r.SetRouting(direct))
@@ -113,9 +113,9 @@ func TestASharedModemsChannelsAreOnlyAddedTo(t *testing.T) {
 		r.must(r.other(qmi.WMS, phone, wms.SetBroadcastConfig, qmi.NewTLV(0x01, byte(wms.ModeCDMA)), presidential).Err())
 
 		r.must(r.SetChannels([]wms.Range{{First: 1, Last: 1}, {First: 4371, Last: 4372}}))
-		r.made(0, 0)
+		r.askedSince(0, 0)
 		r.must(r.SetChannels([]wms.Range{{First: 1, Last: 1}}))
-		want(r, "writes of nothing new", r.made(qmi.WMS, wms.SetBroadcastConfig), 0)
+		want(r, "writes of nothing new", r.askedSince(qmi.WMS, wms.SetBroadcastConfig), 0)
 		r.must(r.SetChannels(nil))
 
 		channels, err := r.Channels()
@@ -128,13 +128,13 @@ func TestASharedModemsChannelsAreOnlyAddedTo(t *testing.T) {
 	})
 }
 
-func TestASharedModemsChannelsAreNotWrittenBlind(t *testing.T) {
+func TestASharedModemsChannelsAreNotWrittenUnlessTheyCanBeRead(t *testing.T) {
 	withRig(t, setup{shared: true}, func(r *rig) {
 		r.once(qmi.WMS, wms.GetBroadcastConfig, func(m qmi.Message) []qmi.Message {
 			m.TLVs = qmi.TLVs{qmi.Result(qmi.ErrInternal)}
 			return []qmi.Message{m}
 		})
 		r.failsWith(r.SetChannels([]wms.Range{{First: 50, Last: 50}}), qmi.ErrInternal)
-		want(r, "writes", r.made(qmi.WMS, wms.SetBroadcastConfig), 0)
+		want(r, "writes", r.askedSince(qmi.WMS, wms.SetBroadcastConfig), 0)
 	})
 }

@@ -29,7 +29,7 @@ func (r *rig) arrival() qmibackend.Slot {
 	return slot
 }
 
-func TestAVisitorDoesNotLeaveAMessageMarkedRead(t *testing.T) {
+func TestAnotherProgramDoesNotLeaveAMessageMarkedRead(t *testing.T) {
 	marking := setup{personality: "reading-marks"}
 	for name, tag := range map[string]wms.Tag{"unread": wms.Unread, "read by a client": wms.Read} {
 		t.Run(name, func(t *testing.T) {
@@ -38,7 +38,7 @@ func TestAVisitorDoesNotLeaveAMessageMarkedRead(t *testing.T) {
 				if tag == wms.Read {
 					r.must(r.SetTag(slot, tag))
 				}
-				r.swallow(qmi.WMS, wms.RawRead)
+				r.otherTakesAnswer(qmi.WMS, wms.RawRead)
 				_, got, err := r.Read(slot)
 				r.must(err)
 				want(r, "the tag", got, tag)
@@ -46,17 +46,17 @@ func TestAVisitorDoesNotLeaveAMessageMarkedRead(t *testing.T) {
 			})
 		})
 	}
-	t.Run("a visitor that stays", func(t *testing.T) {
+	t.Run("a program that keeps the device open", func(t *testing.T) {
 		withRig(t, marking, func(r *rig) {
 			r.ctl("deliver listed")
 			r.wantTags(wms.Unread)
 			r.once(qmi.WMS, wms.RawRead, func(qmi.Message) []qmi.Message {
-				r.door.Set(true)
+				r.presence.Set(true)
 				return nil
 			})
 			_, _, err := r.Read(qmibackend.Slot{Storage: wms.NV})
 			r.failsWith(err, qmi.ErrHeld)
-			r.door.Set(false)
+			r.presence.Set(false)
 			r.wantTags(wms.Unread)
 		})
 	})
@@ -76,7 +76,7 @@ func TestAVisitorDoesNotLeaveAMessageMarkedRead(t *testing.T) {
 	t.Run("another program's mark stands", func(t *testing.T) {
 		withRig(t, marking, func(r *rig) {
 			slot := r.arrival()
-			r.during(func() {
+			r.whileOtherHasDevice(func() {
 				first := qmi.NewTLV(0x01, byte(wms.NV)).U32(0)
 				r.must(r.other(qmi.WMS, r.otherClient(qmi.WMS), wms.RawRead, first, qmi.NewTLV(0x10, byte(wms.Mode3GPP))).Err())
 			})
