@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -43,6 +45,13 @@ func callOf(m Message) call {
 	return call{service: m.Service, client: m.Client, transaction: m.Transaction, id: m.ID}
 }
 
+// pending is a request that waits for its response.
+type pending struct {
+	answer     chan TLVs
+	generation <-chan struct{} // that of its client; nil for a forwarded request
+	givenUp    chan struct{}   // closed once it no longer waits
+}
+
 // Conn carries concurrent requests over one transport.
 type Conn struct {
 	transport io.ReadWriteCloser
@@ -61,7 +70,7 @@ type Conn struct {
 
 	mu         sync.Mutex
 	counters   map[Service]uint16
-	waiting    map[call]chan TLVs
+	waiting    map[call]pending
 	generation chan struct{} // VoidClients closes and replaces it, which fails every client that was made with it
 	repeatable func(Message) bool
 }
@@ -71,7 +80,7 @@ func NewConn(transport io.ReadWriteCloser, hooks Hooks) *Conn {
 	c := &Conn{
 		transport: transport, hooks: hooks, outbox: make(chan Message), orphans: make(chan struct{}, maxOrphans),
 		done: make(chan struct{}), closed: make(chan struct{}), generation: make(chan struct{}),
-		counters: map[Service]uint16{}, waiting: map[call]chan TLVs{}, repeatable: func(Message) bool { return false },
+		counters: map[Service]uint16{}, waiting: map[call]pending{}, repeatable: func(Message) bool { return false },
 	}
 	c.watcher, _ = transport.(sharing.Watcher)
 	go c.read()
@@ -94,12 +103,25 @@ func (c *Conn) isRepeatable(m Message) bool {
 }
 
 // VoidClients fails the requests of every [Client] made so far, pending and
-// future, with [ErrClosed]. The connection goes on, for new clients.
+// future, with [ErrClosed]. The connection goes on, for new clients. A request that
+// has gone out and cannot be repeated gets a last moment for its answer first.
 func (c *Conn) VoidClients() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	close(c.generation)
 	c.generation = make(chan struct{})
+}
+
+// AwaitVoided returns once no request of a voided client waits for its answer any more.
+func (c *Conn) AwaitVoided() {
+	c.mu.Lock()
+	requests := slices.Collect(maps.Values(c.waiting))
+	c.mu.Unlock()
+	for _, request := range requests {
+		if isClosed(request.generation) {
+			<-request.givenUp
+		}
+	}
 }
 
 // Close fails every pending request. No hook for input runs after it returns.
@@ -216,24 +238,24 @@ func (c *Conn) nextTransaction(service Service) uint16 {
 	return last%0xFFFF + 1
 }
 
-// register gives a request its transaction id.
-func (c *Conn) register(m *Message) <-chan TLVs {
+// register gives a request its transaction id, and a place for its answer.
+func (c *Conn) register(m *Message, generation <-chan struct{}) pending {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	m.Transaction = c.nextTransaction(m.Service)
 	c.counters[m.Service] = m.Transaction
-	answer := make(chan TLVs, 1)
-	c.waiting[callOf(*m)] = answer
-	return answer
+	request := pending{answer: make(chan TLVs, 1), generation: generation, givenUp: make(chan struct{})}
+	c.waiting[callOf(*m)] = request
+	return request
 }
 
 // answer hands a response to its request, and reports whether that was still waiting.
 func (c *Conn) answer(response Message) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	answer, waiting := c.waiting[callOf(response)]
+	request, waiting := c.waiting[callOf(response)]
 	if waiting {
-		answer <- response.TLVs
+		request.answer <- response.TLVs
 		delete(c.waiting, callOf(response))
 	}
 	return waiting

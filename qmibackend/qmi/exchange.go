@@ -18,6 +18,8 @@ const (
 	// four CTL requests come in a row after a Sync, and no message is heard until they are done.
 	quietTimeout        = time.Second
 	controlQuietTimeout = 250 * time.Millisecond
+	// voidedAnswerTimeout is how long a request that cannot be repeated still waits for its answer once its client is voided.
+	voidedAnswerTimeout = 200 * time.Millisecond
 )
 
 // exchange is one request and the wait for its response.
@@ -108,7 +110,9 @@ func (e exchange) ended(ctx context.Context) error {
 
 // try writes the request once.
 func (e exchange) try(ctx context.Context, others sharing.Others) (TLVs, error) {
-	answer := e.conn.register(&e.request)
+	registered := e.conn.register(&e.request, e.generation)
+	defer close(registered.givenUp)
+	answer := registered.answer
 	var response TLVs
 	err := e.submit(ctx, others)
 	if err == nil {
@@ -162,6 +166,19 @@ func (e exchange) awaitAnswer(ctx context.Context, answer <-chan TLVs, others sh
 	}
 	if e.repeatable {
 		return nil, harmless{error: e.ended(ctx)}
+	}
+	return e.awaitLastAnswer(ctx, answer)
+}
+
+// awaitLastAnswer gives the modem a moment to answer a request whose client has been voided. The answer is most likely
+// that it does not know the client, which shows that the request took no effect. Without it, nobody could tell.
+func (e exchange) awaitLastAnswer(ctx context.Context, answer <-chan TLVs) (TLVs, error) {
+	select {
+	case response := <-answer:
+		return response, nil
+	case <-time.After(voidedAnswerTimeout):
+	case <-ctx.Done():
+	case <-e.conn.done:
 	}
 	return nil, e.ended(ctx)
 }

@@ -59,6 +59,7 @@ func (s *Session) end(why error) {
 	s.connection.conn.VoidClients()
 	go func() {
 		s.work.Wait()
+		s.connection.conn.AwaitVoided()
 		s.allocating <- struct{}{}
 		s.connection.post(lifecycle.SessionEnded{})
 	}()
