@@ -52,6 +52,8 @@ func (b *Backend) WatchNetwork(on bool) {
 type networkWatch struct {
 	*clients
 	ims *imsChoice
+	// heldUp says that the latest change did not reach the modem, because another program had the device open.
+	heldUp atomic.Bool
 	// lacksSignalInfo says that the firmware has only the older of the two messages for the signal.
 	lacksSignalInfo atomic.Bool
 }
@@ -89,6 +91,7 @@ func (w *networkWatch) follow() {
 		case <-w.backend.watchChanged:
 		}
 		err := w.subscribeWithRetry()
+		w.heldUp.Store(errors.Is(err, qmi.ErrHeld))
 		if err != nil {
 			w.backend.config.Log.Debug().Err(err).Msg("the modem keeps its network indications as they were")
 		}
@@ -96,6 +99,13 @@ func (w *networkWatch) follow() {
 			w.ims.networkChanged()
 			w.backend.emit(NetworkChanged{})
 		}
+	}
+}
+
+// retryIfHeldUp is called when another program has closed the device.
+func (w *networkWatch) retryIfHeldUp() {
+	if w.heldUp.Load() {
+		wake.Signal(w.backend.watchChanged)
 	}
 }
 

@@ -101,7 +101,9 @@ func (r *router) set(routing Routing) error {
 
 // inForce reports whether writing a routing would change nothing.
 func (r *router) inForce(routing Routing) bool {
-	if r.written != nil && sameRoutes(r.current, r.result) {
+	// The lengths differ if the modem told its routes only one of the two times.
+	unchangedSinceWrite := len(r.current.List) == len(r.result.List) && sameRoutes(r.current, r.result)
+	if r.written != nil && unchangedSinceWrite {
 		return *r.written == routing
 	}
 	return sameRoutes(r.current, routing.routes())

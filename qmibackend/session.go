@@ -66,6 +66,7 @@ func (s *session) Notice(notice link.Notice) {
 	case link.UsedByOthers:
 		s.router.invalidate()
 		s.ims.invalidate()
+		s.network.retryIfHeldUp()
 		b.emit(Recheck{})
 		b.emit(NetworkChanged{})
 	case link.FreeAgain:

@@ -9,6 +9,8 @@ const (
 	// leaveVerifyTimeout and leaveReleaseTimeout keep a silent modem from holding up a reconnect or an exit.
 	leaveVerifyTimeout  = 2 * time.Second
 	leaveReleaseTimeout = 500 * time.Millisecond
+	// degradedProbeInterval is how often a degraded session looks whether the send that keeps it alive has ended.
+	degradedProbeInterval = 500 * time.Millisecond
 	// maxProbes bounds the probes under way. A new one does not wait for the
 	// silence of an earlier one, as it may be the one that finds the modem back.
 	maxProbes = 5

@@ -20,6 +20,8 @@ func (TimerExpired) applyTo(t *transition) {
 		t.enter(Opening, Open{})
 	case t.Phase == Pausing:
 		t.enter(Greeting, Greet{})
+	case t.Phase == Degraded:
+		t.probe(false)
 	case t.Goal == GoalServe: // the timer of an earlier step, which has ended in time
 	case t.Phase == Verifying, t.Phase == Releasing:
 		t.do(Interrupt{})
@@ -173,6 +175,8 @@ func (e Probed) applyTo(t *transition) {
 	case e.Finding == OnlyWMSEnded, e.Finding == AllEnded:
 		t.Lease = Lease{}
 		t.endSession(Reason{Kind: KindRestarted, Err: errForgotten})
+	case e.Sending && t.Phase == Degraded:
+		t.do(StartTimer{After: degradedProbeInterval})
 	case e.Sending: // some firmware answers nothing else during a send, and to give up would lose the send's result
 	case e.Finding == NoAnswer:
 		t.endSession(Reason{Kind: KindSilent, Err: ErrSilent})
