@@ -11,7 +11,7 @@ import (
 
 // BenchmarkSendOverMBIM times a send through the tunnel against one over bare QMI, on a link with the latency of USB.
 func BenchmarkSendOverMBIM(b *testing.B) {
-	const batches, batch = 20, 25
+	const batches, batch = 40, 25
 	var sides []side
 	var counters []*atomic.Int64
 	for _, name := range []string{"mbim", "qmux"} {
@@ -27,6 +27,6 @@ func BenchmarkSendOverMBIM(b *testing.B) {
 	}
 	compare(b, batches, batch, sides...)
 	for i, requests := range counters {
-		b.ReportMetric(float64(requests.Load())/(batches*batch), "requests/send-"+sides[i].name)
+		figure(b, sides[i].name+", with the daemon's own checks", float64(requests.Load())/(batches*batch), "QMI requests a send")
 	}
 }
