@@ -7,8 +7,8 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// Ack is the network's wait for an answer to one transferred message. It is
-// void once the modem that brought the message has gone.
+// Ack answers the network for one transferred message. Its methods fail once
+// the client ids under which the message came have ended.
 type Ack struct {
 	session  *session
 	transfer wms.Transfer
@@ -54,6 +54,6 @@ func (a *Ack) send(refusal *wms.Refusal) error {
 	return a.session.wms.Ack(a.transfer, refusal, a.ims)
 }
 
-// checkIfSlow is for a request that waits for the network, and so may take long. Unless the
-// timer is stopped in time, the link is checked, which tells a slow network from a modem that hangs.
+// checkIfSlow starts a timer for a request that waits for the network, and so may take long. Unless the
+// caller stops it in time, the link is checked, which tells a slow network from a modem that hangs.
 func (c *clients) checkIfSlow() *time.Timer { return time.AfterFunc(qmi.Timeout, c.link.Check) }

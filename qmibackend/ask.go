@@ -12,7 +12,7 @@ func (b *Backend) do(request func(*session) error) error {
 	})
 }
 
-// ask is [Backend.do] for a request that has an answer.
+// ask is like [Backend.do], for a request that has an answer.
 func ask[Answer any](b *Backend, request func(*session) (Answer, error)) (answer Answer, err error) {
 	err = b.do(func(s *session) (err error) {
 		answer, err = request(s)

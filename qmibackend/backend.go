@@ -33,7 +33,7 @@ const (
 // Config says how to reach and treat a modem. Only Dial is required.
 type Config struct {
 	Dial func() (Link, error)
-	// Passive only looks: it asks for no messages and changes no setting.
+	// Passive makes the backend only look: it asks for no messages and changes no setting.
 	Passive bool
 	// Shared says that another program manages the modem: its SIM, its radio and its broadcasts.
 	Shared bool
@@ -65,16 +65,16 @@ type Backend struct {
 	events chan Event
 	ussd   chan USSDEvent
 
-	sending         chan struct{} // holds a token while a send is under way
-	ids             messageIDs    // guarded by that token
+	sending         chan struct{} // a lock that is held while a send is under way
+	ids             messageIDs    // guarded by sending
 	leavesReference atomic.Bool
 
-	twins        twins
-	indications  indicationCounts
-	unread       unreadPlaces
-	radio        radio
-	unwatched    atomic.Bool   // nobody wants to hear of changes of registration
-	watchChanged chan struct{} // holds a signal until the modem has been told
+	duplicates     duplicateFilter
+	indications    indicationCounts
+	unread         unreadPlaces
+	radio          radio
+	ignoresNetwork atomic.Bool   // nobody wants to hear of changes of registration
+	watchChanged   chan struct{} // wakes networkWatch.follow, which tells the modem
 
 	mu          sync.Mutex
 	closed      bool            // events has been closed

@@ -12,12 +12,12 @@ const maxEvents = 4096
 // Event is something that the modem announces: one of the types below.
 type Event interface{ event() }
 
-// Resync says that the modem has come, or come back, or has another SIM: its
-// settings need making and its stores need listing.
+// Resync says that the modem has connected, or has another SIM. The caller should
+// apply its settings again, and list the stores.
 type Resync struct{}
 
 // Recheck says that indications may have been lost, or that the routes may be
-// out of date: the routes need asking for again, and the stores need listing.
+// out of date. The caller should set the routes again, and list the stores.
 type Recheck struct{}
 
 // Stored is a new message in one of the modem's stores. [Backend.Locate] says where.
@@ -67,8 +67,8 @@ func (SMSCChanged) event()    {}
 func (Voicemail) event()      {}
 func (NetworkChanged) event() {}
 
-// emit never blocks: the responses that the reader of events waits for come
-// through the goroutine that calls it.
+// emit queues an event. It never blocks, because it runs on the goroutine that reads from the
+// modem, and whoever handles the events may be waiting for a response.
 func (b *Backend) emit(event Event) {
 	b.mu.Lock()
 	defer b.mu.Unlock()

@@ -18,7 +18,7 @@ func declined(err error) bool {
 	return err != nil && !linkFailed
 }
 
-// unlessDeclined is for a request that SMS can do without. It keeps only a failure of the link.
+// unlessDeclined drops the error of a request that SMS can do without, unless the link itself has failed.
 func unlessDeclined(err error) error {
 	if declined(err) {
 		return nil

@@ -33,7 +33,7 @@ func (f *formatChoice) remembered() (mode wms.Mode, known bool) {
 	return f.mode, f.known
 }
 
-// choose returns the protocol for a send, by how the modem stands now. It holds no lock while it
+// choose returns the protocol for a send, by the modem's present state. It holds no lock while it
 // asks the modem, because the answers come through the goroutine that calls invalidate.
 func (f *formatChoice) choose() wms.Mode {
 	switch f.backend.config.Format {
@@ -54,7 +54,7 @@ func (f *formatChoice) choose() wms.Mode {
 }
 
 // inUse asks which protocol the modem's messages travel in. The network decides that. The firmware's own
-// word on which protocols are ready comes last, as it may say "CDMA only" on LTE or for want of a SIM.
+// report of which protocols are ready counts last, as it may say "CDMA only" on LTE or when there is no SIM.
 func (f *formatChoice) inUse() wms.Mode {
 	if len(f.modes) == 1 {
 		return f.modes[0]

@@ -18,13 +18,13 @@ type imsChoice struct {
 	// registered says that IMS was in full service when last asked.
 	registered atomic.Bool
 
-	// turn holds a token while needsFlag is in use. It is a channel, as it is held across requests.
-	turn      chan struct{}
+	// lock guards needsFlag. It is held across requests, so it is a channel: a test's fake clock stops while a goroutine waits for a mutex.
+	lock      chan struct{}
 	needsFlag bool
 }
 
 func newIMSChoice(c *clients) *imsChoice {
-	choice := &imsChoice{clients: c, changed: make(chan struct{}, 1), turn: make(chan struct{}, 1)}
+	choice := &imsChoice{clients: c, changed: make(chan struct{}, 1), lock: make(chan struct{}, 1)}
 	choice.invalidate()
 	return choice
 }
@@ -35,7 +35,7 @@ func (i *imsChoice) invalidate() {
 	wake.Signal(i.changed)
 }
 
-// networkChanged is invalidate for a change of the circuit-switched service, which matters only while IMS is registered.
+// networkChanged has the modem asked again if IMS is registered, since only then does the circuit-switched service matter.
 func (i *imsChoice) networkChanged() {
 	if i.registered.Load() {
 		i.invalidate()
@@ -59,8 +59,8 @@ func (i *imsChoice) choose() wms.IMS {
 	if configured := i.backend.config.IMS; configured != wms.IMSUnstated {
 		return configured
 	}
-	i.turn <- struct{}{}
-	defer func() { <-i.turn }()
+	i.lock <- struct{}{}
+	defer func() { <-i.lock }()
 	if i.outdated.Swap(false) {
 		i.needsFlag = i.onlyIMSWorks()
 	}

@@ -90,7 +90,7 @@ func (s *session) emitPages(pages []pdumode.Page, warning bool) {
 	}
 }
 
-// transfer announces a transferred message. Broadcasts claim to need an ack, but take none.
+// transfer announces a transferred message. A broadcast gets no ack, although the modem says that it needs one.
 func (s *session) transfer(t wms.Transfer, report wms.Event) error {
 	switch {
 	case t.Format == wms.FormatBroadcast:
@@ -115,7 +115,7 @@ func (s *session) transfer(t wms.Transfer, report wms.Event) error {
 	raw := t.Raw
 	if raw.Format == wms.Format3GPP { // a transfer comes without its service centre
 		raw.Data = pdumode.NewPDU(reportedSMSC(report.SMSC), raw.Data)
-		if !ours && !s.backend.twins.isFirst(raw.Data, fromWMS) {
+		if !ours && !s.backend.duplicates.isFirst(raw.Data, fromWMS) {
 			return nil
 		}
 	}

@@ -12,7 +12,7 @@ import (
 const (
 	// assumedSlots is for firmware that lists a store but will not tell its size.
 	assumedSlots = 255
-	// maxSlots bounds what we believe of a size: a list of more does not fit a frame.
+	// maxSlots bounds the size of a bank, whatever the firmware says: a listing of more does not fit a frame.
 	maxSlots = 10000
 )
 
@@ -40,7 +40,7 @@ type stores struct {
 }
 
 func newStores(c *clients, format *formatChoice) *stores {
-	return &stores{clients: c, format: format, marking: marking{turn: make(chan struct{}, 1)}, layouts: map[wms.Storage]layout{}}
+	return &stores{clients: c, format: format, marking: marking{lock: make(chan struct{}, 1)}, layouts: map[wms.Storage]layout{}}
 }
 
 // layout lists the banks that make up a store, in index order. A bank is one protocol's share of a store.
@@ -87,7 +87,7 @@ func (s *stores) layout(storage wms.Storage) (layout, error) {
 	return s.measureStore(storage)
 }
 
-// layoutToList is layout, but looks again for a store that was missing. Booting
+// layoutToList is like layout, but looks again for a store that was missing. Booting
 // firmware may deny a store that it has, and announce nothing when it comes.
 func (s *stores) layoutToList(storage wms.Storage) (layout, error) {
 	banks, known := s.knownLayout(storage)
@@ -98,7 +98,7 @@ func (s *stores) layoutToList(storage wms.Storage) (layout, error) {
 		return banks, nil
 	}
 	banks, err := s.measureStore(storage)
-	if refused(err) { // still not there, whatever the modem calls it now
+	if refused(err) { // the store is still missing, whichever error says so
 		return nil, nil
 	}
 	if len(banks) > 0 {
@@ -157,7 +157,7 @@ func (s *stores) measure(bank wms.Bank) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	for _, entry := range entries { // should firmware count from one, its last slot still shows
+	for _, entry := range entries { // so that the last slot shows even on firmware that counts from one
 		size = max(size, uint32(entry.Index)+1)
 	}
 	return int(min(size, maxSlots)), nil
@@ -183,8 +183,8 @@ func (s *stores) forgetLayouts() {
 	clear(s.layouts)
 }
 
-// slot numbers a place that the modem has named. If it is not in the store as
-// we know it, the store has grown.
+// slot returns the slot for a bank and index that the modem has named. If that lies
+// beyond the store as we know it, the store has grown, and is measured again.
 func (s *stores) slot(bank wms.Bank, index wms.Index) (Slot, error) {
 	banks, err := s.layout(bank.Storage)
 	if err != nil {

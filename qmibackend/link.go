@@ -23,7 +23,7 @@ type Link struct {
 	Name string
 	// Device is the path of the modem's control node, or its address.
 	Device string
-	// Node changes when the device node is made anew, and with it every client id.
+	// Node identifies the device node. It changes when the node is made anew, which usually ends every client id.
 	// It is empty where ids end with the link.
 	Node string
 	// Traits say how the transport behaves. If they are nil, they are inferred from Node and Quiet.
@@ -133,7 +133,7 @@ type Lease struct {
 	Marked bool `json:"marked"`
 }
 
-// Status says how the connection stands.
+// Status describes the state of the connection.
 type Status struct {
 	Connected bool
 	// Device names the link for people, and WMS is the version of its message service.
@@ -167,7 +167,7 @@ func (b *Backend) newKeeper() *link.Keeper {
 // Tried is closed once the first attempt to connect has ended, either way.
 func (b *Backend) Tried() <-chan struct{} { return b.link.Tried() }
 
-// Status says how the connection stands.
+// Status returns the state of the connection.
 func (b *Backend) Status() Status {
 	status := b.link.Status()
 	return Status{
@@ -185,7 +185,7 @@ func (b *Backend) Holder() string { return b.link.Blocker() }
 // end. The program's client ids are its own to release, as on the device itself.
 func (b *Backend) Relay(stream io.ReadWriteCloser) error { return b.link.Relay(stream) }
 
-// Resume is for when the host has been asleep, and indications may be lost.
+// Resume checks the modem and announces [Resync]. Call it after the host has slept, since indications may have been lost.
 func (b *Backend) Resume() {
 	b.link.Check()
 	b.emit(Resync{})

@@ -17,14 +17,14 @@ type marking struct {
 	// harmless says that this firmware has been seen to leave a message unread.
 	harmless atomic.Bool
 
-	// turn holds a token while a tag may be wrong, so that nobody else looks at the tags. It is a channel, as it is held across requests.
-	turn chan struct{}
-	// marks says that this firmware has been seen to mark a message. It is guarded by turn.
+	// lock is held while our read may have changed a tag, so that no other request sees it. It is a channel, like imsChoice.lock.
+	lock chan struct{}
+	// marks says that this firmware has been seen to mark a message. It is guarded by lock.
 	marks bool
 }
 
 // unreadPlaces remembers, from one session to the next, which messages were unread
-// when last seen. A read whose answer is lost cannot say so any more.
+// when last seen. If the answer to our read is lost, this is the only record of that.
 type unreadPlaces struct {
 	mu sync.Mutex
 	// maybeMarked has an entry for each unread message. It is true where a read of ours may have marked the message.
@@ -64,11 +64,11 @@ func (s *stores) holdTags() (release func()) {
 	if s.marking.harmless.Load() {
 		return func() {}
 	}
-	s.marking.turn <- struct{}{}
-	return func() { <-s.marking.turn }
+	s.marking.lock <- struct{}{}
+	return func() { <-s.marking.lock }
 }
 
-// trueTag takes the tag that the modem has shown, and undoes it if it is the mark of our own read.
+// trueTag returns the tag that a message should have. If the modem shows it as read only because of our own read, it is made unread again.
 func (s *stores) trueTag(place wms.Stored, tag wms.Tag) (wms.Tag, error) {
 	unread := &s.backend.unread
 	if tag == wms.Read && unread.isMaybeMarked(place) {

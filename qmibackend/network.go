@@ -9,7 +9,7 @@ import (
 	"qmitty/qmibackend/qmi"
 )
 
-// Network returns the modem's standing in the network.
+// Network returns the modem's registration, and the network and cell that it is in.
 func (b *Backend) Network() (nas.Network, error) {
 	return ask(b, func(s *session) (nas.Network, error) { return s.nas.Network() })
 }
@@ -43,7 +43,7 @@ func (b *Backend) Signal() (int, error) {
 // sleeping host, and some networks bring one at each change of cell. The call
 // returns at once, and holds for later connections too.
 func (b *Backend) WatchNetwork(on bool) {
-	if wasOn := !b.unwatched.Swap(!on); wasOn != on {
+	if wasOn := !b.ignoresNetwork.Swap(!on); wasOn != on {
 		wake.Signal(b.watchChanged)
 	}
 }
@@ -72,7 +72,9 @@ func (w *networkWatch) signal() (int, error) {
 
 // wanted reports whether the indications are to be on. While IMS is registered,
 // we need them ourselves, to learn when the circuit-switched service ends.
-func (w *networkWatch) wanted() bool { return !w.backend.unwatched.Load() || w.ims.registered.Load() }
+func (w *networkWatch) wanted() bool {
+	return !w.backend.ignoresNetwork.Load() || w.ims.registered.Load()
+}
 
 // subscribe switches the indications on or off, as they are wanted now.
 func (w *networkWatch) subscribe() error {

@@ -23,7 +23,7 @@ func (s *session) News(news link.News) {
 		b.emit(StoresChanged{})
 	case link.UnstoredMessage:
 		silent := isType0(wms.Raw{Format: wms.Format3GPP, Data: news.PDU.TPDU()})
-		if !silent && !b.config.Passive && b.twins.isFirst(news.PDU, fromTransport) {
+		if !silent && !b.config.Passive && b.duplicates.isFirst(news.PDU, fromTransport) {
 			b.emit(Transferred{Content: Content{Parts: []pdumode.PDU{news.PDU}}})
 		}
 	case link.NetworkChanged:
@@ -34,10 +34,10 @@ func (s *session) News(news link.News) {
 }
 
 const (
-	// twinTimeout is how long the second announcement of a message may lag behind the first.
-	twinTimeout = 30 * time.Second
-	// maxTwins bounds the announcements that wait for their twin.
-	maxTwins = 256
+	// duplicateTimeout is how long the second announcement of a message may lag behind the first.
+	duplicateTimeout = 30 * time.Second
+	// maxUnpaired bounds the announcements whose duplicate may still come.
+	maxUnpaired = 256
 )
 
 // source says who has announced a message.
@@ -48,9 +48,9 @@ const (
 	fromTransport
 )
 
-// twins pairs the announcements of messages that are in no store. Where the firmware has an SMS client of
-// its own, such a message may be announced by WMS, by the transport, or by both in either order.
-type twins struct {
+// duplicateFilter drops the second announcement of a message that is in no store. Where the firmware
+// has an SMS client of its own, such a message may be announced by WMS, by the transport, or by both in either order.
+type duplicateFilter struct {
 	mu       sync.Mutex
 	unpaired []announcement // the oldest first
 }
@@ -63,17 +63,17 @@ type announcement struct {
 
 // isFirst reports whether an announcement is of a new message. Each pairs with one from the
 // other source at most, so two equal messages stay two. WMS may leave the service centre out.
-func (t *twins) isFirst(pdu pdumode.PDU, from source) bool {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.unpaired = slices.DeleteFunc(t.unpaired, func(a announcement) bool { return time.Since(a.at) > twinTimeout })
-	i := slices.IndexFunc(t.unpaired, func(a announcement) bool { return a.from != from && bytes.Equal(a.tpdu, pdu.TPDU()) })
+func (f *duplicateFilter) isFirst(pdu pdumode.PDU, from source) bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.unpaired = slices.DeleteFunc(f.unpaired, func(a announcement) bool { return time.Since(a.at) > duplicateTimeout })
+	i := slices.IndexFunc(f.unpaired, func(a announcement) bool { return a.from != from && bytes.Equal(a.tpdu, pdu.TPDU()) })
 	if i >= 0 {
-		t.unpaired = slices.Delete(t.unpaired, i, i+1)
+		f.unpaired = slices.Delete(f.unpaired, i, i+1)
 		return false
 	}
-	t.unpaired = t.unpaired[max(0, len(t.unpaired)+1-maxTwins):]
-	t.unpaired = append(t.unpaired, announcement{tpdu: bytes.Clone(pdu.TPDU()), from: from, at: time.Now()})
+	f.unpaired = f.unpaired[max(0, len(f.unpaired)+1-maxUnpaired):]
+	f.unpaired = append(f.unpaired, announcement{tpdu: bytes.Clone(pdu.TPDU()), from: from, at: time.Now()})
 	return true
 }
 

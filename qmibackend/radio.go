@@ -9,7 +9,7 @@ import (
 	"qmitty/qmibackend/qmi"
 )
 
-// radio is what callers last wanted of the modem's power state. It outlives a session.
+// radio records which power state callers last asked for. It outlives a session.
 type radio struct {
 	// mu is held from looking at the operating mode until it has been changed.
 	mu sync.Mutex
@@ -119,7 +119,7 @@ func (s *starter) resetModem() error {
 	return err
 }
 
-// startRadio puts a modem on the air that has booted off it.
+// startRadio switches on the radio of a modem that has booted with it off.
 func (s *starter) startRadio() error {
 	b := s.backend
 	b.radio.mu.Lock()
@@ -154,7 +154,7 @@ func (s *starter) startRadio() error {
 	return nil
 }
 
-// whyOff says who wants a modem off the air. It is empty if the modem has merely booted so.
+// whyOff returns the reason to leave a modem's radio off. It is empty if the modem has merely booted with it off.
 func (r *radio) whyOff(mode dms.OperatingMode, node string) string {
 	switch {
 	case r.off:

@@ -16,7 +16,7 @@ type Routing struct {
 	Storage wms.Storage
 	// Transfer holds, by class, whether messages are handed over and await our ack.
 	Transfer [pdumode.NoClass + 1]bool
-	// Reports has status reports handed over: firmware files them where QMI cannot look.
+	// Reports has status reports handed over: some firmware stores them where QMI cannot read them.
 	Reports bool
 }
 
@@ -46,8 +46,8 @@ type router struct {
 
 	mu      sync.Mutex
 	current wms.Routes // as last read
-	// written is the last routing that we wrote, and result what the modem made
-	// of it. Firmware may ignore routes, and writing them again would not help.
+	// written is the last routing that we wrote, and result the routes that the modem
+	// had afterwards. Firmware may ignore routes, and writing them again would not help.
 	written *Routing
 	result  wms.Routes
 }

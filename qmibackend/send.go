@@ -12,8 +12,8 @@ import (
 )
 
 // ErrNoResult marks a send that was submitted but never answered. The message
-// may have gone out, so it must not be repeated without a person's or a
-// client's say-so.
+// may have gone out, so it must not be repeated unless a person or a
+// client asks for that.
 var ErrNoResult = errors.New("the send got no result, and the message may have gone out")
 
 // Send submits an SMS-SUBMIT or an SMS-COMMAND and waits for the network's
@@ -34,9 +34,9 @@ func (b *Backend) Send(ctx context.Context, pdu pdumode.PDU, keepLink bool) (pdu
 	return ask(b, func(s *session) (pdumode.Reference, error) { return s.send(ctx, pdu, keepLink) })
 }
 
-// send uses the protocol of the last send, to spare the modem the questions. With its network indications
-// off, the modem can move to another network unannounced. So after a failure it is asked again, and a
-// message that never left is sent once more if the answer differs.
+// send sends a message in the protocol of the last send, which saves asking the modem each time. With its
+// network indications off, the modem can move to another network unannounced. So after a failure the protocol
+// is chosen again, and a message that never left is sent once more if the choice has changed.
 func (s *session) send(ctx context.Context, pdu pdumode.PDU, keepLink bool) (pdumode.Reference, error) {
 	remembered, known := s.format.remembered()
 	if !known {

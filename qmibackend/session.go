@@ -22,7 +22,7 @@ type clients struct {
 	modes []wms.Mode // the protocols that the firmware has, 3GPP first
 }
 
-// session is SMS on one set of client ids. Each of its parts keeps what it has
+// session does SMS on one set of client ids. Each of its parts keeps what it has
 // learnt about the modem, and all that is forgotten when the ids end.
 type session struct {
 	*clients
@@ -76,7 +76,7 @@ func (s *session) Notice(notice link.Notice) {
 	}
 }
 
-// resync forgets what may have changed with the SIM or with the firmware's readiness, and has the caller look again too.
+// resync forgets what may have changed with the SIM or with the firmware's readiness, and announces [Resync].
 func (s *session) resync() {
 	s.stores.forgetLayouts()
 	s.format.invalidate()

@@ -48,7 +48,7 @@ func (b *Backend) Domain() (wms.Domain, error) {
 	return ask(b, func(s *session) (wms.Domain, error) { return s.wms.Domain() })
 }
 
-// SetDomain changes that.
+// SetDomain chooses whether messages go circuit-switched or packet-switched.
 func (b *Backend) SetDomain(domain wms.Domain) error {
 	return b.do(func(s *session) error { return s.wms.SetDomain(domain) })
 }

@@ -34,7 +34,8 @@ func (s *session) SetUp() error {
 	return nil
 }
 
-// setUpMessaging comes first, because all our ids are recognised after a crash by the mark on the WMS client.
+// setUpMessaging takes the WMS client and marks it. It comes first, because after a crash that
+// mark is how we know that any of our ids are still ours.
 func (c *clients) setUpMessaging() (err error) {
 	if c.wms.Client, err = c.link.Client(qmi.WMS); err != nil {
 		return err
@@ -90,7 +91,7 @@ func (c *clients) optionalClient(service qmi.Service) (qmi.Client, error) {
 }
 
 // awaitClient asks again for an id that was declined, as booting firmware may grant it later.
-// A session's clients never change, so it then has a new session set up.
+// A session's clients never change, so once the id is granted it asks for a new session.
 func (c *clients) awaitClient(service qmi.Service) {
 	for pause := firstRetryPause; ; pause = min(2*pause, longestRetryPause) {
 		select {
@@ -111,7 +112,7 @@ func (c *clients) awaitClient(service qmi.Service) {
 	}
 }
 
-// together runs requests that SMS can do without, side by side. It returns the failures of the link among their results.
+// together runs requests that SMS can do without, side by side. It returns an error only if the link itself has failed.
 func together(requests ...func() error) error {
 	failures := make([]error, len(requests))
 	var all sync.WaitGroup
@@ -122,7 +123,7 @@ func together(requests ...func() error) error {
 	return cmp.Or(failures...)
 }
 
-// learnProtocols assumes both protocols if the firmware does not name one, which is
+// learnProtocols asks whether the firmware has 3GPP or CDMA. It assumes both if the firmware does not name one, which is
 // how firmware with both answers. A protocol that it lacks shows when its stores are listed.
 func (c *clients) learnProtocols() error {
 	mode, err := c.wms.Protocol()

@@ -37,7 +37,7 @@ var pinStates = map[dms.PINStatus]uim.State{
 	dms.PINBlockedForGood: uim.Failed,
 }
 
-// simState asks the UIM service or, on firmware from before that, DMS.
+// simState asks the UIM service for the state of the SIM or, on older firmware that has none, DMS.
 func (c *clients) simState() (uim.State, error) {
 	state, _, err := c.uim.State()
 	if !qmi.Unsupported(err) {

@@ -65,7 +65,7 @@ func (b *Backend) List(storage wms.Storage) ([]Entry, error) {
 			}
 			for _, entry := range listed {
 				slot, err := s.stores.slot(bank.Bank, entry.Index)
-				if err != nil && !errors.Is(err, ErrNoSlot) { // a listing with a gap would pass for a store that has been emptied
+				if err != nil && !errors.Is(err, ErrNoSlot) { // the caller would take a message that we left out for a deleted one
 					return nil, err
 				}
 				if err != nil || entry.Tag > wms.Unsent {
@@ -94,8 +94,8 @@ func (b *Backend) slotOf(place wms.Stored) (Slot, error) {
 	return ask(b, func(s *session) (Slot, error) { return s.stores.slot(place.Bank, place.Index) })
 }
 
-// at runs a request on a slot.
-func (b *Backend) at(slot Slot, request func(*session, wms.Bank, wms.Index) error) error {
+// atSlot runs a request on the bank and index that a slot stands for.
+func (b *Backend) atSlot(slot Slot, request func(*session, wms.Bank, wms.Index) error) error {
 	return b.do(func(s *session) error {
 		bank, index, err := s.stores.place(slot)
 		if err == nil {
@@ -110,7 +110,7 @@ func (b *Backend) at(slot Slot, request func(*session, wms.Bank, wms.Index) erro
 
 // Read returns a stored message, and leaves its tag as it is.
 func (b *Backend) Read(slot Slot) (content Content, tag wms.Tag, err error) {
-	err = b.at(slot, func(s *session, bank wms.Bank, index wms.Index) (err error) {
+	err = b.atSlot(slot, func(s *session, bank wms.Bank, index wms.Index) (err error) {
 		var raw wms.Raw
 		if tag, raw, err = s.stores.read(bank, index, slot.ims); err != nil {
 			return err
@@ -126,7 +126,7 @@ func (b *Backend) Read(slot Slot) (content Content, tag wms.Tag, err error) {
 
 // SetTag changes the state of a stored message.
 func (b *Backend) SetTag(slot Slot, tag wms.Tag) error {
-	return b.at(slot, func(s *session, bank wms.Bank, index wms.Index) error {
+	return b.atSlot(slot, func(s *session, bank wms.Bank, index wms.Index) error {
 		defer s.stores.holdTags()()
 		b.unread.note(wms.Stored{Bank: bank, Index: index}, tag)
 		return s.wms.SetTag(bank, index, tag)
@@ -135,7 +135,7 @@ func (b *Backend) SetTag(slot Slot, tag wms.Tag) error {
 
 // Delete removes a stored message.
 func (b *Backend) Delete(slot Slot) error {
-	return b.at(slot, func(s *session, bank wms.Bank, index wms.Index) error { return s.stores.deleteOnce(bank, index) })
+	return b.atSlot(slot, func(s *session, bank wms.Bank, index wms.Index) error { return s.stores.deleteOnce(bank, index) })
 }
 
 // Write stores a message: as it is where the store has 3GPP slots, and
@@ -146,5 +146,5 @@ func (b *Backend) Write(storage wms.Storage, pdu pdumode.PDU, tag wms.Tag) (Slot
 		return Slot{}, err
 	}
 	b.unread.note(place, tag)
-	return b.slotOf(place) // asked apart, so that its failure does not bring a second write
+	return b.slotOf(place) // a request of its own, so that repeating it does not repeat the write
 }

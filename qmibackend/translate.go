@@ -62,7 +62,7 @@ func toCDMA(pdu pdumode.PDU, direction pdumode.Direction, translate func(pdumode
 	return raw, nil
 }
 
-// forStore keeps a stored message's references in the low octet of its id.
+// forStore translates a message for a CDMA store. It keeps the message's reference in the low octet of the CDMA message id.
 func forStore(message pdumode.Message) (cdma.Message, error) {
 	var id cdma.MessageID
 	switch m := message.(type) {

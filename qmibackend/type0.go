@@ -23,7 +23,7 @@ func isType0(raw wms.Raw) bool {
 // message at a time, and repeats any that gets no ack.
 const maxType0Acks = 16
 
-// type0Acks acknowledges type 0 messages, of which no caller hears.
+// type0Acks acknowledges type 0 messages, which are not announced to the caller.
 type type0Acks struct {
 	*clients
 	inFlight atomic.Int32

@@ -15,8 +15,8 @@ import (
 const (
 	// maxUSSDEvents bounds the events that wait to be handled. A step of a dialogue makes three at most.
 	maxUSSDEvents = 64
-	// longestOriginate outlasts any menu: some firmware responds only when the dialogue is over.
-	longestOriginate = time.Hour
+	// originateTimeout is longer than any menu takes, because some firmware responds only when the dialogue is over.
+	originateTimeout = time.Hour
 )
 
 // USSDKind says what a [USSDEvent] is about.
@@ -32,7 +32,7 @@ const (
 	USSDOutcome
 	// USSDReleased says that the network has ended the dialogue, or that the modem is lost.
 	USSDReleased
-	// USSDLapsed says that the modem has come or come back, and needs [Backend.ListenUSSD] anew.
+	// USSDLapsed says that the modem has connected, so that [Backend.ListenUSSD] must be called again.
 	USSDLapsed
 )
 
@@ -82,9 +82,9 @@ func (b *Backend) StartUSSD(code string) error {
 	})
 }
 
-// originate gives old firmware's one slow response the form of the newer indication.
+// originate starts a dialogue on old firmware, and turns its one slow response into the event that newer firmware's indication gives.
 func (b *Backend) originate(ctx context.Context, client voice.Client, code string) {
-	content, err := client.Originate(ctx, longestOriginate, code)
+	content, err := client.Originate(ctx, originateTimeout, code)
 	if ctx.Err() == nil && !errors.Is(err, qmi.ErrClosed) {
 		b.emitUSSD(USSDEvent{Kind: USSDOutcome, Content: content, Err: err})
 	}
@@ -158,7 +158,8 @@ func (v *ussdClient) prepare() error {
 }
 
 func (v *ussdClient) allocate() (qmi.Client, error) {
-	// If the modem has restarted unannounced, a new id would be forgotten with the old ones, and stay allocated. Any request shows that.
+	// First make sure, by any request, that the modem has not restarted unannounced. If it
+	// has, we would soon drop the new id from the lease with the old ones, and so leak it.
 	if _, err := v.wms.Protocol(); qmi.Is(err, qmi.ErrInvalidClientID) {
 		return qmi.Client{}, err
 	}
@@ -196,7 +197,7 @@ func (b *Backend) voiceIndication(m qmi.Message) {
 	}
 }
 
-// emitUSSD never blocks. With no room it drops the oldest event: the latest say how the dialogue stands.
+// emitUSSD queues an event, and never blocks. With no room it drops the oldest, since the latest give the dialogue's state.
 func (b *Backend) emitUSSD(event USSDEvent) {
 	for {
 		select {

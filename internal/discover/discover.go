@@ -82,7 +82,7 @@ func group(devices []qmi.Device) (modems []Modem) {
 	return modems
 }
 
-// hardwareOf is the same for all nodes of one modem.
+// hardwareOf returns a key that is the same for all nodes of one modem.
 func hardwareOf(device qmi.Device) string {
 	if device.Port == "" {
 		return device.Path
@@ -96,7 +96,7 @@ func hardwareOf(device qmi.Device) string {
 }
 
 // Choose names the device to use when the user has named none. It takes one in
-// MBIM mode only if there is no other. Its error gives the cure after a semicolon.
+// MBIM mode only if there is no other. Its error says what to do, after a semicolon.
 func Choose(modems []Modem, protocol Protocol) (string, error) {
 	var direct, mbim []string
 	for _, modem := range modems {

@@ -33,7 +33,8 @@ func (t *Tracker) Locate() (qmi.Device, error) {
 	return device, err
 }
 
-// find returns a path that sysfs knows nothing about, such as a pty or a modem that is unplugged, as it was named.
+// find looks our modem up in sysfs. A path that sysfs knows nothing about, such as
+// a pty or a modem that is unplugged, is returned as it was named.
 func (t *Tracker) find() (qmi.Device, error) {
 	devices := qmi.Discover(t.root)
 	for _, device := range devices {
@@ -57,15 +58,15 @@ func (t *Tracker) find() (qmi.Device, error) {
 	return qmi.Device{Path: t.named}, nil
 }
 
-// isOurs keeps to the kind of node that was named. A modem's cdc-wdm and WWAN
-// nodes share one buffer, and other programs and udev rules know the named one.
+// isOurs reports whether a node is plugged in where our modem was, and is of the kind that was named. The kind matters
+// because a modem's cdc-wdm and WWAN nodes share one buffer, and other programs and udev rules know the named one.
 func (t *Tracker) isOurs(device qmi.Device) bool {
 	return t.first.Port != "" && device.Port == t.first.Port && device.MBIM == t.first.MBIM && isWWAN(device) == isWWAN(t.first)
 }
 
 func isWWAN(device qmi.Device) bool { return strings.HasPrefix(filepath.Base(device.Path), "wwan") }
 
-// adopt takes the node that has the named path, if it can be our modem.
+// adopt remembers the node at the named path as our modem, unless ours was plugged in elsewhere.
 func (t *Tracker) adopt(device qmi.Device) (qmi.Device, error) {
 	if t.first.Port != "" && device.Port != t.first.Port {
 		return qmi.Device{}, fmt.Errorf("%s is plugged in elsewhere than our modem was; if it is the same one, restart qmitty", t.named)

@@ -53,7 +53,8 @@ func borrowPty(stateDir, device string) *os.File {
 	return nil
 }
 
-// ask leaves the slave open across the exec: its last close tells the daemon that the run is over.
+// ask offers a new pty to the daemon behind a socket, and returns its slave. The slave stays
+// open across the exec, because its last close tells the daemon that the run is over.
 func ask(socket, device string) (*os.File, error) {
 	conn, err := claim.Dial(socket)
 	if err != nil {
@@ -76,7 +77,7 @@ func ask(socket, device string) (*os.File, error) {
 }
 
 func handOver(conn *net.UnixConn, device string, master *os.File) error {
-	if err := conn.SetDeadline(time.Now().Add(patience)); err != nil {
+	if err := conn.SetDeadline(time.Now().Add(handshakeTimeout)); err != nil {
 		return err
 	}
 	err := tty.Control(master, func(fd int) error {
@@ -86,8 +87,8 @@ func handOver(conn *net.UnixConn, device string, master *os.File) error {
 	if err != nil {
 		return err
 	}
-	answer := make([]byte, len(admitted))
-	if _, err := io.ReadFull(conn, answer); err != nil || string(answer) != admitted {
+	answer := make([]byte, len(accepted))
+	if _, err := io.ReadFull(conn, answer); err != nil || string(answer) != accepted {
 		return errors.New("the daemon does not serve this device now")
 	}
 	return nil

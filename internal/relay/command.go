@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// needNode are the options that a pty will not do for: those of MBIM and of
+// needNode are the options that need the real device node: those of MBIM and of
 // qmi-proxy, and those of qmicli that look the node up in sysfs.
 var needNode = []string{
 	"-m", "--mbim", "--device-open-mbim", "--device-open-auto",
@@ -22,8 +22,8 @@ type deviceOption struct {
 	device string
 }
 
-// findDevice reads a command line of uqmi or qmicli. A form that it does not
-// know costs nothing but the relaying: the program then opens the device itself.
+// findDevice reads a command line of uqmi or qmicli. If it does not know the
+// form, the program is not relayed, and opens the device itself.
 func findDevice(command []string) (option deviceOption, found bool) {
 	for i := 1; i < len(command); i++ {
 		word := command[i]

@@ -17,10 +17,10 @@ import (
 )
 
 const (
-	// patience bounds the handshake. OpenWrt gives a whole run of uqmi one second.
-	patience = 500 * time.Millisecond
-	// admitted is the daemon's whole answer. It refuses by closing the socket.
-	admitted = "ok"
+	// handshakeTimeout bounds the handshake. OpenWrt gives a whole run of uqmi one second.
+	handshakeTimeout = 500 * time.Millisecond
+	// accepted is the daemon's whole answer. It refuses by closing the socket.
+	accepted = "ok"
 )
 
 // Admit takes over the stream of a program that asks for a device, unless it fails.
@@ -43,13 +43,13 @@ func answer(conn *net.UnixConn, admit Admit) {
 		master.Close()
 		return
 	}
-	// If the asker has given up, it has closed the slave too, and that ends the stream.
-	_, _ = io.WriteString(conn, admitted)
+	// If the client has given up, it has closed the slave too, and that ends the stream.
+	_, _ = io.WriteString(conn, accepted)
 }
 
 // receive reads the one message of a request: a path, with one descriptor.
 func receive(conn *net.UnixConn) (device string, master *os.File, err error) {
-	if err := conn.SetDeadline(time.Now().Add(patience)); err != nil {
+	if err := conn.SetDeadline(time.Now().Add(handshakeTimeout)); err != nil {
 		return "", nil, err
 	}
 	path := make([]byte, unix.PathMax)

@@ -17,9 +17,6 @@ const unplugCheck = time.Second
 
 // Device is a control node that is read only while nobody else has it open.
 // Its owner must likewise not write while [Device.Others] says that one is present.
-//
-// All its system calls are ordinary ones: a driver may sleep even on a
-// non-blocking descriptor, and a raw call would then stop the whole process.
 type Device struct {
 	file  *os.File
 	watch *watch

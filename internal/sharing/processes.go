@@ -52,8 +52,8 @@ func nameOf(dir string) string {
 // commands wait for it each time that another program closes the device.
 type scanner struct{ buffer [unix.PathMax]byte }
 
-// each visits the entries of a folder. That of a process may be gone, or closed to this user.
-func (s *scanner) each(path string, visit func(dir int, name string)) {
+// each calls a function for every entry of a folder. It skips a folder that is gone, or closed to this user, as a process's may be.
+func (s *scanner) each(path string, handle func(dir int, name string)) {
 	dir, err := unix.Open(path, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return
@@ -66,7 +66,7 @@ func (s *scanner) each(path string, visit func(dir int, name string)) {
 		}
 		_, _, names := unix.ParseDirent(s.buffer[:n], -1, nil)
 		for _, name := range names {
-			visit(dir, name)
+			handle(dir, name)
 		}
 	}
 }

@@ -54,7 +54,7 @@ func startWatch(node string) (*watch, error) {
 	w.scan = time.AfterFunc(longestScanPause, w.confirm)
 	w.scan.Stop()
 	if len(Processes("/", node)) > 0 {
-		w.note(unix.IN_CLOSE) // which leaves it to /proc to say when they have gone
+		w.note(unix.IN_CLOSE) // this marks the node as open, and scans /proc until they have gone
 	}
 	go w.follow()
 	return w, nil

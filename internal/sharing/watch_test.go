@@ -120,7 +120,7 @@ func TestANodeOfTheSameNameIsNotOurs(t *testing.T) {
 	node := filepath.Join(dir, "node")
 	must(t, os.WriteFile(node, nil, 0o600))
 	handToProcess(t, openNode(t, node))
-	// This is how /proc shows the removed one, so the new one is its namesake.
+	// This is how /proc shows the removed one, so the new one has the same name.
 	namesake := node + " (deleted)"
 	must(t, os.WriteFile(namesake, nil, 0o600))
 	must(t, os.Remove(node))

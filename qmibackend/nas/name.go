@@ -36,17 +36,17 @@ func consistsOf(text string, allowed func(rune) bool) bool {
 	return !strings.ContainsFunc(text, func(r rune) bool { return !allowed(r) })
 }
 
-// isPlain holds for the characters that most names are made of.
+// isPlain reports whether a character is among those that most names are made of.
 func isPlain(r rune) bool {
 	return r >= 'A' && r <= 'Z' || r >= 'a' && r <= 'z' || r >= '0' && r <= '9' || strings.ContainsRune(" !&+-.", r)
 }
 
-// isAlphabetic holds from Latin to Georgian, and for Latin's Vietnamese letters.
+// isAlphabetic reports whether a character is in the scripts from Latin to Georgian, or is a Vietnamese letter.
 func isAlphabetic(r rune) bool {
 	return strconv.IsPrint(r) && (r < 0x1100 || r >= 0x1E00 && r < 0x1F00)
 }
 
-// isEastAsian holds for kana, the common Han characters and Hangul, and for the ASCII among them.
+// isEastAsian reports whether a character is kana, a common Han character, Hangul, or the ASCII that such names mix in.
 func isEastAsian(r rune) bool {
 	return strconv.IsPrint(r) && (r < 0x80 || r >= 0x3000 && r < 0x3100 || r >= 0x4E00 && r < 0xA000 || r >= 0xAC00 && r < 0xD800)
 }

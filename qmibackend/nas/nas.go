@@ -21,7 +21,7 @@ type Client struct{ qmi.Client }
 // leave out what has not changed, so take one only as a reason to ask again.
 func (c Client) Subscribe() error { return c.register(true) }
 
-// Unsubscribe switches them off. A new client gets one of them without asking.
+// Unsubscribe switches those indications off, including the one that a new client gets without asking.
 func (c Client) Unsubscribe() error { return c.register(false) }
 
 func (c Client) register(on bool) error {
@@ -37,20 +37,21 @@ func (c Client) Bind(subscription uint8) error {
 	return c.Do(BindSubscription, qmi.NewTLV(0x01, subscription))
 }
 
-// Network returns the modem's standing in the network.
+// Network returns the modem's registration, and the network and cell that it is in.
 func (c Client) Network() (Network, error) {
-	found, err := c.standing()
+	found, err := c.networkState()
 	return found.Network, err
 }
 
 // CircuitService reports whether the modem is registered and attached to the circuit domain.
 func (c Client) CircuitService() (bool, error) {
-	found, err := c.standing()
+	found, err := c.networkState()
 	return found.Registration == Registered && found.circuit, err
 }
 
-// standing asks the older message first, as only it tells searching from denied and names the operator.
-func (c Client) standing() (standing, error) {
+// networkState asks for the registration. It tries the older message first,
+// as only that tells searching from denied and names the operator.
+func (c Client) networkState() (networkState, error) {
 	decode := decodeServingSystem
 	response, err := c.Call(ServingSystem)
 	if qmi.Unsupported(err) {
@@ -58,7 +59,7 @@ func (c Client) standing() (standing, error) {
 		response, err = c.Call(GetSystemInfo)
 	}
 	if err != nil {
-		return standing{}, unlessNoService(err)
+		return networkState{}, unlessNoService(err)
 	}
 	return decode(response)
 }

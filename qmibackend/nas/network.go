@@ -37,7 +37,7 @@ const (
 	NR   Radio = 12
 )
 
-// Network is the modem's standing in the network.
+// Network is the modem's registration, and the network and cell that it is in.
 type Network struct {
 	Registration Registration
 	Roaming      bool
@@ -51,19 +51,19 @@ type Network struct {
 	Cell uint32
 }
 
-// standing is all that the modem says of its registration.
-type standing struct {
+// networkState is all that the modem says of its registration.
+type networkState struct {
 	Network
 	// circuit says that the modem is attached to the circuit domain.
 	circuit bool
 }
 
-func decodeServingSystem(tlvs qmi.TLVs) (standing, error) {
+func decodeServingSystem(tlvs qmi.TLVs) (networkState, error) {
 	const (
 		attached = 1
 		roaming  = 0
 	)
-	var s standing
+	var s networkState
 	system := tlvs.Get(0x01)
 	s.Registration = min(Registration(system.U8()), RegistrationUnknown)
 	s.circuit = system.U8() == attached
@@ -109,23 +109,23 @@ var systems = []struct {
 	{radio: GSM, status: 0x12, details: 0x17},
 }
 
-func decodeSystemInfo(tlvs qmi.TLVs) (standing, error) {
+func decodeSystemInfo(tlvs qmi.TLVs) (networkState, error) {
 	const available = 2
 	for _, system := range systems {
 		if tlvs.Get(system.status).U8() == available {
 			return decodeDetails(system.radio, tlvs.Get(system.details)), nil
 		}
 	}
-	return standing{}, nil
+	return networkState{}, nil
 }
 
-func decodeDetails(radio Radio, f *qmi.Fields) standing {
+func decodeDetails(radio Radio, f *qmi.Fields) networkState {
 	const (
 		circuitOnly = 1
 		packetOnly  = 2
 		bothDomains = 3
 	)
-	s := standing{Network: Network{Registration: Registered, Radio: radio}}
+	s := networkState{Network: Network{Registration: Registered, Radio: radio}}
 	domain := optional(f, 1).U8()
 	s.circuit = domain == circuitOnly || domain == bothDomains
 	s.Packet = domain == packetOnly || domain == bothDomains

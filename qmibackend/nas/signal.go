@@ -3,13 +3,13 @@ package nas
 import "qmitty/qmibackend/qmi"
 
 const (
-	// noSignal and below is how firmware says that a radio receives nothing.
+	// noSignal, or any lower value, is how firmware says that a radio receives nothing.
 	noSignal = -125
 	// weakestRSRP is the least that a 5G radio reports.
 	weakestRSRP = -156
 )
 
-// rssiTLVs begin with the RSSI of LTE, UMTS, GSM, CDMA and EV-DO, in the order of preference.
+// rssiTLVs are the TLVs whose first octet is the RSSI of LTE, UMTS, GSM, CDMA and EV-DO, in the order of preference.
 var rssiTLVs = []qmi.TLVType{0x14, 0x13, 0x12, 0x10, 0x11}
 
 // Signal returns the received signal strength in dBm, or zero if there is none.
@@ -22,7 +22,7 @@ func (c Client) Signal() (int, error) {
 	return dBm, err
 }
 
-// SignalInfo is [Client.Signal] by the newer message. On 5G without LTE the modem
+// SignalInfo asks for the signal by the newer message. On 5G without LTE the modem
 // gives only the power of the reference signal (RSRP), so that stands in.
 func (c Client) SignalInfo() (int, error) {
 	response, err := c.Call(GetSignalInfo)
@@ -40,7 +40,7 @@ func (c Client) SignalInfo() (int, error) {
 	return 0, nil
 }
 
-// SignalStrength is [Client.Signal] by the older message.
+// SignalStrength asks for the signal by the older message.
 func (c Client) SignalStrength() (int, error) {
 	response, err := c.Call(GetSignalStrength)
 	if err != nil {

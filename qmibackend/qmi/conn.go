@@ -215,8 +215,8 @@ func (c *Conn) write() {
 	}
 }
 
-// deviceControls counts the CTL requests to devices. It runs on from one connection
-// to the next, and starts anywhere, as answers to earlier ones may still be queued.
+// deviceControls counts the CTL requests to devices, and gives them their transaction ids. It is shared by all
+// connections and starts at random, because the driver may still hold answers to an earlier connection or process.
 var deviceControls = func() *atomic.Uint32 {
 	var count atomic.Uint32
 	count.Store(rand.Uint32())

@@ -122,7 +122,7 @@ func Is(err error, codes ...Error) bool {
 	return ok && slices.Contains(codes, code)
 }
 
-// Refused reports whether err is any answer of the modem, as against no answer.
+// Refused reports whether err is an error that the modem has answered with, and not a timeout or a failure of the link.
 func Refused(err error) bool {
 	_, ok := errors.AsType[Error](err)
 	return ok

@@ -14,7 +14,7 @@ const (
 	// quietTime is how long the device should have been free before a request that cannot be repeated
 	// is written. Scripts run uqmi several times in a row, and the next run could take the answer.
 	quietTime = 100 * time.Millisecond
-	// quietTimeout bounds the wait for that. controlQuietTimeout is shorter, because
+	// quietTimeout bounds the wait for such a pause. controlQuietTimeout is shorter, because
 	// four CTL requests come in a row after a Sync, and no message is heard until they are done.
 	quietTimeout        = time.Second
 	controlQuietTimeout = 250 * time.Millisecond

@@ -40,7 +40,7 @@ const EveryClient ClientID = 0xFF
 // MessageID names a message within its service.
 type MessageID uint16
 
-// Kind says whether a message asks, answers or announces.
+// Kind says whether a message is a request, a response or an indication.
 type Kind uint8
 
 // The kinds.
@@ -64,7 +64,7 @@ const (
 	marker     = 0x01
 	fromModem  = 0x80
 	qmuxHeader = 6
-	// maxHeader ends with the length of the TLVs. CTL's is one octet shorter.
+	// maxHeader is the size of a frame's headers, up to and including the length of the TLVs. CTL's are one octet shorter.
 	maxHeader = 13
 )
 

@@ -30,7 +30,7 @@ type qrtrClient struct {
 // socket for each service in use.
 //
 // When a service of SMS comes or goes, the link ends and its owner connects anew.
-// Any other service only loses its client, which a modem shows by the same error.
+// When any other service goes, only its client ends, and its requests fail with [ErrInvalidClientID].
 type qrtrLink struct {
 	*io.PipeReader
 	frames *io.PipeWriter

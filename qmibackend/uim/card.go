@@ -7,7 +7,7 @@ import (
 	"qmitty/qmibackend/qmi"
 )
 
-// status is the modem's slots, and the applications that its 3GPP subscriptions use.
+// status describes the modem's slots, and the applications that its 3GPP subscriptions use.
 type status struct {
 	primary, secondary session
 	cards              []card
@@ -121,8 +121,8 @@ func (s status) session(secondary bool) session {
 	return s.primary
 }
 
-// application returns the one that a subscription uses or, without a session, would
-// use. The primary one takes the first card that is free, whichever slot that is in.
+// application returns the card application that a subscription uses or, without a session, would
+// use. The primary subscription takes the first card that is free, whichever slot that is in.
 func (s status) application(secondary bool) (slot uint8, a app, found bool) {
 	if own := s.session(secondary); own.slot() < len(s.cards) && own.index() < len(s.cards[own.slot()].apps) {
 		return uint8(own.slot()), s.cards[own.slot()].apps[own.index()], true
@@ -146,7 +146,7 @@ func (s status) inactive(secondary bool) (slot uint8, a app, found bool) {
 	return slot, a, found && a.is3GPP() && s.session(secondary) == noSession
 }
 
-// application returns the one that messages would use: never an ISIM, which can stay at "detected" for ever.
+// application returns the card's application for messages. That is never an ISIM, which can stay at "detected" for ever.
 func (c card) application() (a app, found bool) {
 	if c.state != cardPresent {
 		return app{}, false
@@ -164,7 +164,7 @@ func (c card) application() (a app, found bool) {
 	return app{}, false
 }
 
-// readiness is for a card that has no application for the subscription.
+// readiness returns the state of a card that has no application for the subscription.
 func (c card) readiness() State {
 	switch {
 	case c.state == cardPresent:

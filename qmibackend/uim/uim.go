@@ -113,7 +113,7 @@ func (c Client) Unlock(slot uint8, puk, pin string) error {
 type digitFile struct {
 	id   uint16
 	path []byte
-	// skip is how many of them come before the digits.
+	// skip is how many semi-octets come before the digits.
 	skip int
 }
 

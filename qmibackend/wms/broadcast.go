@@ -50,7 +50,7 @@ func (c Client) selections(mode Mode) (selections []selection, active bool, err 
 	return selections, active, cmp.Or(err, list.Err())
 }
 
-// addSelections writes nothing if there is nothing to add, or if it cannot read what is there.
+// addSelections adds to what is selected. It writes nothing if there is nothing to add, or if it cannot read what is there.
 func (c Client) addSelections(mode Mode, wanted []selection) (active bool, err error) {
 	all, active, err := c.selections(mode)
 	if err != nil {
@@ -88,7 +88,7 @@ func ofCategories(categories []uint16) (selections []selection) {
 // SetChannels selects the 3GPP broadcasts to receive.
 func (c Client) SetChannels(ranges []Range) error { return c.setSelections(Mode3GPP, ofRanges(ranges)) }
 
-// AddChannels selects them beside those selected already, and reports whether reception is on.
+// AddChannels selects 3GPP broadcasts beside those selected already, and reports whether reception is on.
 func (c Client) AddChannels(ranges []Range) (active bool, err error) {
 	return c.addSelections(Mode3GPP, ofRanges(ranges))
 }
@@ -98,7 +98,7 @@ func (c Client) SetCategories(categories []uint16) error {
 	return c.setSelections(ModeCDMA, ofCategories(categories))
 }
 
-// AddCategories selects them beside those selected already, and reports whether reception is on.
+// AddCategories selects CDMA broadcasts beside those selected already, and reports whether reception is on.
 func (c Client) AddCategories(categories []uint16) (active bool, err error) {
 	return c.addSelections(ModeCDMA, ofCategories(categories))
 }

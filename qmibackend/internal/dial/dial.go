@@ -37,21 +37,21 @@ var (
 // become a second reader of its device.
 const proxyReturnTimeout = 5 * time.Second
 
-// protocol opens the transports to a node that speaks it. It is given one that only names the node.
+// protocol opens the transports to a node that speaks it. Its methods complete a Transport that so far only names the node.
 type protocol interface {
 	direct(link.Transport) (link.Transport, error)
 	// proxied fails with a [sharing.NoProxyError] where the node is to be opened directly.
 	proxied(link.Transport) (link.Transport, error)
-	// proxyServes reports whether the proxy runs and would take us. To one that would not, we yield as to any other program.
+	// proxyServes reports whether the proxy runs and would accept us. We yield to one that would not, as to any other program.
 	proxyServes(path string) bool
 }
 
-// dialer opens one modem, time and again.
+// dialer opens one modem for each new connection, and remembers what earlier tries have found.
 type dialer struct {
 	modem     *discover.Tracker
 	qmi, mbim protocol
 	proxy     Choice
-	// usedProxy says that a transport has gone through the proxy, and proxyGoneSince since when that cannot be reached.
+	// usedProxy says that a transport has gone through the proxy. proxyGoneSince is when the proxy became unreachable.
 	usedProxy      bool
 	proxyGoneSince time.Time
 	// metOtherQmitty says that another qmitty has had the device open.

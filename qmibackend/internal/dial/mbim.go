@@ -13,7 +13,7 @@ import (
 	"qmitty/qmibackend/internal/tunnel"
 )
 
-// The traits of MBIM. The modem closes without a word, and the firmware's own SMS service has the routes.
+// The traits of MBIM. The modem can close unannounced, and the routes belong to the firmware's own SMS service.
 var (
 	mbimTraits      = link.Traits{IDsOutlive: true, OthersMayOpen: true}
 	mbimProxyTraits = link.Traits{IDsOutlive: true, Proxied: true}
@@ -32,7 +32,7 @@ type mbimProtocol struct {
 	// proxyRequired says that the user wants mbim-proxy, whatever that does to the modem.
 	proxyRequired bool
 
-	// latest is the last tunnel that was made, at that time and on that node.
+	// latest is the last tunnel that was made. made and node say when, and on which device node.
 	latest *tunnel.Tunnel
 	made   time.Time
 	node   string

@@ -31,9 +31,9 @@ type connection struct {
 	versions map[qmi.Service]qmi.Version
 	// session is the latest one, which may have ended. It is nil before the first.
 	session atomic.Pointer[Session]
-	// responses counts all that have come, on time or not.
+	// responses counts the responses that have come, late ones included. greet tells a lagging modem from a silent one by it.
 	responses atomic.Int32
-	// indicated holds a signal once an indication has come.
+	// indicated wakes greet when an indication has come.
 	indicated chan struct{}
 	// blocker names the programs that have kept the device open for too long. It is nil while there are none.
 	blocker atomic.Pointer[string]
@@ -85,7 +85,7 @@ func (c *connection) notify(notice Notice) {
 	}
 }
 
-// repeatable adds the link's own questions to those that the handler may repeat.
+// repeatable reports whether a request may be made twice: one of the link's own questions, or one that the configuration allows.
 func (c *connection) repeatable(request qmi.Message) bool {
 	if request.Service == qmi.CTL {
 		return request.ID == qmi.GetVersionInfo
@@ -129,7 +129,7 @@ func (c *connection) requestFailed(from qmi.Client, err error) {
 	client := lifecycle.Client{Service: from.Service, ID: from.ID}
 	switch {
 	case qmi.Is(err, qmi.ErrInvalidClientID):
-		if client.Service != qmi.WMS { // a probe settles that one
+		if client.Service != qmi.WMS { // for WMS, a probe decides whether the session ends
 			c.forgetClient(client)
 		}
 		c.post(lifecycle.Unknown{Client: client})

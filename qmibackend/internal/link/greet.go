@@ -9,7 +9,7 @@ import (
 	"qmitty/qmibackend/qmi"
 )
 
-// maxGreetings bounds the requests that indications bring about in one wait for a modem.
+// maxGreetings bounds the requests in one wait for a modem, since each indication causes another.
 const maxGreetings = 64
 
 var (

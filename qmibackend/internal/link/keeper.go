@@ -15,8 +15,8 @@ const retryInterval = time.Second
 // Keeper keeps one modem reachable. Its methods may be called from any goroutine.
 type Keeper struct {
 	config Config
-	// board and connection are written by the keeper's goroutine, and read by any.
-	board      *board
+	// publisher and connection are written by the keeper's goroutine, and read by any.
+	publisher  *publisher
 	connection atomic.Pointer[connection]
 
 	stop    func()
@@ -42,7 +42,7 @@ func New(config Config) *Keeper {
 	stopWanted := make(chan struct{})
 	return &Keeper{
 		config:     config,
-		board:      newBoard(config.Log),
+		publisher:  newPublisher(config.Log),
 		stop:       sync.OnceFunc(func() { close(stopWanted) }),
 		stopped:    make(chan struct{}),
 		dialed:     make(chan dialResult),
@@ -85,7 +85,8 @@ func (k *Keeper) run() {
 	}
 }
 
-// nextEvent waits for an event. Each connection has a queue of its own, so no event of a closed one is ever taken for its successor's.
+// nextEvent waits for an event. Each connection has a queue of its own, so that
+// a late event from a closed connection is never applied to the next one.
 func (k *Keeper) nextEvent() lifecycle.Event {
 	var events <-chan lifecycle.Event
 	if c := k.connection.Load(); c != nil {

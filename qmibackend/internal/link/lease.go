@@ -6,8 +6,8 @@ import (
 	"qmitty/qmibackend/internal/link/lifecycle"
 )
 
-// saveDelay is how long a change of the lease may wait for the next one. A set-up changes
-// the lease six times within milliseconds, and each save is a write to a router's flash.
+// saveDelay is how long a save of the lease is put off, so that several changes cost one write. A set-up
+// changes the lease six times within milliseconds, and each save is a write to a router's flash.
 const saveDelay = 250 * time.Millisecond
 
 // leaseSaver records the lease for a later process, which gives the ids back if this one is killed.

@@ -25,7 +25,7 @@ type (
 	Lease = lifecycle.Lease
 )
 
-// Transport is an open way to a modem.
+// Transport is an open device, proxy connection or QRTR link to a modem.
 type Transport struct {
 	// Stream carries QMUX frames. Where other programs may open the device, it should be a sharing.Watcher.
 	Stream io.ReadWriteCloser
@@ -33,10 +33,10 @@ type Transport struct {
 	Name string
 	// Device is the path of the modem's control node, or its address.
 	Device string
-	// Node changes when the device node is made anew. It is empty where there is none.
+	// Node identifies the device node, and changes when that is made anew. It is empty where there is none.
 	Node   string
 	Traits Traits
-	// News, if set, brings what the transport has to say besides.
+	// News, if set, brings the transport's own announcements, which are not QMI messages.
 	News <-chan News
 	// Outdated, if set, reports that a proxy has started, through which the modem must now be reached.
 	Outdated func() bool
@@ -65,7 +65,7 @@ type Handler interface {
 	SetUp() error
 	// Indication is given each indication for the session's clients. It must not block.
 	Indication(qmi.Message)
-	// News is given that of the transport. It must not block.
+	// News is given each of the transport's own announcements. It must not block.
 	News(News)
 	// Notice is told what has happened to the link. It must not block.
 	Notice(Notice)
@@ -78,7 +78,7 @@ type Notice uint8
 const (
 	// Connected says that requests now reach the session.
 	Connected Notice = iota
-	// Disconnected says that they no longer do. It does not come at a stop.
+	// Disconnected says that requests no longer reach the session. It does not come at a stop.
 	Disconnected
 	// UsedByOthers says that another program has used the modem. It may have changed settings and stores, and taken our indications.
 	UsedByOthers
@@ -88,11 +88,11 @@ const (
 	NoLongerShared
 )
 
-// Status says how the link stands.
+// Status describes the state of the link.
 type Status struct {
 	// Problem says why there is no session. It is nil while there is one.
 	Problem error
-	// The others describe the latest session: its transport, and the version of its message service.
+	// The other fields describe the latest session: its transport, and the version of its message service.
 	Name, Device string
 	WMS          qmi.Version
 	Traits       Traits

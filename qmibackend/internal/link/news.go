@@ -2,7 +2,7 @@ package link
 
 import "qmitty/pdumode"
 
-// News is something that a transport has to say besides QMI messages, as one through MBIM has.
+// News is an announcement of the transport itself, such as an indication of one of MBIM's own services.
 type News struct {
 	Kind NewsKind
 	// Source names the modem's indication that has brought the news, if one has.

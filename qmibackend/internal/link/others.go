@@ -13,9 +13,11 @@ import (
 const (
 	// blockedAfter is how long another program may keep the device open before it is named as being in the way.
 	blockedAfter = 5 * time.Second
-	// sharedFor is how long the device counts as shared after another program has closed it. Status pages poll once a minute at the least.
+	// sharedFor is how long the device counts as shared after another program has closed it.
+	// A router's status page polls at least once a minute, so it keeps the device shared.
 	sharedFor = 5 * time.Minute
-	// What other programs have done is looked into once they have paused for recheckPause, and after recheckLatest in any case.
+	// We check what other programs have changed once the device has been free for recheckPause.
+	// If they keep opening it, we check after recheckLatest anyway.
 	recheckPause  = 50 * time.Millisecond
 	recheckLatest = 500 * time.Millisecond
 )
@@ -153,7 +155,8 @@ func (c *connection) ended() bool {
 	}
 }
 
-// recheck makes up for what another program may have done, such as a Sync, and for the indications that it has taken.
+// recheck is called after another program has used the modem. It may have ended our ids by a Sync, changed
+// settings or taken our indications, so the ids are probed and the handler is told.
 func (c *connection) recheck() {
 	if c.ended() {
 		return
@@ -182,7 +185,7 @@ func (c *connection) nameOthers() string {
 	return strings.Join(names, ", ")
 }
 
-// heldError is [qmi.ErrHeld] with a name and a cure.
+// heldError returns [qmi.ErrHeld] with the other program's name, if it is known, and what to do about it.
 func (c *connection) heldError() error {
 	const cure = "stop it, run it by 'qmitty relay', or put both behind qmi-proxy (mbim-proxy for MBIM), which serves only root"
 	if names := c.blocker.Load(); names != nil {

@@ -44,9 +44,9 @@ func (k *Keeper) perform(action lifecycle.Action) {
 	case lifecycle.EndSession:
 		c.session.Load().end(k.state.Reason.Err)
 	case lifecycle.Offer:
-		k.board.offer(c.session.Load())
+		k.publisher.offer(c.session.Load())
 	case lifecycle.Withdraw:
-		k.board.withdraw(k.describe(c, action.Reason), action.Reason.Brief())
+		k.publisher.withdraw(k.describe(c, action.Reason), action.Reason.Transient())
 	case lifecycle.AwaitRetry:
 		k.timer.Reset(retryInterval - time.Since(k.attemptBegan))
 	case lifecycle.StartTimer:
@@ -73,7 +73,7 @@ func (k *Keeper) startStep(c *connection, step func(context.Context) lifecycle.E
 func (k *Keeper) describe(c *connection, reason lifecycle.Reason) error {
 	neverOffered := k.Status().Problem != nil
 	switch {
-	case c == nil, reason.Brief(), reason.Kind == lifecycle.KindStopping:
+	case c == nil, reason.Transient(), reason.Kind == lifecycle.KindStopping:
 		return reason.Err
 	case reason.Kind == lifecycle.KindHeld:
 		return c.heldError()

@@ -20,7 +20,7 @@ const (
 	maxRelayedFrames   = 256
 	// relayTimeout is how long a relayed request may take. It is qmi-proxy's limit too.
 	relayTimeout = 300 * time.Second
-	// lastRequestTimeout is how long the requests of a program that has left go on. Its last one is often a release.
+	// lastRequestTimeout is how long the requests of a program that has left may go on. Its last one is often a release.
 	lastRequestTimeout = time.Second
 )
 

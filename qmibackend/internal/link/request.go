@@ -16,13 +16,13 @@ const maxTries = 3
 // taken effect, it runs again on the next session. It runs again whole, so a step that must not be
 // repeated has to be its last.
 func (k *Keeper) Do(request func(*Session) error) error {
-	s := k.board.current()
+	s := k.publisher.current()
 	if s == nil {
 		return ErrAbsent
 	}
 	err := request(s)
 	for tries := 1; tries < maxTries && lifecycle.RepeatOnNextSession(err); tries++ {
-		next := k.successor(s)
+		next := k.nextSession(s)
 		if next == nil {
 			break
 		}
@@ -35,11 +35,11 @@ func (k *Keeper) Do(request func(*Session) error) error {
 	return err
 }
 
-// successor returns the session that follows one whose ids have ended, or nil if none comes soon.
-func (k *Keeper) successor(s *Session) *Session {
+// nextSession returns the session that follows one whose ids have ended, or nil if none comes soon.
+func (k *Keeper) nextSession(s *Session) *Session {
 	select {
 	case <-s.Done():
-		return k.board.current()
+		return k.publisher.current()
 	case <-time.After(qmi.Timeout):
 		return nil
 	}

@@ -31,7 +31,8 @@ type Session struct {
 	cancel     context.CancelCauseFunc
 	// work counts the set-up and the probes that are under way.
 	work sync.WaitGroup
-	// allocating holds a token from the request for an id until the state machine has been told of it.
+	// allocating is a lock that is held from the request for an id until the state machine has been
+	// told of the id. The end of the session takes it for good.
 	allocating chan struct{}
 
 	mu      sync.Mutex
@@ -96,13 +97,13 @@ func (s *Session) Done() <-chan struct{} { return s.ctx.Done() }
 // Traits say how the session's transport behaves.
 func (s *Session) Traits() Traits { return s.connection.Traits }
 
-// Node changes when the device node is made anew. It is empty where there is none.
+// Node returns the [Transport.Node] of the session's transport.
 func (s *Session) Node() string { return s.connection.Node }
 
 // Check has the keeper ask whether the modem still knows our clients. It does not wait for the answer.
 func (s *Session) Check() { s.connection.post(lifecycle.CheckWanted{}) }
 
-// Renew ends the session, for a new one to be set up at once.
+// Renew ends the session, and has a new one set up at once.
 func (s *Session) Renew(why error) {
 	if s.ctx.Err() == nil {
 		s.connection.post(lifecycle.RenewalWanted{Err: why})
@@ -157,7 +158,7 @@ func (s *Session) LookForMark(client wms.Client) {
 	}
 }
 
-// Holds reports whether an id, or the id that stands for every client, is the session's.
+// Holds reports whether the session has a client of a service with that id. The broadcast id matches any client.
 func (s *Session) Holds(service qmi.Service, id qmi.ClientID) bool {
 	client, held := s.held(service)
 	return held && (client.ID == id || id == qmi.EveryClient)

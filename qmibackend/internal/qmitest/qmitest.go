@@ -1,7 +1,7 @@
-// Package qmitest holds a service package to its frames: a test says which request
+// Package qmitest checks the frames of a service package: a test says which request
 // is to come, octet by octet, and what the modem answers.
 //
-// TLVs are written as TYPE=VALUE in hex, parted by commas: "01=01 00000000, 11=01".
+// TLVs are written as TYPE=VALUE in hex, separated by commas: "01=01 00000000, 11=01".
 package qmitest
 
 import (
@@ -54,7 +54,7 @@ func TLVs(t testing.TB, text string) (tlvs qmi.TLVs) {
 	return tlvs
 }
 
-// Text writes TLVs in the order of their types, which means nothing to a modem.
+// Text writes TLVs sorted by type, since their order means nothing to a modem.
 func Text(tlvs qmi.TLVs) string {
 	var fields []string
 	for _, tlv := range slices.SortedFunc(slices.Values(tlvs), func(a, b qmi.TLV) int { return cmp.Compare(a.Type, b.Type) }) {

@@ -5,7 +5,7 @@ import "time"
 // Action is something that the link must do: one of the types in this file.
 type Action interface{ action() }
 
-// These actions take time, and end with an event. Only probes run beside another of them.
+// These actions take time, and each ends with an event. One runs at a time, except that probes and the timer run beside the others.
 type (
 	// Open opens a transport.
 	Open struct{}
@@ -13,36 +13,36 @@ type (
 	Replace struct{}
 	// Close closes the transport.
 	Close struct{}
-	// Greet waits until the modem answers.
+	// Greet asks for the modem's list of services until it answers.
 	Greet struct{}
-	// Verify asks whether the ids of a lease are still ours. Hurry says that they
-	// have probably ended, so that a short silence is evidence enough.
+	// Verify asks whether the ids of a lease are still ours. LikelyEnded says that a Sync has probably
+	// ended them. Some firmware ignores ended ids, and a short silence then counts as proof.
 	Verify struct {
-		Lease Lease
-		Hurry bool
+		Lease       Lease
+		LikelyEnded bool
 	}
 	// Release gives the ids of a lease back.
 	Release struct{ Lease Lease }
-	// SetUp begins a session.
+	// SetUp begins a session: it takes client ids, and asks for indications.
 	SetUp struct{}
-	// Probe is [Verify] for the ids of the session.
+	// Probe asks the same as [Verify], but about the ids that the session is using.
 	Probe struct {
-		Lease Lease
-		Hurry bool
+		Lease       Lease
+		LikelyEnded bool
 	}
 	// EndSession fails the session's requests, and waits for its set-up, allocations and probes to return.
 	EndSession struct{}
 	// AwaitRetry waits until the next attempt at a session is due.
 	AwaitRetry struct{}
-	// StartTimer waits for a time, in place of any earlier wait.
+	// StartTimer has [TimerExpired] follow after a time. There is one timer, so this cancels any earlier wait.
 	StartTimer struct{ After time.Duration }
 )
 
 // These actions have no result.
 type (
-	// Offer hands the session out to requests.
+	// Offer lets requests use the session.
 	Offer struct{}
-	// Withdraw tells requests why there is no session.
+	// Withdraw stops requests from using the session, and tells them why there is none.
 	Withdraw struct{ Reason Reason }
 	// Interrupt makes the [Greet], [Verify] or [Release] that is under way end now.
 	Interrupt struct{}

@@ -7,16 +7,16 @@ type Event interface{ applyTo(*transition) }
 
 // These events are the results of actions.
 type (
-	// Opened says that [Open] or [Replace] has brought a transport.
+	// Opened says that [Open] or [Replace] has opened a transport.
 	Opened struct {
 		Node   string
 		Traits Traits
 	}
-	// OpenFailed says that it has not.
+	// OpenFailed says that no transport could be opened.
 	OpenFailed struct{ Err error }
 	// Greeted says that the modem has answered [Greet].
 	Greeted struct{}
-	// Unanswered says that it has not, or that its answers are out of step with our requests.
+	// Unanswered says that the modem has not answered [Greet], or that its answers are out of step with our requests.
 	Unanswered struct{ Err error }
 	// Verified is the result of [Verify].
 	Verified struct{ Finding Finding }
@@ -59,7 +59,8 @@ type (
 
 // These events come from outside.
 type (
-	// Synced is the modem's Sync indication. It should mean that every client id has ended, but some firmware sends it idly.
+	// Synced is the modem's Sync indication. It should mean that every client id has ended, but some firmware
+	// sends it when none has.
 	Synced struct{}
 	// Revoked is the modem's indication that it has withdrawn a client id.
 	Revoked struct{ Client Client }
@@ -69,7 +70,7 @@ type (
 	ProxyStarted struct{}
 	// RelayStarted says that another program has begun to use the transport through us.
 	RelayStarted struct{}
-	// RelayEnded says that one has left.
+	// RelayEnded says that such a program has finished.
 	RelayEnded struct{}
 	// StopRequested ends the link.
 	StopRequested struct{}
@@ -80,14 +81,14 @@ type Finding uint8
 
 // The findings.
 const (
-	// Inconclusive is a question that could not be asked.
+	// Inconclusive means that the question could not be asked.
 	Inconclusive Finding = iota
-	// StillOurs is a lease whose ids are valid.
+	// StillOurs means that the ids are valid.
 	StillOurs
-	// AllEnded is a lease whose ids the modem does not know, ignores, or has given to another program.
+	// AllEnded means that the modem does not know the ids, ignores them, or has given them to another program.
 	AllEnded
-	// OnlyWMSEnded is a lease whose WMS client has been withdrawn, while the others are valid.
+	// OnlyWMSEnded means that the WMS client has been withdrawn, while the others are valid.
 	OnlyWMSEnded
-	// NoAnswer is a modem that is silent.
+	// NoAnswer means that the modem is silent.
 	NoAnswer
 )

@@ -10,7 +10,7 @@ import (
 // outlive a killed process. When the modem restarts they end, and other programs may be given the
 // same numbers. A Lease is a value: its methods return a copy, and never change its map.
 type Lease struct {
-	// Node is the life of the device node in which the ids were granted.
+	// Node identifies the device node through which the ids were granted. A replug or a reboot changes it.
 	Node    string
 	Clients map[qmi.Service]qmi.ClientID
 	// Marked says that the WMS client has a set of subscriptions that no other program uses. As long as
@@ -29,13 +29,13 @@ func (l Lease) Equal(other Lease) bool {
 	return l.Node == other.Node && l.Marked == other.Marked && maps.Equal(l.Clients, other.Clients)
 }
 
-// HasWMS reports whether the lease has a WMS client, which is the one that can be asked about all the ids.
+// HasWMS reports whether the lease has a WMS client. Checking that one id shows whether the modem has restarted.
 func (l Lease) HasWMS() bool {
 	_, leased := l.Clients[qmi.WMS]
 	return leased
 }
 
-// recognisable reports whether the modem can tell us these ids from the same numbers in another program's hands.
+// recognisable reports whether we can tell, by the mark, that these numbers have not been given to another program since.
 func (l Lease) recognisable() bool { return l.Marked && l.HasWMS() }
 
 func (l Lease) has(client Client) bool {

@@ -15,7 +15,7 @@ import (
 // take every number that becomes free. Package qmibackend has the same test for the requests of a whole backend.
 func TestModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		for range 5 { // a run is quick, and some faults need a rare order of mishaps
+		for range 5 { // a run is quick, and some faults need a rare order of faults
 			w := newWorld(t)
 			for range rapid.IntRange(0, 120).Draw(t, "length") {
 				w.randomStep()
@@ -169,19 +169,19 @@ func (w *world) examine(lease Lease) Finding {
 	return AllEnded
 }
 
-// finishStep brings the step that is under way to its end, or a set-up one request further. If unlucky, it fails.
-func (w *world) finishStep(unlucky bool) {
+// finishStep brings the step that is under way to its end, or a set-up one request further. The caller says whether it fails.
+func (w *world) finishStep(fails bool) {
 	step := w.step
 	w.step = nil
 	failure := Failed{Err: errAny}
-	if unlucky {
+	if fails {
 		failure.Err = rapid.SampledFrom([]error{errAny, qmi.ErrHeld, qmi.ErrSwallowed}).Draw(w.T, "failure")
 	}
 	switch step := step.(type) {
 	case Open, Replace:
 		w.closeTransport()
-		w.open = !unlucky
-		if unlucky {
+		w.open = !fails
+		if fails {
 			w.tell(OpenFailed{Err: errAny})
 			return
 		}
@@ -190,23 +190,23 @@ func (w *world) finishStep(unlucky bool) {
 		w.closeTransport()
 		w.tell(TransportClosed{})
 	case Greet:
-		w.tell(w.greetingResult(unlucky, failure))
+		w.tell(w.greetingResult(fails, failure))
 	case Verify:
-		if unlucky {
+		if fails {
 			w.tell(failure)
 			return
 		}
 		w.tell(Verified{Finding: w.examine(step.Lease)})
 	case Release:
-		w.finishRelease(step.Lease, unlucky)
+		w.finishRelease(step.Lease, fails)
 	case SetUp:
-		if unlucky || w.hung {
+		if fails || w.hung {
 			w.tell(failure)
 			return
 		}
 		w.continueSetUp()
 	case EndSession:
-		if unlucky {
+		if fails {
 			w.tell(w.lateGrant(step))
 			return
 		}
@@ -214,9 +214,9 @@ func (w *world) finishStep(unlucky bool) {
 	}
 }
 
-func (w *world) greetingResult(unlucky bool, failure Failed) Event {
+func (w *world) greetingResult(fails bool, failure Failed) Event {
 	switch {
-	case unlucky:
+	case fails:
 		return failure
 	case w.hung:
 		return Unanswered{Err: errAny}
@@ -229,17 +229,17 @@ func (w *world) lateGrant(step Action) Event {
 	return Granted{Client: w.grant(qmi.VOICE, us)}
 }
 
-func (w *world) finishRelease(lease Lease, unlucky bool) {
+func (w *world) finishRelease(lease Lease, fails bool) {
 	var result Released
 	for _, client := range clientsOf(lease) {
-		if unlucky && (client.Service == qmi.WMS || w.chance("another release is held up")) {
+		if fails && (client.Service == qmi.WMS || w.chance("another release is held up")) {
 			result.Err = qmi.ErrHeld
 			continue
 		}
 		w.release(client)
 		result.Done = append(result.Done, client.Service)
 	}
-	if unlucky && result.Err == nil {
+	if fails && result.Err == nil {
 		result.Err = errAny
 	}
 	w.tell(result)
@@ -292,7 +292,7 @@ func (w *world) finishProbe(sending bool) {
 	w.tell(Probed{Finding: w.examine(probe.Lease), Sending: sending})
 }
 
-// request uses one of the session's ids, and reports whether the modem knows it.
+// request makes a request with one of the session's ids, and reports whether the modem knows it.
 func (w *world) request(client Client) bool {
 	if whose := w.ids[client]; whose == nobody || whose == unknowable {
 		w.tell(Unknown{Client: client})
@@ -302,12 +302,12 @@ func (w *world) request(client Client) bool {
 }
 
 // advance lets whatever is under way end, and reports whether there was anything.
-func (w *world) advance(unlucky bool) bool {
+func (w *world) advance(fails bool) bool {
 	switch {
 	case len(w.probes) > 0:
-		w.finishProbe(unlucky)
+		w.finishProbe(fails)
 	case w.step != nil:
-		w.finishStep(unlucky || w.interrupted && w.isInterruptible())
+		w.finishStep(fails || w.interrupted && w.isInterruptible())
 	case w.timerSet:
 		w.expireTimer()
 	default:
@@ -328,12 +328,12 @@ func (w *world) expireTimer() {
 func (w *world) randomStep() {
 	// No program can guard against a restart in the instant between its question and its release.
 	if w.state.Phase == Releasing || rapid.IntRange(0, 3).Draw(w.T, "what happens") < 3 {
-		w.advance(w.chance("unlucky"))
+		w.advance(w.chance("the step fails"))
 		return
 	}
-	mishap := rapid.SampledFrom(slices.Sorted(maps.Keys(mishaps))).Draw(w.T, "mishap")
-	w.Log(mishap)
-	mishaps[mishap](w)
+	fault := rapid.SampledFrom(slices.Sorted(maps.Keys(faults))).Draw(w.T, "fault")
+	w.Log(fault)
+	faults[fault](w)
 }
 
 // tellIfOpen gives the machine an event that only an open transport can bring.
@@ -351,7 +351,7 @@ func (w *world) anyLeased() (client Client, found bool) {
 	return rapid.SampledFrom(clients).Draw(w.T, "client"), true
 }
 
-var mishaps = map[string]func(*world){
+var faults = map[string]func(*world){
 	"the modem restarts": func(w *world) {
 		told := w.open && w.traits.RestartsAnnounced
 		w.endAllIDs(told)
@@ -363,7 +363,7 @@ var mishaps = map[string]func(*world){
 		w.endAllIDs(false)
 		w.tellIfOpen(CheckWanted{AfterOthers: true})
 	},
-	"the modem sends an idle Sync": func(w *world) {
+	"the modem sends a Sync that ends nothing": func(w *world) {
 		if w.state.Lease.recognisable() {
 			w.tellIfOpen(Synced{})
 		}
@@ -406,7 +406,7 @@ var mishaps = map[string]func(*world){
 	"the process is stopped": func(w *world) {
 		w.tell(StopRequested{})
 		for w.state.Phase != Stopped {
-			w.advance(w.chance("unlucky"))
+			w.advance(w.chance("the step fails"))
 		}
 		w.restartProcess()
 	},
@@ -434,7 +434,7 @@ func (w *world) settle() {
 	}
 }
 
-// wantService checks that, once the mishaps have ended, a request that meets an unknown id gets a new session in which it works.
+// wantService checks that, once the faults have ended, a request that meets an unknown id gets a new session in which it works.
 func (w *world) wantService() {
 	w.hung = false
 	w.settle()

@@ -12,7 +12,7 @@ type Reason struct {
 	Err  error
 }
 
-// Kind sorts reasons by what has to happen next.
+// Kind classifies reasons by what has to happen next.
 type Kind uint8
 
 // The kinds.
@@ -37,8 +37,8 @@ const (
 	KindStopping
 )
 
-// Brief reports whether the modem is there and a new session should follow at once. Requests then wait for it.
-func (r Reason) Brief() bool {
+// Transient reports whether the modem is there and a new session should follow at once. Requests then wait for it.
+func (r Reason) Transient() bool {
 	return r.Kind == KindRestarted || r.Kind == KindClientsChanged || r.Kind == KindAnswerTaken || r.Kind == KindProxyStarted
 }
 
@@ -57,7 +57,7 @@ var (
 	errProxyStarted = errors.New("the device's proxy has started, and must be its only reader")
 )
 
-// reasonFor sorts the error of a step.
+// reasonFor classifies the error of a step.
 func reasonFor(err error) Reason {
 	switch {
 	case errors.Is(err, qmi.ErrHeld):

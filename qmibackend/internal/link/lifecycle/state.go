@@ -18,7 +18,7 @@ type State struct {
 	Traits Traits
 	// Relayed counts the programs that use the open transport through us.
 	Relayed int
-	// Probes counts the checks of the session that are under way.
+	// Probes counts the [Probe] actions that are under way.
 	Probes int
 }
 
@@ -52,7 +52,7 @@ const (
 	Replacing
 	// Closing waits for the transport to close.
 	Closing
-	// Stopped is the end.
+	// Stopped is the last phase: the transport is closed for good.
 	Stopped
 )
 

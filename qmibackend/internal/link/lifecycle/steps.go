@@ -11,8 +11,8 @@ const (
 	leaveReleaseTimeout = 500 * time.Millisecond
 	// degradedProbeInterval is how often a degraded session looks whether the send that keeps it alive has ended.
 	degradedProbeInterval = 500 * time.Millisecond
-	// maxProbes bounds the probes under way. A new one does not wait for the
-	// silence of an earlier one, as it may be the one that finds the modem back.
+	// maxProbes bounds the probes under way. They may overlap, so that a modem which
+	// has come back is found without waiting for an earlier probe to time out.
 	maxProbes = 5
 )
 
@@ -30,7 +30,7 @@ func (t *transition) enter(phase Phase, action Action) {
 	t.do(action)
 }
 
-// withdraw records why there is no session. After a stop, requests have been told all that they need to know.
+// withdraw records why there is no session. Requests are told of it, unless they have already been told of a stop.
 func (t *transition) withdraw(reason Reason) {
 	t.Reason = reason
 	if t.Goal != GoalStop {
@@ -38,12 +38,12 @@ func (t *transition) withdraw(reason Reason) {
 	}
 }
 
-func (t *transition) probe(hurry bool) {
+func (t *transition) probe(likelyEnded bool) {
 	if !t.Phase.hasSession() || !t.Lease.HasWMS() || t.Probes == maxProbes {
 		return
 	}
 	t.Probes++
-	t.do(Probe{Lease: t.Lease, Hurry: hurry})
+	t.do(Probe{Lease: t.Lease, LikelyEnded: likelyEnded})
 }
 
 func (t *transition) endSession(reason Reason) {
@@ -51,7 +51,8 @@ func (t *transition) endSession(reason Reason) {
 	t.enter(Ending, EndSession{})
 }
 
-// failStep ends a step that had no session. If the transport was to be left anyway, the ids stay in the lease for the next one.
+// failStep handles the failure of a greeting, a verification or a release. If the transport was
+// to be closed anyway, the ids stay in the lease, and are released through the next transport.
 func (t *transition) failStep(reason Reason) {
 	if t.Goal != GoalServe {
 		t.closeTransport()
@@ -64,27 +65,27 @@ func (t *transition) failStep(reason Reason) {
 // afterAttempt decides what becomes of the transport when a session, or an attempt at one, has ended.
 func (t *transition) afterAttempt() {
 	switch {
-	case t.Goal != GoalServe:
+	case t.Goal != GoalServe: // it is decided already
 	case t.keepsTransport():
 		t.enter(Pausing, AwaitRetry{})
 		return
-	case t.Reason.Brief() && t.Traits.Proxied:
+	case t.Reason.Transient() && t.Traits.Proxied:
 		// The proxy would go on taking the old ids for ours, so we need a new connection to it. Closing
 		// the old one first would close the device, and with an answer on its way that puts cdc-wdm out of step.
 		t.Goal = GoalReplace
 	default:
 		t.Goal = GoalReopen
 	}
-	t.leave()
+	t.releaseAndClose()
 }
 
 // keepsTransport reports whether the next session is to use the same transport. That is best where it can
-// work: relayed programs are not cut off, and some firmware takes the last close of its device badly.
+// work: relayed programs are not cut off, and some firmware misbehaves after the last close of its device.
 func (t *transition) keepsTransport() bool {
 	if t.Relayed > 0 || t.Reason.Kind == KindHeld || t.Reason.Kind == KindAnswerTaken {
 		return true
 	}
-	return t.Reason.Brief() && t.Traits.IDsOutlive && !t.Traits.Proxied
+	return t.Reason.Transient() && t.Traits.IDsOutlive && !t.Traits.Proxied
 }
 
 // abandonTransport closes a transport that is of no more use, as soon as the step under way has ended.
@@ -110,23 +111,23 @@ func (t *transition) abandonTransport(reason Reason) {
 	}
 }
 
-// leave gives our ids back, if the modem can be reached, and then closes the transport.
-func (t *transition) leave() {
+// releaseAndClose gives our ids back, if the modem can be reached, and then closes the transport.
+func (t *transition) releaseAndClose() {
 	if t.Reason.unreachable() {
 		t.closeTransport()
 		return
 	}
-	t.giveBack()
+	t.verifyLease()
 }
 
-// giveBack never releases an id without asking first whether it is still ours. The
+// verifyLease begins to give the leased ids back, by asking whether they are still ours. The
 // modem may have restarted unannounced, and have given the same number to another program.
-func (t *transition) giveBack() {
+func (t *transition) verifyLease() {
 	if t.Lease.Empty() {
 		t.pursueGoal()
 		return
 	}
-	t.enter(Verifying, Verify{Lease: t.Lease, Hurry: t.Reason.Kind == KindRestarted})
+	t.enter(Verifying, Verify{Lease: t.Lease, LikelyEnded: t.Reason.Kind == KindRestarted})
 	t.limitIfLeaving(leaveVerifyTimeout)
 }
 
@@ -139,13 +140,14 @@ func (t *transition) release() {
 	t.limitIfLeaving(leaveReleaseTimeout)
 }
 
+// limitIfLeaving puts a time limit on the current step if the transport is about to be closed.
 func (t *transition) limitIfLeaving(limit time.Duration) {
 	if t.Goal != GoalServe {
 		t.do(StartTimer{After: limit})
 	}
 }
 
-// pursueGoal goes on once the lease is empty.
+// pursueGoal takes the step that follows once the lease is empty: a new session, or the close of the transport.
 func (t *transition) pursueGoal() {
 	if t.Goal != GoalServe {
 		t.closeTransport()
@@ -174,8 +176,8 @@ func (t *transition) dropTransport() {
 	}
 }
 
-// rest is where the link goes when it has no transport.
-func (t *transition) rest() {
+// enterClosed waits for the next attempt to open a transport or, after a stop, ends the machine.
+func (t *transition) enterClosed() {
 	if t.Goal == GoalStop {
 		t.Phase = Stopped
 		return

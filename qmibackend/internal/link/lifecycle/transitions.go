@@ -55,12 +55,12 @@ func (e OpenFailed) applyTo(t *transition) {
 		t.withdraw(Reason{Kind: KindLost, Err: e.Err})
 	}
 	t.dropTransport()
-	t.rest()
+	t.enterClosed()
 }
 
 func (TransportClosed) applyTo(t *transition) {
 	t.dropTransport()
-	t.rest()
+	t.enterClosed()
 }
 
 func (Greeted) applyTo(t *transition) {
@@ -68,7 +68,7 @@ func (Greeted) applyTo(t *transition) {
 		t.closeTransport()
 		return
 	}
-	t.giveBack()
+	t.verifyLease()
 }
 
 func (e Unanswered) applyTo(t *transition) { t.failStep(Reason{Kind: KindSilent, Err: e.Err}) }
@@ -185,7 +185,7 @@ func (e Probed) applyTo(t *transition) {
 	}
 }
 
-// Ids that can be recognised stay in the lease, and are verified before the next session.
+// A Sync may not have ended our ids, so those with the mark stay in the lease, and are verified before the next session.
 func (Synced) applyTo(t *transition) {
 	inUse := t.Phase.hasSession() && !t.Lease.Empty() // a modem that has just booted sends a Sync before we have any ids
 	if !t.Lease.recognisable() {
@@ -224,7 +224,7 @@ func (StopRequested) applyTo(t *transition) {
 	t.do(Withdraw{Reason: stopping})
 	switch t.Phase {
 	case Closed:
-		t.rest()
+		t.enterClosed()
 	case Greeting:
 		t.do(Interrupt{})
 	case Verifying, Releasing, SettingUp:
@@ -234,7 +234,7 @@ func (StopRequested) applyTo(t *transition) {
 	case Ready, Degraded:
 		t.endSession(stopping)
 	case Pausing:
-		t.leave()
+		t.releaseAndClose()
 	}
 }
 

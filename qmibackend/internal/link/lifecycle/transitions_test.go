@@ -122,7 +122,7 @@ func TestTransitions(t *testing.T) {
 		"a good probe changes nothing":      {probing, then{Probed{Finding: StillOurs}}, "ready: [DMS WMS]"},
 		"a probe finds a restart":           {probing, then{Probed{Finding: AllEnded, Sending: true}}, "ending: Withdraw EndSession []"},
 		"a probe finds a revocation":        {probing, then{Probed{Finding: OnlyWMSEnded}}, "ending: Withdraw EndSession [DMS]"},
-		"silence during a send is borne":    {probing, then{Probed{Finding: NoAnswer, Sending: true}}, "ready: [DMS WMS]"},
+		"silence during a send is no loss":  {probing, then{Probed{Finding: NoAnswer, Sending: true}}, "ready: [DMS WMS]"},
 		"other silence closes the device":   {probing, then{Probed{Finding: NoAnswer}, SessionEnded{}}, "closing: Close [DMS WMS]"},
 		"but not under a relayed program": {
 			probing, then{RelayStarted{}, Probed{Finding: NoAnswer}, SessionEnded{}}, "pausing: AwaitRetry [DMS WMS]"},
@@ -134,15 +134,15 @@ func TestTransitions(t *testing.T) {
 
 		"a proxy gets a new connection first": {
 			proxy, then{Synced{}, SessionEnded{}, Verified{Finding: AllEnded}}, "replacing: Replace []"},
-		"which waits its turn":         {replacing, then{Opened{Node: "first", Traits: onProxy}}, "pausing: AwaitRetry []"},
-		"the old one's end is no loss": {replacing, then{Lost{Err: errAny}}, "replacing: []"},
+		"which waits for the next attempt": {replacing, then{Opened{Node: "first", Traits: onProxy}}, "pausing: AwaitRetry []"},
+		"the old one's end is no loss":     {replacing, then{Lost{Err: errAny}}, "replacing: []"},
 		"QRTR is reopened": {
 			ready(onQRTR), then{Synced{}, SessionEnded{}, Verified{Finding: AllEnded}}, "closing: Close []"},
 		"its ids end with it": {
 			ready(onQRTR), then{Lost{Err: errAny}, SessionEnded{}, TransportClosed{}}, "closed: AwaitRetry []"},
-		"a new proxy ends all talk": {device, then{ProxyStarted{}, SessionEnded{}}, "closing: Close [DMS WMS]"},
-		"a loss interrupts a step":  {verifying, then{Lost{Err: errAny}}, "verifying: Withdraw Interrupt [DMS WMS]"},
-		"a loss ends a pause":       {pausing, then{Lost{Err: errAny}}, "closing: Close [DMS WMS]"},
+		"a new proxy leaves the ids leased": {device, then{ProxyStarted{}, SessionEnded{}}, "closing: Close [DMS WMS]"},
+		"a loss interrupts a step":          {verifying, then{Lost{Err: errAny}}, "verifying: Withdraw Interrupt [DMS WMS]"},
+		"a loss ends a pause":               {pausing, then{Lost{Err: errAny}}, "closing: Close [DMS WMS]"},
 		"the mark outlives a new node": {
 			reopening(device), then{Opened{Node: "second", Traits: onDevice}}, "greeting: Greet [DMS WMS]"},
 		"unmarked ids do not": {reopening(unmarked), then{Opened{Node: "second", Traits: onDevice}}, "greeting: Greet []"},
@@ -167,21 +167,21 @@ func TestTransitions(t *testing.T) {
 	}
 }
 
-func TestOnlyALikelySyncIsLookedIntoInAHurry(t *testing.T) {
+func TestIDsAreLikelyEndedOnlyAfterASyncOrAnotherProgram(t *testing.T) {
 	device := ready(onDevice)
 	for name, c := range map[string]struct {
-		events []Event
-		hurry  bool
+		events      []Event
+		likelyEnded bool
 	}{
 		"an idle probe":           {events: []Event{CheckWanted{}}},
-		"after another program":   {events: []Event{CheckWanted{AfterOthers: true}}, hurry: true},
+		"after another program":   {events: []Event{CheckWanted{AfterOthers: true}}, likelyEnded: true},
 		"at a stop":               {events: []Event{StopRequested{}, SessionEnded{}}},
-		"after a Sync indication": {events: []Event{Synced{}, SessionEnded{}, TimerExpired{}, Greeted{}}, hurry: true},
+		"after a Sync indication": {events: []Event{Synced{}, SessionEnded{}, TimerExpired{}, Greeted{}}, likelyEnded: true},
 	} {
 		_, actions := after(device, c.events...)
 		probe, _ := actions[0].(Probe)
 		verify, _ := actions[0].(Verify)
-		if hurry := probe.Hurry || verify.Hurry; hurry != c.hurry {
+		if likelyEnded := probe.LikelyEnded || verify.LikelyEnded; likelyEnded != c.likelyEnded {
 			t.Errorf("%s: %+v", name, actions[0])
 		}
 	}

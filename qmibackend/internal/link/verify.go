@@ -13,7 +13,7 @@ import (
 const (
 	// getSupportedMessages is a message that every service answers or refuses, but only after it has checked the client id.
 	getSupportedMessages qmi.MessageID = 0x1E
-	// slowAnswer is when, in a hurry, we begin to suspect that the firmware ignores our ids.
+	// slowAnswer is how long we wait for WMS about ids that have likely ended, before we test whether the firmware ignores them.
 	slowAnswer = 300 * time.Millisecond
 	// ignoredTimeout is how long all our clients must then stay silent, on a modem that answers otherwise.
 	ignoredTimeout = time.Second
@@ -21,7 +21,7 @@ const (
 
 // verify asks whether the ids of a lease are still ours, before they are given back.
 func (c *connection) verify(ctx context.Context, action lifecycle.Verify) lifecycle.Event {
-	finding, err := c.examine(ctx, action.Lease, action.Hurry)
+	finding, err := c.examine(ctx, action.Lease, action.LikelyEnded)
 	if finding == lifecycle.NoAnswer && c.modemAnswers(ctx) { // so it ignores the ids that it does not know
 		finding = lifecycle.AllEnded
 	}
@@ -33,7 +33,7 @@ func (c *connection) verify(ctx context.Context, action lifecycle.Verify) lifecy
 
 // probe asks whether the ids of the session are still ours.
 func (c *connection) probe(ctx context.Context, action lifecycle.Probe) lifecycle.Event {
-	finding, err := c.examine(ctx, action.Lease, action.Hurry)
+	finding, err := c.examine(ctx, action.Lease, action.LikelyEnded)
 	// A transport that does not announce restarts hides a revocation too. A restart would have ended the other ids as well.
 	if qmi.Is(err, qmi.ErrInvalidClientID) && !c.Traits.RestartsAnnounced {
 		if others, _ := c.askOtherClients(ctx, action.Lease, ignoredTimeout); others == lifecycle.StillOurs {
@@ -43,8 +43,8 @@ func (c *connection) probe(ctx context.Context, action lifecycle.Probe) lifecycl
 	return lifecycle.Probed{Finding: finding, Sending: c.config.Sending()}
 }
 
-// examine returns what the modem says about a lease, and the error that this rests on, if any.
-func (c *connection) examine(ctx context.Context, lease Lease, hurry bool) (lifecycle.Finding, error) {
+// examine asks the modem about the ids in a lease. It returns the finding, and the error of the request that led to it, if any.
+func (c *connection) examine(ctx context.Context, lease Lease, likelyEnded bool) (lifecycle.Finding, error) {
 	if !lease.HasWMS() {
 		return c.askOtherClients(ctx, lease, qmi.Timeout)
 	}
@@ -59,13 +59,13 @@ func (c *connection) examine(ctx context.Context, lease Lease, hurry bool) (life
 		finding, err := c.askWMSClient(lease)
 		answers <- answer{finding: finding, err: err}
 	}()
-	if hurry {
-		secondOpinion := time.AfterFunc(slowAnswer, func() {
+	if likelyEnded {
+		silenceTest := time.AfterFunc(slowAnswer, func() {
 			if c.ignoresOurClients(ctx, lease) {
 				answers <- answer{finding: lifecycle.AllEnded}
 			}
 		})
-		defer secondOpinion.Stop()
+		defer silenceTest.Stop()
 	}
 	select {
 	case first := <-answers:
@@ -79,7 +79,7 @@ func (c *connection) examine(ctx context.Context, lease Lease, hurry bool) (life
 func (c *connection) askWMSClient(lease Lease) (lifecycle.Finding, error) {
 	client := wms.Client{Client: c.conn.Client(qmi.WMS, lease.Clients[qmi.WMS])}
 	if !lease.Marked {
-		// Firmware may leave other questions unanswered, but none that does SMS can do so with a listing.
+		// We ask for a listing because any firmware that does SMS answers that, while it may ignore other questions.
 		_, err := client.Call(wms.ListMessages, qmi.NewTLV(0x01, byte(wms.NV)))
 		return findingOf(err), err
 	}
@@ -90,7 +90,7 @@ func (c *connection) askWMSClient(lease Lease) (lifecycle.Finding, error) {
 	return findingOf(err), err
 }
 
-// askOtherClients asks whether the modem knows each id of a lease but that of WMS.
+// askOtherClients asks whether the modem knows the ids in a lease, except the one for WMS.
 // Its finding is NoAnswer only if none of them is answered.
 func (c *connection) askOtherClients(ctx context.Context, lease Lease, timeout time.Duration) (lifecycle.Finding, error) {
 	results := make(chan error)
