@@ -147,7 +147,7 @@ func (s *Session) Client(service qmi.Service) (qmi.Client, error) {
 }
 
 func (s *Session) endedError() error {
-	return fmt.Errorf("%w: %w", qmi.ErrClosed, context.Cause(s.ctx))
+	return fmt.Errorf("%w: %w", lifecycle.ErrSessionEnded, context.Cause(s.ctx))
 }
 
 // LookForMark asks whether the WMS client can be recognised by the subscriptions that it has just made.

@@ -2,6 +2,7 @@ package lifecycle
 
 import (
 	"errors"
+	"fmt"
 
 	"qmitty/qmibackend/qmi"
 )
@@ -50,6 +51,9 @@ func (r Reason) unreachable() bool {
 // ErrSilent marks the failure of a modem that does not answer, or whose answers are of no use.
 var ErrSilent = errors.New("the modem has gone silent")
 
+// ErrSessionEnded marks a request whose session ended before it had a client, so that it was never made.
+var ErrSessionEnded = fmt.Errorf("%w before the request was made", qmi.ErrClosed)
+
 var (
 	errRestarted    = errors.New("the modem has restarted")
 	errForgotten    = errors.New("the modem no longer knows our client")
@@ -74,5 +78,5 @@ func reasonFor(err error) Reason {
 // That is so if its ids have ended, and it cannot have taken effect or does no harm when made twice.
 func RepeatOnNextSession(err error) bool {
 	idsEnded := errors.Is(err, qmi.ErrClosed) || qmi.Is(err, qmi.ErrInvalidClientID)
-	return idsEnded && qmi.MayRepeat(err)
+	return errors.Is(err, ErrSessionEnded) || idsEnded && qmi.MayRepeat(err)
 }
