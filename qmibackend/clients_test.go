@@ -147,7 +147,7 @@ func (r *rig) ownID() qmi.ClientID {
 
 func TestAClientThatIsWithdrawnUnannounced(t *testing.T) {
 	withRig(t, setup{proxied: true}, func(r *rig) {
-		r.must(r.other(qmi.CTL, 0, qmi.ReleaseClient, qmi.NewTLV(0x01, byte(qmi.DMS), byte(r.ownID()))).Err())
+		r.otherReleases(qmi.DMS, r.ownID())
 		r.must(r.askModel())
 		r.wantClients(oneOfEach)
 	})
@@ -187,7 +187,7 @@ func TestAnExitLeavesAloneAnIDThatIsAnothersByNow(t *testing.T) {
 		for id := qmi.ClientID(0); id != ours; {
 			id = r.otherClient(qmi.DMS)
 			if id != ours {
-				r.other(qmi.CTL, 0, qmi.ReleaseClient, qmi.NewTLV(0x01, byte(qmi.DMS), byte(id)))
+				r.otherReleases(qmi.DMS, id)
 			}
 		}
 		r.Close()

@@ -19,6 +19,8 @@ type driver struct {
 	// stalled makes writes and closes block for 30 s, and writeError makes writes fail.
 	stalled    bool
 	writeError error
+	// dialError makes the device fail to open.
+	dialError error
 	// firmware, if set, sees each request before the modem, and may answer it.
 	firmware func(qmi.Message) treatment
 	// quirk, if set, returns what arrives in place of a message from the modem.
@@ -48,6 +50,12 @@ func (d device) Others() sharing.Others          { return d.rig.presence.Others(
 func (device) OtherProcesses() []sharing.Process { return []sharing.Process{{ID: 77, Name: "uqmid"}} }
 
 func (r *rig) dial() (qmibackend.Link, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.dials++
+	if r.driver.dialError != nil {
+		return qmibackend.Link{}, r.driver.dialError
+	}
 	near, far := net.Pipe()
 	p := &port{Conn: near, rig: r, frames: make(chan []byte, 1024)}
 	go func() {
@@ -55,10 +63,7 @@ func (r *rig) dial() (qmibackend.Link, error) {
 			_, _ = far.Write(frame)
 		}
 	}()
-	r.mu.Lock()
-	defer r.mu.Unlock()
 	r.open = p
-	r.dials++
 	if r.driver.proxied || r.driver.proxyRuns {
 		r.driver.proxied = true
 		return qmibackend.Link{ReadWriteCloser: p, Name: "proxy", Node: r.driver.node, Quiet: true}, nil
@@ -150,6 +155,13 @@ func (r *rig) arrive(m qmi.Message) {
 	default:
 		r.open.frames <- m.Encode()
 	}
+}
+
+// dialed counts the attempts to open the device.
+func (r *rig) dialed() int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.dials
 }
 
 func (r *rig) behaviour() driver {

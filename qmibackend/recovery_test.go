@@ -16,11 +16,6 @@ func (r *rig) inBackground(operation func() error) <-chan error {
 	return result
 }
 
-// withdrawDMSClient ends the backend's DMS client without telling it.
-func (r *rig) withdrawDMSClient() {
-	r.must(r.other(qmi.CTL, 0, qmi.ReleaseClient, qmi.NewTLV(0x01, byte(qmi.DMS), byte(r.ownID()))).Err())
-}
-
 func TestASendIsRepeatedIfAnotherRequestFindsTheRestartFirst(t *testing.T) {
 	for _, proxied := range []bool{false, true} {
 		withRig(t, setup{proxied: proxied}, func(r *rig) {
@@ -37,10 +32,19 @@ func TestASendIsRepeatedIfAnotherRequestFindsTheRestartFirst(t *testing.T) {
 	}
 }
 
+func TestARequestThatWaitsForAClientIsRepeatedAfterARestart(t *testing.T) {
+	withRig(t, setup{}, func(r *rig) {
+		r.once(qmi.CTL, qmi.AllocateClient, func(qmi.Message) []qmi.Message { return nil })
+		listening := r.inBackground(r.ListenUSSD)
+		r.ctl("restart")
+		r.must(<-listening)
+	})
+}
+
 func TestAClientThatIsLostDuringASendIsReplacedRightAfterIt(t *testing.T) {
 	for _, sendTakes := range []string{"2s", "20s"} {
 		withRig(t, setup{}, func(r *rig) {
-			r.withdrawDMSClient()
+			r.otherReleases(qmi.DMS, r.ownID())
 			r.ctl("delay " + sendTakes)
 			sent := r.inBackground(r.send)
 			asked := r.inBackground(r.askModel)

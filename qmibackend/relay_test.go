@@ -2,10 +2,13 @@ package qmibackend_test
 
 import (
 	"errors"
+	"fmt"
 	"net"
+	"syscall"
 	"testing"
 	"time"
 
+	"qmitty/qmibackend"
 	"qmitty/qmibackend/dms"
 	"qmitty/qmibackend/qmi"
 	"qmitty/qmibackend/wms"
@@ -88,5 +91,76 @@ func TestARelayedProgramsLastRequestIsPassedOn(t *testing.T) {
 			r.must(errors.Join(err, near.Close()))
 			r.wantClients(oneOfEach)
 		}
+	})
+}
+
+func TestRelayedProgramsAreBoundedButTheirRequestsAreNot(t *testing.T) {
+	withRig(t, setup{}, func(r *rig) {
+		first := r.relayed(func(qmi.Message) {})
+		for range 31 {
+			r.relayed(func(qmi.Message) {})
+		}
+		r.contains(fmt.Sprint(r.Relay(&net.UnixConn{})), "too many programs")
+		for range 100 {
+			r.must(first.Client(qmi.CTL, 0).Do(qmi.GetVersionInfo))
+		}
+		first.Close()
+		r.pass(0)
+		r.relayed(func(qmi.Message) {})
+	})
+}
+
+func TestOnlyARelayedProgramThatUsedWMSBringsARecheck(t *testing.T) {
+	withRig(t, setup{}, func(r *rig) {
+		for service, rechecks := range map[qmi.Service]int{qmi.DMS: 0, qmi.WMS: 1} {
+			program := r.relayed(func(qmi.Message) {})
+			client, err := program.Allocate(service)
+			r.must(err)
+			_ = client.Do(qmi.Sync) // any request will do, and this number is a Sync only for CTL
+			program.Close()
+			want(r, "rechecks", announced[qmibackend.Recheck](r), rechecks)
+		}
+	})
+}
+
+func TestARelayedProgramHearsWhatIsForEveryone(t *testing.T) {
+	withRig(t, setup{}, func(r *rig) {
+		heard := make(chan qmi.Message, 10)
+		client, err := r.relayed(func(m qmi.Message) { heard <- m }).Allocate(qmi.DMS)
+		r.must(err)
+		r.must(client.Do(dms.GetModel))
+		for _, service := range []qmi.Service{qmi.DMS, qmi.NAS} { // it has not used NAS
+			r.arrive(qmi.Message{Service: service, Client: qmi.EveryClient, Kind: qmi.Indication, ID: 1})
+		}
+		r.arrive(qmi.Message{Service: qmi.CTL, Client: 1, Kind: qmi.Indication, ID: qmi.Sync})
+		r.pass(0)
+		want(r, "indications", len(heard), 2)
+	})
+}
+
+func TestARelayedProgramIsNeverLeftWaiting(t *testing.T) {
+	withRig(t, setup{}, func(r *rig) {
+		program := r.relayed(func(qmi.Message) {})
+		r.otherOpens(0, time.Minute)
+		_, err := program.Client(qmi.CTL, 0).CallWithin(r.Context(), time.Hour, qmi.GetVersionInfo)
+		r.failsWith(err, qmi.ErrInternal)
+
+		r.pass(2 * time.Minute)
+		r.change(func(d *driver) { d.writeError = syscall.EIO })
+		r.failsWith(r.askModel(), syscall.EIO)
+		r.pass(0)
+		r.failsWith(program.Client(qmi.CTL, 0).Do(qmi.GetVersionInfo), qmi.ErrClosed)
+	})
+}
+
+func TestASilentModemIsReopenedOnlyOnceRelayedProgramsHaveLeft(t *testing.T) {
+	withRig(t, setup{}, func(r *rig) {
+		program := r.relayed(func(qmi.Message) {})
+		r.ctl("hang")
+		r.pass(2 * time.Minute)
+		want(r, "opens of the device", r.dialed(), 1)
+		program.Close()
+		r.pass(reconnection)
+		want(r, "reopened", r.dialed() > 1, true)
 	})
 }

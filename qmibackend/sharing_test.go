@@ -191,3 +191,43 @@ func TestMovingToAProxyThatStartsLater(t *testing.T) {
 		r.wantClients(oneOfEach)
 	})
 }
+
+func TestAProxyIsFoundThoughItsOpenOfTheDeviceWasNotSeen(t *testing.T) {
+	t.Run("it came while another program had the device", func(t *testing.T) {
+		withRig(t, setup{}, func(r *rig) {
+			r.presence.Set(true)
+			r.pass(time.Second)
+			r.change(func(d *driver) { d.proxyRuns = true })
+			r.pass(5 * time.Second)
+			want(r, "link", r.Status().Device, "proxy")
+			want(r, "warnings of a program in the way", r.timesLogged("no SMS until"), 0)
+		})
+	})
+	t.Run("it has not opened the device yet, so a send may end first", func(t *testing.T) {
+		withRig(t, setup{}, func(r *rig) {
+			r.change(func(d *driver) { d.proxyRuns = true })
+			r.ctl("delay 100s")
+			r.must(r.send())
+			r.pass(time.Minute)
+			want(r, "link", r.Status().Device, "proxy")
+		})
+	})
+}
+
+func TestARunOfOtherProgramsCostsOneRecheck(t *testing.T) {
+	withRig(t, setup{}, func(r *rig) {
+		for range 3 {
+			for range 5 {
+				r.whileOtherHasDevice(func() {})
+				r.pass(20 * time.Millisecond)
+			}
+			r.pass(100 * time.Millisecond)
+			want(r, "rechecks", announced[qmibackend.Recheck](r), 1)
+			r.pass(time.Minute)
+		}
+		want(r, "notes in the log", r.timesLogged("we yield to it"), 1)
+		r.pass(5 * time.Minute)
+		r.whileOtherHasDevice(func() {})
+		want(r, "notes once the device was no longer shared", r.timesLogged("we yield to it"), 2)
+	})
+}

@@ -75,6 +75,8 @@ func TestTransitions(t *testing.T) {
 	reopening := func(s State) State {
 		return at(s, Lost{Err: errAny}, SessionEnded{}, TransportClosed{}, TimerExpired{})
 	}
+	opened := Opened{Node: "first", Traits: onDevice}
+	reconnected := at(reopening(device), opened)
 	type then = []Event
 
 	for name, c := range map[string]struct {
@@ -105,7 +107,13 @@ func TestTransitions(t *testing.T) {
 		"ids that are ours are released":          {verifying, then{Verified{Finding: StillOurs}}, "releasing: Release [DMS WMS]"},
 		"unverified ids stay in the lease":        {verifying, then{Verified{Finding: NoAnswer}}, "closing: Withdraw Close [DMS WMS]"},
 		"an old timer does not cut that short":    {verifying, then{TimerExpired{}}, "verifying: [DMS WMS]"},
-		"a release leads to set-up":               {releasing, then{allReleased}, "setting up: SetUp []"},
+		"a Sync since the question ends them": {
+			unmarked, then{StopRequested{}, SessionEnded{}, Synced{}, Verified{Finding: StillOurs}}, "closing: Close []"},
+		"a set-up that ends late is not offered": {settingUp(onDevice), then{Synced{}, SetUpDone{}}, "ending: []"},
+		"an ended session is not renewed":        {pausing, then{RenewalWanted{Err: errAny}}, "pausing: [DMS WMS]"},
+		"nor ended again by a revocation":        {pausing, then{Revoked{Client: ourDMS}}, "pausing: [WMS]"},
+		"nor degraded":                           {pausing, then{Unknown{Client: ourDMS}}, "pausing: [DMS WMS]"},
+		"a release leads to set-up":              {releasing, then{allReleased}, "setting up: SetUp []"},
 		"an unsent release is tried again": {
 			releasing, then{Released{Done: []qmi.Service{qmi.DMS}, Err: qmi.ErrHeld}}, "pausing: Withdraw AwaitRetry [WMS]"},
 
@@ -128,7 +136,14 @@ func TestTransitions(t *testing.T) {
 			probing, then{RelayStarted{}, Probed{Finding: NoAnswer}, SessionEnded{}}, "pausing: AwaitRetry [DMS WMS]"},
 		"unless that has left": {
 			probing, then{RelayStarted{}, RelayEnded{}, Probed{Finding: NoAnswer}, SessionEnded{}}, "closing: Close [DMS WMS]"},
-		"probes are bounded": {device, slices.Repeat(then{CheckWanted{}}, maxProbes+1), "ready: [DMS WMS]"},
+		"a probe needs a WMS id": {greeting(onDevice), then{Greeted{}, CheckWanted{}}, "setting up: []"},
+		"a new session has room for probes": {
+			at(device, slices.Repeat(then{CheckWanted{}}, maxProbes)...),
+			then{Revoked{Client: ourDMS}, SessionEnded{}, TimerExpired{}, Greeted{},
+				Verified{Finding: AllEnded}, Granted{Client: ourWMS}, CheckWanted{}},
+			"setting up: Probe [WMS]"},
+		"an unknown id that is not ours is ignored": {device, then{Unknown{Client: Client{Service: qmi.DMS, ID: 9}}}, "ready: [DMS WMS]"},
+		"probes are bounded":                        {device, slices.Repeat(then{CheckWanted{}}, maxProbes+1), "ready: [DMS WMS]"},
 		"a probe's end makes room": {
 			device, append(slices.Repeat(then{CheckWanted{}}, maxProbes), Probed{}, CheckWanted{}), "ready: Probe [DMS WMS]"},
 
@@ -140,9 +155,19 @@ func TestTransitions(t *testing.T) {
 			ready(onQRTR), then{Synced{}, SessionEnded{}, Verified{Finding: AllEnded}}, "closing: Close []"},
 		"its ids end with it": {
 			ready(onQRTR), then{Lost{Err: errAny}, SessionEnded{}, TransportClosed{}}, "closed: AwaitRetry []"},
-		"a new proxy leaves the ids leased": {device, then{ProxyStarted{}, SessionEnded{}}, "closing: Close [DMS WMS]"},
-		"a loss interrupts a step":          {verifying, then{Lost{Err: errAny}}, "verifying: Withdraw Interrupt [DMS WMS]"},
-		"a loss ends a pause":               {pausing, then{Lost{Err: errAny}}, "closing: Close [DMS WMS]"},
+		"a new proxy leaves the ids leased":  {device, then{ProxyStarted{}, SessionEnded{}}, "closing: Close [DMS WMS]"},
+		"a loss interrupts a step":           {verifying, then{Lost{Err: errAny}}, "verifying: Withdraw Interrupt [DMS WMS]"},
+		"but only once":                      {verifying, then{Lost{Err: errAny}, ProxyStarted{}}, "verifying: [DMS WMS]"},
+		"a second loss counts too":           {reconnected, then{Lost{Err: errAny}}, "greeting: Withdraw Interrupt [DMS WMS]"},
+		"nothing is sent after a loss":       {device, then{Synced{}, Lost{Err: errAny}, SessionEnded{}}, "closing: Close [DMS WMS]"},
+		"though the modem has just answered": {reconnected, then{ProxyStarted{}, Greeted{}}, "closing: Close [DMS WMS]"},
+		"relayed programs end with the transport": {
+			reopening(at(device, RelayStarted{})), then{opened, Unanswered{Err: errAny}}, "closing: Withdraw Close [DMS WMS]"},
+		"a silent proxy is closed": {proxy, then{CheckWanted{}, Probed{Finding: NoAnswer}, SessionEnded{}}, "closing: Close [DMS WMS]"},
+		"a failed replacement is tried anew": {
+			replacing, then{OpenFailed{Err: errAny}, TimerExpired{}, Opened{Traits: onProxy}, Greeted{}}, "setting up: SetUp []"},
+		"a mark means nothing on QRTR": {reopening(device), then{Opened{Traits: onQRTR}}, "greeting: Greet []"},
+		"a loss ends a pause":          {pausing, then{Lost{Err: errAny}}, "closing: Close [DMS WMS]"},
 		"the mark outlives a new node": {
 			reopening(device), then{Opened{Node: "second", Traits: onDevice}}, "greeting: Greet [DMS WMS]"},
 		"unmarked ids do not": {reopening(unmarked), then{Opened{Node: "second", Traits: onDevice}}, "greeting: Greet []"},
@@ -159,7 +184,15 @@ func TestTransitions(t *testing.T) {
 		"and never offers it":              {settingUp(onDevice), then{StopRequested{}, SetUpDone{}}, "ending: EndSession [DMS WMS]"},
 		"a stop interrupts a greeting":     {greeting(onDevice), then{StopRequested{}}, "greeting: Withdraw Interrupt []"},
 		"a stop closes what opens":         {State{}, then{TimerExpired{}, StopRequested{}, Opened{}}, "closing: Close []"},
-		"a stop while closed is the end":   {State{}, then{StopRequested{}}, "stopped: Withdraw []"},
+		"a stop in a pause gives ids back": {pausing, then{StopRequested{}}, "verifying: Withdraw Verify StartTimer [DMS WMS]"},
+		"a stop keeps an earlier limit": {
+			proxy, then{Synced{}, SessionEnded{}, StopRequested{}}, "verifying: Withdraw [DMS WMS]"},
+		"the limit interrupts a release": {leaving, then{Verified{Finding: StillOurs}, TimerExpired{}}, "releasing: Interrupt [DMS WMS]"},
+		"a loss does not undo a stop": {
+			device, then{StopRequested{}, Lost{Err: errAny}, SessionEnded{}, TransportClosed{}}, "stopped: [DMS WMS]"},
+		"a loss during a stop interrupts": {leaving, then{Lost{Err: errAny}}, "verifying: Interrupt [DMS WMS]"},
+		"a failed open ends a stop":       {State{}, then{TimerExpired{}, StopRequested{}, OpenFailed{Err: errAny}}, "stopped: []"},
+		"a stop while closed is the end":  {State{}, then{StopRequested{}}, "stopped: Withdraw []"},
 	} {
 		if got := summary(after(c.from, c.events...)); got != c.want {
 			t.Errorf("%s: got %q, want %q", name, got, c.want)
@@ -183,6 +216,15 @@ func TestIDsAreLikelyEndedOnlyAfterASyncOrAnotherProgram(t *testing.T) {
 		verify, _ := actions[0].(Verify)
 		if likelyEnded := probe.LikelyEnded || verify.LikelyEnded; likelyEnded != c.likelyEnded {
 			t.Errorf("%s: %+v", name, actions[0])
+		}
+	}
+}
+
+func TestTheLossOfAnyClientFromTheSetUpEndsTheSession(t *testing.T) {
+	for _, service := range []qmi.Service{qmi.WMS, qmi.DMS, qmi.NAS, qmi.UIM} {
+		client := Client{Service: service, ID: 7}
+		if s := at(ready(onDevice), Granted{Client: client}, Revoked{Client: client}); s.Phase != Ending {
+			t.Errorf("%s after the %s client was revoked", s.Phase, service)
 		}
 	}
 }
