@@ -20,13 +20,13 @@ import (
 // Kind says what a stored entry is.
 type Kind string
 
-// The kinds.
+// The kinds. A damaged message shows the fields that are still whole.
 const (
-	Incoming    Kind = "incoming"
-	Outgoing    Kind = "outgoing"
-	Report      Kind = "report"
-	Broadcast   Kind = "broadcast"
-	Undecodable Kind = "undecodable"
+	Incoming  Kind = "incoming"
+	Outgoing  Kind = "outgoing"
+	Report    Kind = "report"
+	Broadcast Kind = "broadcast"
+	Damaged   Kind = "damaged"
 )
 
 // Location is where AT commands find a message, or one part of it.
@@ -48,7 +48,7 @@ type Message struct {
 	// Time is the service centre's time stamp.
 	Time time.Time `json:"time,omitzero"`
 	Text string    `json:"text"`
-	// Data is 8-bit content, or a PDU that cannot be decoded, in hex.
+	// Data is 8-bit content, or what cannot be decoded, in hex.
 	Data  string     `json:"data,omitempty"`
 	Parts []Location `json:"parts"`
 	// Missing holds the numbers of the parts that are in no store, counted from 1.
@@ -59,13 +59,13 @@ var statusNames = map[wms.Tag]string{wms.Unread: "unread", wms.Read: "read", wms
 
 // Join decodes the items, and returns each message once, at the place of its earliest item.
 func Join(items []mailbox.Item) []Message {
-	parts := make([]part, len(items))
+	parts := make([]*part, len(items))
 	for i, item := range items {
 		parts[i] = decode(item)
 		parts[i].position = i
 	}
 	groups := group(parts)
-	slices.SortStableFunc(groups, func(a, b []part) int { return cmp.Compare(firstPosition(a), firstPosition(b)) })
+	slices.SortStableFunc(groups, func(a, b []*part) int { return cmp.Compare(firstPosition(a), firstPosition(b)) })
 	messages := make([]Message, len(groups))
 	for i, parts := range groups {
 		messages[i] = merge(parts)
@@ -73,19 +73,23 @@ func Join(items []mailbox.Item) []Message {
 	return messages
 }
 
-func firstPosition(parts []part) int {
-	return slices.MinFunc(parts, func(a, b part) int { return cmp.Compare(a.position, b.position) }).position
+func firstPosition(parts []*part) int {
+	return slices.MinFunc(parts, func(a, b *part) int { return cmp.Compare(a.position, b.position) }).position
 }
+
+// maxPartGap is the longest time between two parts of a message. It keeps a new message from joining the remains of an old one.
+const maxPartGap = 24 * time.Hour
 
 // group puts together the parts of each message. A sender uses a reference again after 256 long messages
 // or a restart, so the parts are taken in the order of their time stamps, and each joins the latest message that lacks it.
-func group(parts []part) (groups [][]part) {
-	slices.SortStableFunc(parts, func(a, b part) int { return a.Time.Compare(b.Time) })
+func group(parts []*part) (groups [][]*part) {
+	slices.SortStableFunc(parts, func(a, b *part) int { return a.Time.Compare(b.Time) })
 	candidates := map[series][]int{}
 	for _, p := range parts {
 		at := len(groups)
 		for _, i := range candidates[p.series] {
-			if !slices.ContainsFunc(groups[i], func(other part) bool { return other.number == p.number }) {
+			hasNumber := slices.ContainsFunc(groups[i], func(other *part) bool { return other.number == p.number })
+			if !hasNumber && p.Time.Sub(groups[i][0].Time) <= maxPartGap {
 				at = i
 			}
 		}
@@ -100,8 +104,8 @@ func group(parts []part) (groups [][]part) {
 	return groups
 }
 
-func merge(parts []part) Message {
-	slices.SortFunc(parts, func(a, b part) int { return cmp.Compare(a.number, b.number) })
+func merge(parts []*part) Message {
+	slices.SortFunc(parts, func(a, b *part) int { return cmp.Compare(a.number, b.number) })
 	message := parts[0].Message
 	var payload []byte
 	for i, p := range parts {
@@ -117,7 +121,7 @@ func merge(parts []part) Message {
 		}
 	}
 	for number := 1; number <= parts[0].series.total; number++ {
-		if !slices.ContainsFunc(parts, func(p part) bool { return p.number == number }) {
+		if !slices.ContainsFunc(parts, func(p *part) bool { return p.number == number }) {
 			message.Missing = append(message.Missing, number)
 		}
 	}

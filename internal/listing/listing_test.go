@@ -42,6 +42,14 @@ func TestJoining(t *testing.T) {
 			want: "ME 1, ME 4  unread  from 1234  2030-01-02 03:04:00 +01:00|    AB|" +
 				"ME 3, ME 2  unread  from 1234  2030-01-02 03:04:50 +01:00|    CD|",
 		},
+		"the remains of last month's message": {
+			pdus: []string{
+				ucs2From("2143", "00", "080500030702020041"),
+				strings.Replace(ucs2From("2143", "00", "080500030702010042"), "031020", "032020", 1),
+			},
+			want: "ME 1  unread  from 1234  2030-01-02 03:04:00 +01:00  missing parts [1]|    A|" +
+				"ME 2  unread  from 1234  2030-02-02 03:04:00 +01:00  missing parts [2]|    B|",
+		},
 		"an impossible numbering and time": {
 			pdus: []string{ucs2From("2143", "99", "080500030702030041")},
 			want: "ME 1  unread  from 1234|    A|",
@@ -54,7 +62,11 @@ func TestJoining(t *testing.T) {
 			pdus: []string{"00062A04812143" + "03102030400040" + "03102030401040" + "00"},
 			want: "ME 1  unread  report  to 1234  2030-01-02 03:04:01 +01:00|    message 42: delivered (status 0)|",
 		},
-		"rubbish": {pdus: []string{"0004"}, want: "ME 1  unread  undecodable|    hex 0004|"},
+		"rubbish": {pdus: []string{"0004"}, want: "ME 1  unread  damaged|    hex 04|"},
+		"a body that is cut short": {
+			pdus: []string{"00040481214300080310203040004006" + "00410042"},
+			want: "ME 1  unread  damaged  from 1234  2030-01-02 03:04:00 +01:00|    AB|",
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			var items []mailbox.Item

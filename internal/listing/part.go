@@ -24,17 +24,13 @@ type series struct {
 	reference, total int
 }
 
-func decode(item mailbox.Item) part {
-	p := part{Message: Message{Location: Location(item.Location), Status: statusNames[item.Tag]}}
+func decode(item mailbox.Item) *part {
+	p := &part{Message: Message{Location: Location(item.Location), Status: statusNames[item.Tag]}}
 	if item.Page != nil {
 		p.setPage(*item.Page)
 		return p
 	}
-	decoded, err := pdumode.Decode(item.PDU.TPDU(), item.Direction())
-	if err != nil {
-		decoded = nil
-	}
-	switch message := decoded.(type) {
+	switch message := pdumode.Salvage(item.PDU.TPDU(), item.Direction()).(type) {
 	case pdumode.Deliver:
 		p.Kind = Incoming
 		p.From = message.From.String()
@@ -49,9 +45,13 @@ func decode(item mailbox.Item) part {
 		p.To = message.Recipient.String()
 		p.Time = timeOf(message.Discharged)
 		p.Text = fmt.Sprintf("message %d: %s (status %d)", message.Reference, outcomeOf(message.Status), message.Status)
-	default:
-		p.Kind = Undecodable
+	case pdumode.Command:
+		p.Kind = Outgoing
+		p.To = message.To.String()
 		p.Data = item.PDU.Hex()
+	}
+	if _, err := pdumode.Decode(item.PDU.TPDU(), item.Direction()); err != nil {
+		p.Kind = Damaged
 	}
 	return p
 }
@@ -106,7 +106,7 @@ func (p *part) setSeries(address string, reference int, total, number uint8) {
 }
 
 // continuesIn reports whether next follows p directly, and is written in the same way.
-func (p part) continuesIn(next part) bool {
+func (p *part) continuesIn(next *part) bool {
 	sameAlphabet := p.data.Header().Alphabet() == next.data.Header().Alphabet()
 	wholeUnits := p.data.Coding != pdumode.UCS2 || len(p.data.Payload())%2 == 0
 	return next.number == p.number+1 && p.data.Coding == next.data.Coding && sameAlphabet && wholeUnits
