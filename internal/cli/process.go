@@ -15,7 +15,7 @@ import (
 // untilStopped returns a context that ends at the first signal to stop. After that, only ctrl-C cuts the clean-up short.
 // A further SIGTERM does not: OpenWrt's procd sends one for every 'stop' or 'restart' that comes meanwhile.
 func untilStopped() context.Context {
-	signal.Ignore(syscall.SIGPIPE) // a log reader's end is not ours
+	signal.Ignore(syscall.SIGPIPE) // The daemon goes on if the program that reads its log has ended.
 	stops := []os.Signal{syscall.SIGTERM, syscall.SIGINT}
 	if !signal.Ignored(syscall.SIGHUP) {
 		stops = append(stops, syscall.SIGHUP)
@@ -31,9 +31,8 @@ func untilStopped() context.Context {
 	return ctx
 }
 
-// economise suits the runtime to a router, unless the environment says otherwise.
-// The work is a chain of small steps, and handing them between threads costs
-// more than any of them.
+// economise makes Go use one thread and collect garbage early, which saves memory and wake-ups on a router.
+// GOMAXPROCS and GOGC in the environment overrule it.
 func economise() {
 	if os.Getenv("GOMAXPROCS") == "" {
 		runtime.GOMAXPROCS(1)

@@ -131,7 +131,7 @@ func wholeSeconds(target **time.Duration, lowest time.Duration) options.Setter {
 	}
 }
 
-// complete fills in what follows from several flags together.
+// complete checks the flags against each other, and derives the settings that depend on several of them.
 func (c *serveCommand) complete() (err error) {
 	paths := slices.Sorted(slices.Values(c.PortPaths()))
 	if len(paths) == 0 {
@@ -180,7 +180,7 @@ func (c *serveCommand) run() error {
 	d, err := daemon.Start(c.Config)
 	if err != nil {
 		if c.record != "" {
-			err = errors.Join(err, os.Remove(c.record)) // it is new and holds nothing
+			err = errors.Join(err, os.Remove(c.record)) // The file is new and holds nothing.
 		}
 		return err
 	}
@@ -201,11 +201,11 @@ func (c *serveCommand) reportToSystemd(stopped context.Context, d *daemon.Daemon
 	if err != nil {
 		c.Log.Debug().Err(err).Msg("systemd's watchdog is not used")
 	}
-	pulse := time.Tick(watchdog / 3)
+	heartbeat := time.Tick(watchdog / 3)
 	for {
 		select {
-		case <-pulse:
-			d.Status() // a daemon that hangs never returns from this
+		case <-heartbeat:
+			d.Status() // A daemon that has deadlocked never returns from this, so systemd restarts it.
 			notify(systemd.SdNotifyWatchdog)
 		case <-stopped.Done():
 			notify(systemd.SdNotifyStopping)

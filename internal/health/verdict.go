@@ -104,9 +104,14 @@ type Facts struct {
 }
 
 // Faults returns the verdicts that need attention, the worst first, without those that merely follow from another.
-func (r Report) Faults() []Verdict {
-	faults := slices.DeleteFunc(slices.Clone(r.Verdicts), func(v Verdict) bool { return v.Level == OK || v.Secondary })
-	slices.SortStableFunc(faults, func(a, b Verdict) int { return int(b.Level - a.Level) })
+func (r Report) Faults() (faults []Verdict) {
+	for _, level := range []Level{Critical, Warning} {
+		for _, v := range r.Verdicts {
+			if v.Level == level && !v.Secondary {
+				faults = append(faults, v)
+			}
+		}
+	}
 	return faults
 }
 
