@@ -128,6 +128,14 @@ func (m *machine) noteEmptyLineRead(upTo offset) {
 	}
 }
 
+// noteEarlyReader looks out for a client that has begun to read the last one's output before we could take it back. It
+// needs no test, and the empty line would land in the middle of what it is reading.
+func (m *machine) noteEarlyReader() {
+	if m.presence.state == replaced {
+		m.handover.state = readerFound
+	}
+}
+
 // withdrawAnswers drops the answers to all clients before one, also where they have been queued already.
 func (m *machine) withdrawAnswers(writer Client) {
 	h := &m.handover

@@ -22,6 +22,7 @@ const (
 	// Programs cause these.
 	opened        eventKind = iota // A program has opened the pty.
 	closed                         // A program has closed it.
+	readInTurn                     // A program has read, after the opens and closes so far. A clientRead reports the same read.
 	opensLost                      // The kernel has dropped some reports of opens and closes.
 	clientWrote                    // A program has written the event's data.
 	clientRead                     // A program has read some output. The kernel does not say how much.
@@ -60,6 +61,8 @@ func (m *machine) step(e event) []verdict {
 		m.countOpen()
 	case closed:
 		m.countClose()
+	case readInTurn:
+		m.noteEarlyReader()
 	case opensLost:
 		m.presence.probeAt = m.now.Add(probeDelay)
 	case clientWrote:

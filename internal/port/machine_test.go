@@ -175,6 +175,12 @@ var machineCases = map[string]string{
 		open, batch, wait 100ms, batch, read, count 0, wait 10ms, batch, close, batch => Opened 1, takeBack
 		back ne, open, batch, pty => Closed 1, resetPty, Opened 2, holds oneCRLFone
 		wait 100ms, batch, pty, read, count 0 => holds ne, one Read`,
+	"cat has begun to read before we saw echo leave": `
+		open, batch, answer one, close, open, read in turn, batch => Opened 0, takeBack
+		back ne, wait 100ms, batch, pty, read, count 0 => Closed 0, Opened 1, holds onene, one Read`,
+	"but a read before the close was not its": `
+		open, batch, answer one, read in turn, close, open, batch => Opened 0, takeBack
+		back ne, wait 100ms, batch, pty => Closed 0, one Missed, Opened 1, holds oneCRLF`,
 	"a client that leaves the empty line unread has shown nothing": `
 		open, batch, answer one, close, batch, back one => Opened 0, takeBack, Closed 0, resetPty
 		open, batch, wait 100ms, batch, close, batch, back CRLF => Opened 1, takeBack, Closed 1, resetPty
@@ -239,7 +245,7 @@ type dialogue struct {
 var (
 	plainEvents = map[string]event{
 		"open": {kind: opened}, "close": {kind: closed}, "overflow": {kind: opensLost}, "batch": {kind: caughtUp},
-		"read": {kind: clientRead}, "await": {kind: drainAwaited}, "stop": {kind: stopping},
+		"read": {kind: clientRead}, "read in turn": {kind: readInTurn}, "await": {kind: drainAwaited}, "stop": {kind: stopping},
 		"in use": {kind: probed, inUse: true}, "not in use": {kind: probed}, "roughly back": {kind: takenBack},
 	}
 	verdictNames = map[verdictKind]string{

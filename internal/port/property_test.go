@@ -159,6 +159,7 @@ func (w *ptyModel) take(count int) {
 		}
 	}
 	w.output = w.output[count:]
+	w.notify(readInTurn)
 	w.lateRead = true
 	// The machine takes input as a sign that earlier reads have been reported, and cannot tell which came first.
 	if w.random.IntN(3) > 0 || len(w.input) > 0 {

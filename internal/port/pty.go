@@ -162,12 +162,14 @@ func (d *ptyDriver) readInputAndOpens() (count, changes int) {
 	return len(input), changes
 }
 
-func (d *ptyDriver) reportOpens() int {
-	kinds := d.watch.takeOpens()
-	for _, kind := range kinds {
+func (d *ptyDriver) reportOpens() (changes int) {
+	for _, kind := range d.watch.takeOpens() {
 		d.step(event{kind: kind})
+		if kind != readInTurn {
+			changes++
+		}
 	}
-	return len(kinds)
+	return changes
 }
 
 // reportReading tells the machine of reads and flushes, and how much output is left. flushed says that one is known of.

@@ -25,11 +25,11 @@ type ptyWatch struct {
 }
 
 func watchPty(node string) (*ptyWatch, error) {
-	activityFD, _, err := watchPaths(unix.IN_OPEN|unix.IN_CLOSE|unix.IN_ACCESS, node)
+	activityFD, _, err := watchNode(node, false)
 	if err != nil {
 		return nil, err
 	}
-	opensFD, nodeWatch, err := watchPaths(unix.IN_OPEN|unix.IN_CLOSE, filepath.Dir(node), node)
+	opensFD, nodeWatch, err := watchNode(node, true)
 	if err != nil {
 		unix.Close(activityFD)
 		return nil, err
@@ -38,17 +38,19 @@ func watchPty(node string) (*ptyWatch, error) {
 	return &ptyWatch{activity: activity, activityFD: activityFD, opensFD: opensFD, nodeWatch: nodeWatch}, nil
 }
 
-// watchPaths returns a new inotify queue, and the number of the last path's watch in it.
-func watchPaths(mask uint32, paths ...string) (fd, watch int, err error) {
+// watchNode returns a new inotify queue, and the number of the node's watch in it.
+func watchNode(node string, withFolder bool) (fd, watch int, err error) {
 	fd, err = unix.InotifyInit1(unix.IN_NONBLOCK | unix.IN_CLOEXEC)
 	if err != nil {
 		return 0, 0, fmt.Errorf("cannot watch the pty (%w); raise fs.inotify.max_user_instances", err)
 	}
-	for _, path := range paths {
-		if watch, err = unix.InotifyAddWatch(fd, path, mask); err != nil {
-			unix.Close(fd)
-			return 0, 0, fmt.Errorf("cannot watch the pty (%w); raise fs.inotify.max_user_watches", err)
-		}
+	watch, err = unix.InotifyAddWatch(fd, node, unix.IN_OPEN|unix.IN_CLOSE|unix.IN_ACCESS)
+	if err == nil && withFolder {
+		_, err = unix.InotifyAddWatch(fd, filepath.Dir(node), unix.IN_OPEN|unix.IN_CLOSE)
+	}
+	if err != nil {
+		unix.Close(fd)
+		return 0, 0, fmt.Errorf("cannot watch the pty (%w); raise fs.inotify.max_user_watches", err)
 	}
 	return fd, watch, nil
 }
@@ -67,13 +69,15 @@ func (w *ptyWatch) takeActivity() (read, openedOrClosed bool) {
 	return read, openedOrClosed
 }
 
-// takeOpens empties the second queue, and returns the opens and closes of other programs, in order.
+// takeOpens empties the second queue, and returns the opens and closes of other programs, and the reads among them.
 func (w *ptyWatch) takeOpens() (events []eventKind) {
 	w.readEvents(w.opensFD, func(watch int, mask uint32) {
 		switch {
 		case mask&unix.IN_Q_OVERFLOW != 0:
 			events = append(events, opensLost)
 		case watch != w.nodeWatch:
+		case mask&unix.IN_ACCESS != 0:
+			events = append(events, readInTurn)
 		case mask&unix.IN_OPEN != 0 && w.ownOpens > 0:
 			w.ownOpens--
 		case mask&unix.IN_OPEN != 0:
