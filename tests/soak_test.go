@@ -41,6 +41,11 @@ var onePort = []cast{
 	{first: pduRead, opening: killHolding},
 	{first: inBlocks, opening: killHolding},
 	{first: pollByStatus, opening: killListing},
+	// These have habits that must not bring a message twice.
+	{first: textFlushing, opening: noFault},
+	{first: ackFlushing, opening: noFault},
+	{first: pollAndReopen, opening: noFault},
+	{first: pollByShell, opening: noFault},
 }
 
 // A poller that deletes what is read is cast only with clients that cannot be killed between a
@@ -104,7 +109,7 @@ func (s *soak) secondPort() string {
 }
 
 func (s *soak) startClient(port string, mode soakMode, next, quota int) soakProcess {
-	says := &testimony{ledger: s.ledger, port: port}
+	says := &testimony{ledger: s.ledger, port: port, mode: mode}
 	command := role("soak client", port, string(mode), fmt.Sprint(next), fmt.Sprint(quota))
 	command.Stdout = says
 	client := soakProcess{process: start(s, command), mode: mode}
@@ -207,6 +212,7 @@ const (
 	killClients  = "kill the clients"
 	killListing  = "kill a client in a listing"
 	delayFrames  = "delay frames"
+	noFault      = "none"
 	restartModem = "restart the modem"
 )
 
@@ -221,6 +227,7 @@ var soakFaults = map[string]func(*soak){
 		s.startClients()
 	},
 	killListing:        (*soak).killListing,
+	noFault:            func(*soak) {},
 	"stall the reader": func(s *soak) { s.stall(func() {}) },
 	"fill the stores":  func(s *soak) { s.stall(s.fillStores) },
 	"fill the disk": func(s *soak) {
@@ -295,7 +302,7 @@ func (s *soak) schedule(casts []cast, atLeast int) (faults []string) {
 	return faults
 }
 
-// TestSoak moves numbered messages both ways, with one fault in each round.
+// TestSoak moves numbered messages both ways, with at most one fault in each round.
 func TestSoak(t *testing.T) {
 	t.Parallel()
 	t.Run("one port", func(t *testing.T) { runSoak(t, onePort, "modem", *soakMessages/2) })

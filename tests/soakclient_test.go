@@ -16,7 +16,10 @@ import (
 	"syscall"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"qmitty/blockmode"
+	"qmitty/internal/tty"
 	"qmitty/pdumode"
 )
 
@@ -32,6 +35,10 @@ const (
 	pollByIndex      soakMode = "poll, delete by index"
 	pollByStatus     soakMode = "poll, delete what is read"
 	pollAndDie       soakMode = "poll, die one message into the listing"
+	textFlushing     soakMode = "text, read, flush before each command"
+	ackFlushing      soakMode = "text, acknowledged, flush before each command"
+	pollAndReopen    soakMode = "poll, restore the terminal, close and reopen"
+	pollByShell      soakMode = "poll as echo and cat do"
 )
 
 // habit is what a client in a soakMode does.
@@ -42,6 +49,8 @@ type habit struct {
 	// polls says that it lists all the time, and only what is unread.
 	polls    bool
 	readSize int
+	// flushes says that it clears its input before each command, as many pyserial programs do.
+	flushes bool
 }
 
 const (
@@ -60,19 +69,24 @@ var habits = map[soakMode]habit{
 	pollByIndex:      {setup: "+CMGF=1", list: listUnread, polls: true, readSize: 100},
 	pollByStatus:     {setup: "+CMGF=1", list: listUnread, polls: true, readSize: 100},
 	pollAndDie:       {setup: "+CMGF=1", list: listUnread, polls: true, readSize: 1},
+	textFlushing:     {setup: "+CMGF=1;+CNMI=2,2", list: listAllText, flushes: true, readSize: 8192},
+	ackFlushing:      {setup: "+CMGF=1;+CSMS=1;+CNMI=2,2", list: listAllText, acknowledges: true, flushes: true, readSize: 8192},
+	pollAndReopen:    {setup: "+CMGF=1", list: listUnread, polls: true, readSize: 8192},
+	pollByShell:      {setup: "+CMGF=1", list: listUnread, polls: true, readSize: 8192},
 }
 
 // killSignal is SIGKILL, unless a message is the client's as soon as it has read it. Then no modem could
 // make up for a kill between the read and the record, and SIGUSR1 has the client kill itself before its next read.
 func (m soakMode) killSignal() syscall.Signal {
-	if m == pduRead || habits[m].polls {
+	if m == pduRead || m == textFlushing || habits[m].polls {
 		return syscall.SIGUSR1
 	}
 	return syscall.SIGKILL
 }
 
 type soakPort interface {
-	io.ReadWriter
+	io.ReadWriteCloser
+	syscall.Conn
 	SetReadDeadline(time.Time) error
 }
 
@@ -81,6 +95,7 @@ type soakPort interface {
 // acknowledges or deletes.
 type soaker struct {
 	habit
+	path        string
 	port        soakPort
 	mode        soakMode
 	next, quota int
@@ -103,7 +118,7 @@ func orDie[T any](value T, err error) T {
 
 func openSoakPort(path string) (soakPort, error) {
 	if info, err := os.Stat(path); err == nil && info.Mode()&os.ModeSocket != 0 {
-		return net.Dial("unix", path)
+		return net.DialUnix("unix", nil, &net.UnixAddr{Name: path})
 	}
 	return os.OpenFile(path, os.O_RDWR|syscall.O_NOCTTY, 0)
 }
@@ -111,7 +126,7 @@ func openSoakPort(path string) (soakPort, error) {
 // soakClient takes a port, a mode, the number of its first send, and how many are to succeed.
 func soakClient(args []string) {
 	s := &soaker{
-		port: orDie(openSoakPort(args[0])), mode: soakMode(args[1]), habit: habits[soakMode(args[1])],
+		path: args[0], port: orDie(openSoakPort(args[0])), mode: soakMode(args[1]), habit: habits[soakMode(args[1])],
 		next: orDie(strconv.Atoi(args[2])), quota: orDie(strconv.Atoi(args[3])), die: make(chan os.Signal, 1),
 	}
 	signal.Notify(s.die, syscall.SIGUSR1)
@@ -190,8 +205,32 @@ func (s *soaker) take(line string) {
 
 // command returns the lines up to a prompt or a final result, and whether that was no error.
 func (s *soaker) command(text string) (lines []string, ok bool) {
+	if s.flushes && len(s.pending) == 0 && !s.inBody {
+		endWithDaemon(tty.Control(s.port, func(fd int) error { return unix.IoctlSetInt(fd, unix.TCFLSH, unix.TCIFLUSH) }))
+	}
 	_, err := io.WriteString(s.port, text)
 	endWithDaemon(err)
+	return s.result()
+}
+
+// reopen closes the port and opens it again at once. If restore is set, it first sets the terminal with TCSAFLUSH.
+func (s *soaker) reopen(restore bool) {
+	if restore {
+		_ = tty.Control(s.port, func(fd int) error { // This fails on a socket, which has no settings.
+			settings, err := unix.IoctlGetTermios(fd, unix.TCGETS)
+			if err != nil {
+				return err
+			}
+			return unix.IoctlSetTermios(fd, unix.TCSETSF, settings)
+		})
+	}
+	s.port.Close()
+	var err error
+	s.port, err = openSoakPort(s.path)
+	endWithDaemon(err)
+}
+
+func (s *soaker) result() (lines []string, ok bool) {
 	for {
 		for len(s.lines) == 0 {
 			s.pump(10 * time.Millisecond)
@@ -241,11 +280,11 @@ func (s *soaker) stepAT(round int) {
 
 // collect lists the stored messages, which reports them, and then deletes them.
 func (s *soaker) collect() {
-	lines, _ := s.command(`AT+CPMS="MT";` + s.list + "\r")
+	lines := s.listMessages()
 	if s.polls {
 		time.Sleep(2 * time.Millisecond) // for filing them, while the other port and the network go on
 	}
-	if s.mode == pollByStatus {
+	if s.polls && s.mode != pollByIndex {
 		s.command("AT+CMGD=1,1\r")
 		return
 	}
@@ -255,6 +294,24 @@ func (s *soaker) collect() {
 			s.command(fmt.Sprintf("AT+CMGD=%d\r", index))
 		}
 	}
+}
+
+func (s *soaker) listMessages() (lines []string) {
+	list := `AT+CPMS="MT";` + s.list + "\r"
+	switch s.mode {
+	case pollByShell:
+		_, err := io.WriteString(s.port, list)
+		endWithDaemon(err)
+		s.reopen(false)
+		lines, _ = s.result()
+	case pollAndReopen: // The second listing shows again whatever the first has not marked.
+		s.command(list)
+		s.reopen(true)
+		lines, _ = s.command(list)
+	default:
+		lines, _ = s.command(list)
+	}
+	return lines
 }
 
 func (s *soaker) sendAT(body string, pdu pdumode.PDU) bool {

@@ -17,23 +17,24 @@ type ledger struct {
 	// The network's side, by text.
 	accepted, carried map[string]int
 	// The clients' side.
-	got       map[string]sighting
+	got       map[string][]sighting
 	confirmed []string
 	tried     int
 
 	round      int
 	fault      string
 	duplicates map[string]int // by cause
+	repeated   []string       // These are the duplicates that nothing excuses.
 }
 
-// sighting is where and when a client last reported a message.
+// sighting is where and when a client has reported a message.
 type sighting struct {
 	port  string
 	round int
 }
 
 func newLedger() *ledger {
-	return &ledger{accepted: map[string]int{}, carried: map[string]int{}, got: map[string]sighting{}, duplicates: map[string]int{}}
+	return &ledger{accepted: map[string]int{}, carried: map[string]int{}, got: map[string][]sighting{}, duplicates: map[string]int{}}
 }
 
 func (l *ledger) count(in map[string]int, text string) {
@@ -62,18 +63,24 @@ func (l *ledger) has(text string) bool {
 	return got
 }
 
-// noteGot blames a duplicate on the round's fault only if nothing else explains it.
-func (l *ledger) noteGot(text, port string) {
-	switch last, seen := l.got[text]; {
-	case !seen:
-	case last.port != port:
-		l.duplicates["both ports were shown it"]++
-	case last.round != l.round:
-		l.duplicates["a round ended before its delete or ack"]++
-	default:
+const withoutFault = "no crash and no lost link"
+
+// noteGot finds the cause of a duplicate. Slow frames are no excuse for one.
+func (l *ledger) noteGot(text, port string, mode soakMode) {
+	here := sighting{port: port, round: l.round}
+	switch earlier := l.got[text]; {
+	case len(earlier) == 0:
+	case slices.Contains(earlier, here) && earlier[0].round == l.round && (l.fault == noFault || l.fault == delayFrames):
+		l.duplicates[withoutFault]++
+		l.repeated = append(l.repeated, fmt.Sprintf("%q in round %d, to %q", text, l.round, mode))
+	case slices.Contains(earlier, here):
 		l.duplicates[l.fault]++
+	case earlier[len(earlier)-1].port != port:
+		l.duplicates["both ports were shown it"]++
+	default:
+		l.duplicates["a round ended before its delete or ack"]++
 	}
-	l.got[text] = sighting{port: port, round: l.round}
+	l.got[text] = append(l.got[text], here)
 }
 
 // audit holds the daemon to its promises.
@@ -83,6 +90,9 @@ func (l *ledger) audit(t *testing.T) {
 	lost := slices.DeleteFunc(slices.Sorted(maps.Keys(l.accepted)), l.has)
 	if len(lost) > 0 {
 		t.Errorf("%d messages were acknowledged and are lost, such as %q", len(lost), lost[:min(len(lost), 10)])
+	}
+	if len(l.repeated) > 0 {
+		t.Errorf("%d messages came twice without a fault, such as %s", len(l.repeated), l.repeated[:min(len(l.repeated), 10)])
 	}
 	for text, times := range l.carried {
 		if times > 1 {
@@ -110,6 +120,7 @@ func tally(counts map[string]int) string {
 type testimony struct {
 	*ledger
 	port    string
+	mode    soakMode
 	partial []byte
 	ready   bool
 }
@@ -132,7 +143,7 @@ func (w *testimony) Write(data []byte) (int, error) {
 		case word == "sent":
 			w.confirmed = append(w.confirmed, "out "+rest)
 		case word == "got" && rest != "filler":
-			w.noteGot(rest, w.port)
+			w.noteGot(rest, w.port, w.mode)
 		}
 	}
 	return len(data), nil

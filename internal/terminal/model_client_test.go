@@ -62,6 +62,7 @@ type shownRecord struct {
 	*record
 	end                       int
 	direct, needsAck, flushed bool
+	listedAsUnread            bool
 }
 
 type mode struct {
@@ -155,6 +156,43 @@ func (c *modelClient) dieAtPrompt() {
 	}
 }
 
+// readAndFlush is the habit of many pyserial programs: they read, and clear their input before the next command.
+// A message that was waiting for the read is flushed unread.
+func (c *modelClient) readAndFlush() {
+	c.consume(everything, port.Read)
+	c.consume(everything, port.Flushed)
+	if c.unacknowledged != nil {
+		c.acknowledge()
+	} else {
+		c.list()
+	}
+}
+
+// pollAndReopen lists, reads the whole answer, and is back at once to list again.
+func (c *modelClient) pollAndReopen() {
+	c.list()
+	c.readAnswer()
+	c.dieAndReturn()
+	c.list()
+}
+
+// echoAndCat leaves without reading its listing, which the next client reads instead.
+func (c *modelClient) echoAndCat() {
+	if !c.ready() || !c.likePty || c.inBlock || strings.Contains(c.commands, "+CNMI") || len(c.unread) > 0 {
+		return
+	}
+	c.list()
+	c.world.Logf("%s is replaced by a client that only reads", c.name)
+	c.handOver()
+	c.readAnswer()
+	c.dieAndReturn()
+}
+
+func (c *modelClient) readAnswer() {
+	c.world.pass(3 * time.Second)
+	c.consume(everything, port.Read)
+}
+
 // consume takes output out of the port, and reports whether there was any.
 func (c *modelClient) consume(limit int, outcome port.Outcome) bool {
 	synctest.Wait()
@@ -167,7 +205,12 @@ func (c *modelClient) consume(limit int, outcome port.Outcome) bool {
 		for i := range c.shown {
 			c.shown[i].flushed = c.shown[i].flushed || outcome == port.Flushed
 		}
-		c.shown = slices.DeleteFunc(c.shown, func(shown shownRecord) bool { return shown.end <= c.consumed && c.took(shown) })
+		c.shown = slices.DeleteFunc(c.shown, func(shown shownRecord) bool {
+			if shown.end <= c.consumed {
+				c.took(shown)
+			}
+			return shown.end <= c.consumed
+		})
 	})
 	if text := c.remove(limit, outcome); text != "" {
 		c.world.Logf("%s takes, with outcome %d, %.900q", c.name, outcome, text)
@@ -175,26 +218,28 @@ func (c *modelClient) consume(limit int, outcome port.Outcome) bool {
 	return count > 0
 }
 
-// took reports whether the ledger is done with something that has left the port.
-func (c *modelClient) took(shown shownRecord) bool {
+// took tells the ledger of a message that has left the port.
+func (c *modelClient) took(shown shownRecord) {
 	switch {
-	case shown.flushed: // the next command still marks what was listed
-		return shown.direct
+	case shown.flushed:
 	case !shown.direct:
+		if shown.listedAsUnread {
+			shown.seenAsNew(c.name)
+		}
 		shown.markable = true
 		shown.mustBeMarked = true
 	case shown.needsAck:
 		c.unacknowledged = shown.record
 		c.readAt = time.Now()
 	default:
-		shown.taken++
+		shown.takenOn(c.name)
 	}
-	return true
 }
 
 var (
 	senderPattern = regexp.MustCompile(`\+1555\d{4}`)
 	resultPattern = regexp.MustCompile(`^(OK|ERROR|\+CM[SE] ERROR: \d+)$`)
+	unreadPattern = regexp.MustCompile(`^\+(CMGL: \d+,|CMGR: )(0|"REC UNREAD"),`)
 	indexPattern  = regexp.MustCompile(`^\+(CMGL|CMTI|CDSI): (?:"(..)",)?(\d+)`)
 )
 
@@ -263,6 +308,7 @@ func (c *modelClient) seeMessage(heading string, message *record) {
 		c.bind(c.reading, message)
 	}
 	c.show(message, direct)
+	c.shown[len(c.shown)-1].listedAsUnread = unreadPattern.MatchString(heading)
 }
 
 // bind gives an index its meaning. The same slot's other index, in or out of MT, may take that on too.
@@ -410,7 +456,7 @@ func (c *modelClient) acknowledge() {
 	w.note(func() { message.released = true })
 	if c.inBlock {
 		w.Logf("%s acknowledges", c.name)
-		w.note(func() { message.taken++ })
+		w.note(func() { message.takenOn(c.name) })
 		c.goOn(frame(0x1F))
 		return
 	}
@@ -418,7 +464,7 @@ func (c *modelClient) acknowledge() {
 	c.run("AT+CNMA\r", func(result string) {
 		switch {
 		case result != "+CMS ERROR: 340":
-			message.taken++
+			message.takenOn(c.name)
 		case late || w.diskFailed: // with no room for it, the message has been refused
 			message.released = false
 		default:

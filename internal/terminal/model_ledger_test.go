@@ -46,6 +46,20 @@ type record struct {
 
 	markable     bool // a client has read it in a store, or has gone on to another command
 	mustBeMarked bool
+
+	sightings map[string]int // By port, so often has a client read it as a new message.
+}
+
+func (r *record) seenAsNew(port string) {
+	if r.sightings == nil {
+		r.sightings = map[string]int{}
+	}
+	r.sightings[port]++
+}
+
+func (r *record) takenOn(port string) {
+	r.taken++
+	r.seenAsNew(port)
 }
 
 func (l *ledger) broken(format string, values ...any) {
@@ -159,6 +173,7 @@ func (w *world) check(settled bool) {
 		r.accepted = r.accepted || networkDone // the simulator does not name the reports that it has delivered
 		w.checkSafe(r, copies[r], settled)
 		w.checkMarks(r, copies[r], settled)
+		w.checkSeenOnce(r)
 		if settled {
 			w.checkOnce(r, copies[r])
 			w.checkHeard(r, copies[r])
@@ -189,6 +204,15 @@ func (l *ledger) checkMarks(r *record, copies []storedCopy, settled bool) {
 		}
 		if stored.tag == wms.Unread && r.mustBeMarked && settled && r.trouble == l.trouble && r.handovers <= 1 {
 			l.broken("%s has been read, and is not marked", r.sender)
+		}
+	}
+}
+
+// checkSeenOnce: without a fault, a client that reads what it is given sees each message once.
+func (l *ledger) checkSeenOnce(r *record) {
+	for port, times := range r.sightings {
+		if times > 1 && r.trouble == l.trouble && r.handovers <= 1 && !l.diskFailed {
+			l.broken("%s has seen %s as new %d times, and there was no fault", port, r.sender, times)
 		}
 	}
 }

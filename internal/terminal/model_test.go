@@ -88,6 +88,9 @@ var steps = map[string]struct {
 	"read all":        {weight: 9, run: byClient(func(c *modelClient) { c.consume(everything, port.Read) })},
 	"read some":       {weight: 3, run: byClient(func(c *modelClient) { c.consume(pick(c.world, "bytes", 10, 70, 150), port.Read) })},
 	"flush":           {weight: 1, run: byClient(func(c *modelClient) { c.consume(everything, port.Flushed) })},
+	"read and flush":  {weight: 3, run: byClient((*modelClient).readAndFlush)},
+	"poll and reopen": {weight: 2, run: byClient((*modelClient).pollAndReopen)},
+	"echo and cat":    {weight: 3, run: byClient((*modelClient).echoAndCat)},
 	"die":             {weight: 3, run: byClient((*modelClient).dieAndReturn)},
 	"die at a prompt": {weight: 1, run: byClient((*modelClient).dieAtPrompt)},
 	"latency":         {weight: 3, run: func(w *world) { w.ctl("delay", "--latency", pick(w, "latency", "0", "10ms", "10ms", "200ms")) }},
@@ -154,6 +157,7 @@ func (w *world) boot(modem *simulator.Modem, ports int) {
 	w.clients = nil
 	for i := range ports {
 		c := newModelClient(w, fmt.Sprint("port ", i))
+		c.likePty = i != 1 // The second port is a socket.
 		w.clients = append(w.clients, c)
 		w.serve(c.fakePort)
 	}

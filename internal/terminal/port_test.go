@@ -23,6 +23,8 @@ type fakePort struct {
 	sink, watch func([]byte)
 	client      port.Client
 	present     bool
+	// takesOver says that the client only reads, and so gets the answers to the one before it.
+	takesOver bool
 	// full says that the client is too far behind for more.
 	full     bool
 	unread   []byte
@@ -71,7 +73,8 @@ func (p *fakePort) Write(out port.Output) bool {
 }
 
 func (p *fakePort) accept(out port.Output) bool {
-	if !p.present || out.To != p.client {
+	handedOver := p.takesOver && out.Answer && out.To == p.client-1
+	if !p.present || out.To != p.client && !handedOver {
 		return false
 	}
 	if p.watch != nil {
@@ -172,6 +175,7 @@ func (p *fakePort) vanish() (tell func()) {
 	p.remove(everything, port.Missed)
 	closed := port.Event{Kind: port.Closed, Client: p.client}
 	p.present = false
+	p.takesOver = false
 	p.client++
 	return func() { p.events <- closed }
 }
@@ -187,6 +191,18 @@ func (p *fakePort) setOpen(open bool) {
 	p.present = true
 	p.mu.Unlock()
 	p.emit(port.Opened, nil)
+}
+
+// handOver replaces the client with one that only reads, as cat replaces echo. The unread output stays for it.
+func (p *fakePort) handOver() {
+	synctest.Wait()
+	defer synctest.Wait()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.events <- port.Event{Kind: port.Closed, Client: p.client}
+	p.client++
+	p.takesOver = true
+	p.events <- port.Event{Kind: port.Opened, Client: p.client}
 }
 
 func (p *fakePort) reopen() {
