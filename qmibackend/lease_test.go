@@ -127,11 +127,8 @@ func TestIDsThatCouldNotBeVerifiedAreReleasedLater(t *testing.T) {
 						r.otherReleases(qmi.WMS, file.lease.Clients[qmi.WMS])
 						delete(file.lease.Clients, qmi.WMS)
 					}
-					r.once(qmi.CTL, qmi.GetVersionInfo, func(m qmi.Message) []qmi.Message {
-						r.arrive(m)
-						disturb(r)
-						return nil
-					})
+					r.ctl("delay --latency 10ms")
+					time.AfterFunc(15*time.Millisecond, func() { disturb(r) }) // between the greeting's answer and the next
 					r.start(file.config())
 					r.pass(2 * time.Minute)
 					r.wantClients(oneOfEach)
@@ -141,18 +138,48 @@ func TestIDsThatCouldNotBeVerifiedAreReleasedLater(t *testing.T) {
 	}
 }
 
-func TestReleasesThatAnotherProgramHoldsUpAreLeftToTheNextStart(t *testing.T) {
-	withModem(t, "standard", func(r *rig) {
-		file := &leaseFile{rig: r}
-		r.start(file.config())
-		// Releases wait for a pause in other programs' use of the device, and the next one comes before that.
+// otherTakesOver has another program end all ids by a Sync, and then allocate one number of a service for itself.
+func (r *rig) otherTakesOver(service qmi.Service, wanted qmi.ClientID) {
+	r.whileOtherHasDevice(func() {
+		r.other(qmi.CTL, 0, qmi.Sync)
+		for id := r.otherClient(service); id != wanted; id = r.otherClient(service) {
+			r.otherReleases(service, id)
+		}
+	})
+}
+
+func TestIDsAreVerifiedAgainIfAnotherProgramComesBeforeTheirRelease(t *testing.T) {
+	for name, begin := range map[string]func(*rig){
+		"at a stop":         func(r *rig) { go r.Close() },
+		"for a new session": func(r *rig) { r.arrive(qmi.Message{Service: qmi.CTL, Kind: qmi.Indication, ID: qmi.Sync}) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			withModem(t, "standard", func(r *rig) {
+				file := &leaseFile{rig: r}
+				r.start(file.config())
+				ours := file.read().Clients[qmi.WMS]
+				r.pass(reconnection)
+				r.intercept(qmi.CTL, qmi.ReleaseClient, func(qmi.TLVs) treatment { return treatment{lost: true} })
+				begin(r)
+				r.pass(time.Millisecond)
+				r.stopIntercepting()
+				r.otherTakesOver(qmi.WMS, ours)
+				r.pass(reconnection)
+				want(r, "opens of the device", r.dialed(), 1)
+				r.start(file.config())
+				r.must(r.other(qmi.WMS, ours, wms.GetRoutes).Err())
+				r.wantClients("map[DMS:1 NAS:1 UIM:1 WMS:2]")
+			})
+		})
+	}
+}
+
+func TestReleasesDoNotWaitForAPauseInOtherProgramsUse(t *testing.T) {
+	withRig(t, setup{}, func(r *rig) {
 		r.whileOtherHasDevice(func() {})
-		r.otherOpens(20*time.Millisecond, time.Minute)
+		r.otherOpens(20*time.Millisecond, time.Second)
 		r.Close()
-		file.wantServices(allLeased)
-		r.pass(2 * time.Minute)
-		r.start(file.config())
-		r.wantClients(oneOfEach)
+		r.wantClients("map[]")
 	})
 }
 

@@ -91,10 +91,13 @@ func (e exchange) awaitFreeDevice(ctx context.Context) (sharing.Others, error) {
 }
 
 func (e exchange) quietTimeout() time.Duration {
-	if e.request.Service == CTL {
-		return controlQuietTimeout
+	switch {
+	case e.request.Service != CTL:
+		return quietTimeout
+	case e.request.ID == ReleaseClient: // its answer matters little, and the id could become another program's while we wait
+		return 0
 	}
-	return quietTimeout
+	return controlQuietTimeout
 }
 
 // ended says why the exchange cannot go on, if it cannot.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"qmitty/internal/sharing"
 	"qmitty/qmibackend/internal/link/lifecycle"
 	"qmitty/qmibackend/qmi"
 )
@@ -11,9 +12,33 @@ import (
 // unusedReleaseTimeout keeps the release of an unused id from holding up the close of the transport.
 const unusedReleaseTimeout = 500 * time.Millisecond
 
-// release gives back the ids of a lease. That of WMS goes last, because it is
-// the one by which any that are left can be recognised later.
+// release gives back the ids of a lease, which have just been verified. It stops if another
+// program opens the device, because that one may end them by a Sync and be given the same numbers.
 func (c *connection) release(ctx context.Context, lease Lease) lifecycle.Event {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	if c.watcher != nil {
+		go cancelAtOpen(ctx, c.watcher.Others(), cancel)
+	}
+	result := c.releaseInOrder(ctx, lease)
+	if result.Err != nil && ctx.Err() != nil {
+		result.Err = context.Cause(ctx)
+	}
+	return result
+}
+
+func cancelAtOpen(ctx context.Context, others sharing.Others, cancel context.CancelCauseFunc) {
+	if !others.Present {
+		select {
+		case <-others.Changed:
+		case <-ctx.Done():
+		}
+	}
+	cancel(lifecycle.ErrDisturbed)
+}
+
+// releaseInOrder releases the WMS id last, because it is the one by which any that are left can be recognised later.
+func (c *connection) releaseInOrder(ctx context.Context, lease Lease) lifecycle.Released {
 	var others, last []lifecycle.Client
 	for service, id := range lease.Clients {
 		client := lifecycle.Client{Service: service, ID: id}

@@ -30,8 +30,8 @@ const (
 	KindRestarted
 	// KindClientsChanged is a session whose set of clients is no longer the right one.
 	KindClientsChanged
-	// KindAnswerTaken is a set-up that failed because another program took an answer.
-	KindAnswerTaken
+	// KindDisturbed is a step that failed because another program opened the device, and perhaps took an answer.
+	KindDisturbed
 	// KindProxyStarted is a device that must now be reached through its proxy.
 	KindProxyStarted
 	// KindStopping is the end of the link.
@@ -40,7 +40,7 @@ const (
 
 // Transient reports whether the modem is there and a new session should follow at once. Requests then wait for it.
 func (r Reason) Transient() bool {
-	return r.Kind == KindRestarted || r.Kind == KindClientsChanged || r.Kind == KindAnswerTaken || r.Kind == KindProxyStarted
+	return r.Kind == KindRestarted || r.Kind == KindClientsChanged || r.Kind == KindDisturbed || r.Kind == KindProxyStarted
 }
 
 // unreachable reports whether it is useless, or harmful, to send anything more on the transport.
@@ -50,6 +50,9 @@ func (r Reason) unreachable() bool {
 
 // ErrSilent marks the failure of a modem that does not answer, or whose answers are of no use.
 var ErrSilent = errors.New("the modem has gone silent")
+
+// ErrDisturbed ends a release during which another program has opened the device.
+var ErrDisturbed = errors.New("another program has opened the device, so our client ids must be verified again")
 
 // ErrSessionEnded marks a request whose session ended before it had a client, so that it was never made.
 var ErrSessionEnded = fmt.Errorf("%w before the request was made", qmi.ErrClosed)
@@ -66,8 +69,8 @@ func reasonFor(err error) Reason {
 	switch {
 	case errors.Is(err, qmi.ErrHeld):
 		return Reason{Kind: KindHeld, Err: err}
-	case errors.Is(err, qmi.ErrSwallowed):
-		return Reason{Kind: KindAnswerTaken, Err: err}
+	case errors.Is(err, qmi.ErrSwallowed), errors.Is(err, ErrDisturbed):
+		return Reason{Kind: KindDisturbed, Err: err}
 	case qmi.Is(err, qmi.ErrInvalidClientID):
 		return Reason{Kind: KindRestarted, Err: errForgotten}
 	}

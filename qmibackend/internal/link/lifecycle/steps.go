@@ -82,7 +82,7 @@ func (t *transition) afterAttempt() {
 // keepsTransport reports whether the next session is to use the same transport. That is best where it can
 // work: relayed programs are not cut off, and some firmware misbehaves after the last close of its device.
 func (t *transition) keepsTransport() bool {
-	if t.Relayed > 0 || t.Reason.Kind == KindHeld || t.Reason.Kind == KindAnswerTaken {
+	if t.Relayed > 0 || t.Reason.Kind == KindHeld || t.Reason.Kind == KindDisturbed {
 		return true
 	}
 	return t.Reason.Transient() && t.Traits.IDsOutlive && !t.Traits.Proxied
