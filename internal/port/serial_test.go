@@ -2,12 +2,17 @@ package port
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 
 	"github.com/rs/zerolog"
 	"go.bug.st/serial"
+	"golang.org/x/sys/unix"
+
+	"qmitty/internal/tty"
 )
 
 // The marks are those of PARMRK in termios(3). No pty can make a BREAK.
@@ -53,4 +58,50 @@ func TestDSRIsTheTerminalsDTR(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestParseMode(t *testing.T) {
+	for framing, want := range map[string]serial.Mode{
+		"8N1": {BaudRate: 9600, DataBits: 8, Parity: serial.NoParity, StopBits: serial.OneStopBit},
+		"5e2": {BaudRate: 9600, DataBits: 5, Parity: serial.EvenParity, StopBits: serial.TwoStopBits},
+		"4N1": {}, "9N1": {}, "8X1": {}, "8N3": {}, "8N": {}, "8N11": {},
+	} {
+		if got, err := ParseMode(9600, framing); got != want || (err == nil) != (want.BaudRate != 0) {
+			t.Errorf("%s gives %+v, %v", framing, got, err)
+		}
+	}
+}
+
+// A pty stands in for the cable, and the test holds the terminal's end of it.
+func TestASerialLine(t *testing.T) {
+	for _, flow := range []Flow{NoFlow, HardwareFlow, SoftwareFlow} {
+		t.Run(string(flow), func(t *testing.T) {
+			t.Parallel()
+			r := &rig{T: t, path: filepath.Join(t.TempDir(), "uart")}
+			var err error
+			r.Port, err = OpenSerial(r.path, SerialConfig{Mode: serial.Mode{BaudRate: 9600}, Flow: flow}, zerolog.Nop())
+			r.must(err)
+			defer r.Close()
+			cable, device, err := tty.OpenPty()
+			r.must(err)
+			defer device.Close()
+			r.must(os.Symlink(device.Name(), r.path)) // The device is plugged in after the start.
+			client := r.expect(Opened, "")
+			for _, binary := range []bool{true, false} {
+				r.Signal(false, binary)
+				r.change(cable, func(s *unix.Termios) {
+					if (s.Cflag&unix.CRTSCTS != 0) != (flow == HardwareFlow) || (s.Iflag&unix.IXON != 0) != (flow == SoftwareFlow && !binary) {
+						t.Errorf("with binary %v, the line has %+v", binary, s)
+					}
+				})
+			}
+			r.write(cable, "\xFF")
+			r.expect(Input, "\xFF")
+			receipt := r.deliverTo(client, "OK")
+			r.read(cable, "OK")
+			r.outcome(receipt, Read)
+			cable.Close()
+			r.expect(Closed, "")
+		})
+	}
 }
