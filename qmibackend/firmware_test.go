@@ -158,7 +158,8 @@ func TestASendFollowsAModemThatRoamsUnannounced(t *testing.T) {
 }
 
 func TestASendThatMayHaveLeftIsNeverRepeated(t *testing.T) {
-	for _, failure := range []treatment{refusal(qmi.ErrDeliveryFailure), refusal(qmi.ErrCauseCode), refusal(qmi.ErrInternal), {lost: true}} {
+	failures := []treatment{refusal(qmi.ErrDeliveryFailure), refusal(qmi.ErrCauseCode), refusal(qmi.ErrInternal), {lost: true}}
+	for _, failure := range failures {
 		withModem(t, "dual", func(r *rig) {
 			r.refuseIMS()
 			r.start(qmibackend.Config{})

@@ -36,7 +36,7 @@ func (f *leaseFile) config() qmibackend.Config {
 
 func (f *leaseFile) wantServices(services string) {
 	f.rig.Helper()
-	want(f.rig, "leased services", fmt.Sprint(slices.Sorted(maps.Keys(f.read().Clients))), services)
+	want(f.rig, "leased services", fmt.Sprintf("%v", slices.Sorted(maps.Keys(f.read().Clients))), services)
 }
 
 const allLeased = "[DMS NAS WMS UIM]"

@@ -132,7 +132,7 @@ func TestAProgramFromBeforeOurConnectionIsNamed(t *testing.T) {
 
 func TestASyncIsNoticedSoonAfterItsSenderClosesTheDevice(t *testing.T) {
 	const ms = time.Millisecond
-	for name, gap := range map[string]time.Duration{"alone": 5000 * ms, "between other opens": 130 * ms, "in a dense run of them": 33 * ms} {
+	for name, gap := range map[string]time.Duration{"alone": 5000 * ms, "between opens": 130 * ms, "in a dense run of them": 33 * ms} {
 		t.Run(name, func(t *testing.T) {
 			withRig(t, setup{}, func(r *rig) {
 				r.whileOtherHasDevice(func() { r.other(qmi.CTL, 0, qmi.Sync) })

@@ -124,7 +124,7 @@ func TestTransitions(t *testing.T) {
 		"so is an unknown VOICE id":         {device, then{Granted{Client: ourVoice}, Unknown{Client: ourVoice}}, "ready: Probe [DMS WMS]"},
 		"an unknown DMS id degrades":        {device, then{Unknown{Client: ourDMS}}, "degraded: Probe [WMS]"},
 		"which waits for a send":            {degraded, then{Probed{Finding: StillOurs, Sending: true}}, "degraded: StartTimer [WMS]"},
-		"looks again":                       {degraded, then{Probed{Finding: StillOurs, Sending: true}, TimerExpired{}}, "degraded: Probe [WMS]"},
+		"looks again":                       {degraded, then{Probed{Sending: true}, TimerExpired{}}, "degraded: Probe [WMS]"},
 		"and then renews":                   {degraded, then{Probed{Finding: StillOurs}}, "ending: Withdraw EndSession [WMS]"},
 		"two unknown ids mean a restart":    {degraded, then{Probed{Finding: OnlyWMSEnded}}, "ending: Withdraw EndSession []"},
 		"a good probe changes nothing":      {probing, then{Probed{Finding: StillOurs}}, "ready: [DMS WMS]"},
