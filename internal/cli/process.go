@@ -42,12 +42,12 @@ func economise() {
 	}
 }
 
-// timerSlack is how late the kernel may end a sleep of the daemon's. Its shortest timers take 50 ms.
+// timerSlack is how late the kernel may end a sleep of the daemon's. No timer of its own needs to be exact.
 // A simulated modem in the same process answers up to that much later than its latency.
 const timerSlack = 5 * time.Millisecond
 
-// relaxTimers calms the runtime's monitor thread. That looks around every 20 µs while
-// a timer is overdue, and the kernel ends a minute's wait for input 60 ms late.
+// relaxTimers keeps an idle daemon under 0.5 wake-ups a second. The kernel ends a long wait up to 60 ms late, and for as
+// long as a timer is overdue, Go's monitor thread wakes every 20 µs. With slack, each of its sleeps takes 5 ms instead.
 func relaxTimers() {
 	// A build with cgo refuses this, and only wakes more often.
 	_, _, _ = syscall.AllThreadsSyscall(unix.SYS_PRCTL, unix.PR_SET_TIMERSLACK, uintptr(timerSlack), 0)
