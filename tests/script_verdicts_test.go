@@ -103,6 +103,15 @@ func TestTeardownRunsAfterAFailure(t *testing.T) {
 	}
 }
 
+func TestTeardownStartsInCommandState(t *testing.T) {
+	t.Parallel()
+	args := []string{"script", "--sim"}
+	for _, text := range []string{"> AT+CESP\n< OK", "> AT+CMGS=9\n< >", ">hex 41 54 2B 43", "> AT\nclose", "> AT+CGMM"} {
+		args = append(args, scriptFile(t, text+"\nteardown\n> AT+CGMI\n< qmitty\n< OK"))
+	}
+	succeed(t, qmitty(args...))
+}
+
 func TestSettingsStayText(t *testing.T) {
 	t.Parallel()
 	const value = `a=b, (c) "${d}" .*`

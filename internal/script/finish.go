@@ -79,6 +79,12 @@ func (r *runner) setAsideUnread(end int) {
 // consumed returns how many of the received bytes the steps have dealt with.
 func (r *runner) consumed() int { return r.dialogue.count - len(r.stream.pending) }
 
+// inCommandState reports whether the modem would take the next command as one, and answer it next.
+func (r *runner) inCommandState() bool {
+	halfTyped := isCommand(string(r.typing))
+	return !r.dialogue.midCommand() && !r.dialogue.inBlockMode && !halfTyped
+}
+
 // resynchronise brings the modem back to command state, with nothing left to read. Otherwise the
 // commands of the teardown or of the next file could become a message's text, or get another's answer.
 // It reports nothing: if the modem does not recover, those commands fail and show why.

@@ -81,7 +81,7 @@ func (s *Script) Run(target Target) []error {
 			errs = append(errs, err)
 		}
 		usedAgain := i < len(parts)-1 || target.Flush == nil
-		if usedAgain && (err != nil || r.dialogue.midCommand()) {
+		if usedAgain && (err != nil || !r.inCommandState()) {
 			r.resynchronise()
 		}
 		r.timeout = r.longTimeout() // a short timeout for one check must not cut the teardown short

@@ -26,7 +26,8 @@ func TestTheSummaryOfARealRun(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			command := exec.Command("go", "test", "-json", "-vet=off", ".")
 			command.Dir = t.TempDir()
-			for file, text := range map[string]string{"go.mod": "module sample", "a_test.go": "package a\nimport \"testing\"\n" + c.source} {
+			files := map[string]string{"go.mod": "module sample", "a_test.go": "package a\nimport \"testing\"\n" + c.source}
+			for file, text := range files {
 				if err := os.WriteFile(filepath.Join(command.Dir, file), []byte(text), 0o644); err != nil {
 					t.Fatal(err)
 				}
@@ -34,7 +35,8 @@ func TestTheSummaryOfARealRun(t *testing.T) {
 			var out strings.Builder
 			status := run(command, &out)
 			text := out.String()
-			if status != c.status || !strings.Contains(text, c.says) || !strings.HasSuffix(text, c.ending) || strings.Contains(text, "noise") {
+			complete := strings.Contains(text, c.says) && strings.HasSuffix(text, c.ending)
+			if status != c.status || !complete || strings.Contains(text, "noise") {
 				t.Errorf("status %d, and:\n%s", status, text)
 			}
 		})
