@@ -53,6 +53,8 @@ func TestSettleWaitsForAReconnect(t *testing.T) {
 	}
 	succeed(t, qmitty("script", "--sim", scriptFile(t, text)))
 
+	succeed(t, qmitty("script", "--sim", scriptFile(t, "personality mbim-no-qmi\n! settle\n> AT\n< OK")))
+
 	modem := startSim(t)
 	startDaemon(t, "--device", modem.link)
 	modem.ctl("unplug")

@@ -72,5 +72,10 @@ func (d *Daemon) modemIdle() bool {
 	}
 	// Any request will do: its response comes after every earlier indication, and shows a restart that was not announced.
 	_, _ = modem.Routes()
-	return !activity.AwaitsHost && modem.Status().Connected
+	select {
+	case <-d.mailbox.Synced():
+		return !activity.AwaitsHost && modem.Status().Connected
+	default: // the modem has never been usable, so there is no reconnect to wait for
+		return true
+	}
 }
