@@ -112,6 +112,9 @@ func (m *Mailbox) handle(event qmibackend.Event, heard sequence) {
 		m.handleMemoryFull(slotOf(qmibackend.Slot{Storage: e.Storage}).area)
 	case qmibackend.SMSCChanged:
 		m.config.Log.Info().Msg("the service centre's address has changed")
+		m.mu.Unlock()
+		m.Centres.StoredChanged()
+		m.mu.Lock()
 		m.reportChange(sms.NetworkChanged)
 	case qmibackend.Voicemail:
 		m.setVoicemail(e.Waiting)

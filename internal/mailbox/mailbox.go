@@ -44,6 +44,8 @@ type Config struct {
 // It has one lock. Exported methods and its own goroutines take it, and all other functions
 // expect to be called with it held. [Mailbox.unlocked] releases it while the modem or the disk is at work.
 type Mailbox struct {
+	Centres *outbox.Centres
+
 	// These are set by Start.
 	Modem     *qmibackend.Backend
 	Outbox    *outbox.Outbox
@@ -74,13 +76,17 @@ func Open(dir *state.Dir, config Config) (*Mailbox, error) {
 	m.betweenEvents = make(chan struct{})
 	m.upkeepWake = make(chan struct{}, 1)
 	m.chooseAreaForME()
+	var err error
+	if m.Centres, err = outbox.LoadCentres(dir, config.Log); err != nil {
+		return nil, err
+	}
 	return m, m.load(dir)
 }
 
 // Start begins to handle a modem's events. The mailbox then owns the modem.
 func (m *Mailbox) Start(modem *qmibackend.Backend) {
 	m.Modem = modem
-	m.Outbox = outbox.New(modem)
+	m.Outbox = outbox.New(modem, m.Centres)
 	m.Reception = reception.New(modem, m.config.Shared, m.config.Log)
 	m.noteWishes()
 	m.rescan = time.AfterFunc(rescanInterval, m.rescanDue)

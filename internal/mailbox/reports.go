@@ -12,6 +12,6 @@ func (m *Mailbox) WithServiceCentre(message sms.Message) sms.Message {
 	if m.config.Strict || message.Kind() != sms.Report || message.PDU.SMSC().Value != "" {
 		return message
 	}
-	message.PDU = pdumode.NewPDU(m.Outbox.ServiceCentreFor(message.PDU), message.PDU.TPDU())
+	message.PDU = pdumode.NewPDU(m.Centres.For(message.PDU), message.PDU.TPDU())
 	return message
 }

@@ -57,6 +57,7 @@ func (m *Mailbox) recheck() {
 		e.stale = e.slot.area.InModem()
 	}
 	m.Reception.InvalidateRoutes()
+	m.Centres.ForgetStored()
 	m.noteWishes()
 	m.retries = 0
 	m.scanDue = true

@@ -18,20 +18,20 @@ import (
 
 // Outbox is the sending side of one modem. Its methods may be called from any goroutine.
 type Outbox struct {
-	modem *qmibackend.Backend
+	modem   *qmibackend.Backend
+	centres *Centres
 
 	mu        sync.Mutex
 	reference pdumode.Reference // the last TP-MR
 	sent      uint64
 	lastSent  time.Time
 	failed    map[cms.Code]uint64
-	// centres holds, by TP-MR, the service centre that the last message with that reference went through, if it is known.
-	centres map[pdumode.Reference]pdumode.Address
 }
 
 // New returns an outbox whose first TP-MR is 1.
-func New(modem *qmibackend.Backend) *Outbox {
-	return &Outbox{modem: modem, failed: map[cms.Code]uint64{}, centres: map[pdumode.Reference]pdumode.Address{}}
+func New(modem *qmibackend.Backend, centres *Centres) *Outbox {
+	centres.modem = modem
+	return &Outbox{modem: modem, failed: map[cms.Code]uint64{}, centres: centres}
 }
 
 // Counts returns how many sends have succeeded, and how many have failed with each +CMS ERROR.
@@ -119,42 +119,18 @@ func (o *Outbox) number(pdu pdumode.PDU) pdumode.PDU {
 }
 
 func (o *Outbox) submit(ctx context.Context, keepLink bool, pdu pdumode.PDU) (pdumode.Reference, error) {
+	defer o.centres.noteSending(pdu)()
 	reference, err := o.modem.Send(ctx, pdu, keepLink)
-	centre := pdu.SMSC()
-	if err == nil && centre.Value == "" && asksForReport(pdu) {
-		centre = o.storedCentre() // it may have changed by the time that the report comes
+	if err == nil {
+		o.centres.noteSent(pdu, reference)
 	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if err == nil {
 		o.sent++
-		o.centres[reference] = centre
 		o.lastSent = time.Now()
 	} else {
 		o.failed[cms.Of(err)]++
 	}
 	return reference, err
-}
-
-func asksForReport(pdu pdumode.PDU) bool {
-	tpdu := pdu.TPDU()
-	return len(tpdu) > 0 && pdumode.FirstOctet(tpdu[0])&pdumode.ReportRequest != 0
-}
-
-// ServiceCentreFor returns the service centre that a status report's message was sent through.
-// For a message that has not gone through this outbox, it returns the one that the modem has stored.
-func (o *Outbox) ServiceCentreFor(report pdumode.PDU) pdumode.Address {
-	o.mu.Lock()
-	centre := o.centres[referenceOf(report)]
-	o.mu.Unlock()
-	if centre.Value == "" {
-		return o.storedCentre()
-	}
-	return centre
-}
-
-// storedCentre returns the modem's service centre, or an empty address if the modem cannot tell.
-func (o *Outbox) storedCentre() pdumode.Address {
-	centre, _ := o.modem.SMSC()
-	return centre
 }

@@ -13,6 +13,7 @@ import (
 	"qmitty/cms"
 	"qmitty/internal/simulator"
 	"qmitty/internal/sms"
+	"qmitty/internal/state"
 	"qmitty/pdumode"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/qmi"
@@ -49,7 +50,12 @@ func run(t *testing.T, firmware string, test func(*rig)) {
 			time.Sleep(time.Minute) // for the simulator's frames that are still on their way
 		}()
 		time.Sleep(time.Second)
-		r.Outbox = New(modem)
+		dir, err := state.Open(t.TempDir(), zerolog.Nop())
+		r.must(err)
+		defer dir.Close()
+		centres, err := LoadCentres(dir, zerolog.Nop())
+		r.must(err)
+		r.Outbox = New(modem, centres)
 		test(r)
 	})
 }
@@ -193,9 +199,9 @@ func TestAReportGetsTheCentreThatItsMessageWentThrough(t *testing.T) {
 		reference, err := r.Send(r.Context(), false, withReport)
 		r.must(err)
 		r.ctl("smsc 222")
-		synctest.Wait()
+		r.centres.StoredChanged()
 		for mr, want := range map[pdumode.Reference]string{reference: "111", reference + 1: "222"} {
-			if got := r.ServiceCentreFor(pdumode.PDU{0x00, 0x06, byte(mr)}); got.Value != want {
+			if got := r.centres.For(pdumode.PDU{0x00, 0x06, byte(mr)}); got.Value != want {
 				r.Errorf("the centre of %d is %v, want %s", mr, got, want)
 			}
 		}

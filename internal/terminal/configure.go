@@ -93,7 +93,7 @@ func (t *Terminal) setSMSC(a *args) error {
 	if err := a.end(); err != nil {
 		return err
 	}
-	return t.modem.SetSMSC(address)
+	return t.Mailbox.Centres.SetStored(address)
 }
 
 func (t *Terminal) readParams(*args) error { return t.answer("%s", t.settings.Params) }

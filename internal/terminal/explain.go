@@ -103,7 +103,7 @@ func (t *Terminal) failedForNoSMSC(code cms.Code, err error) bool {
 
 // readSMSC is +CSCA?. An empty address is logged, because some clients then give up without ever trying to send.
 func (t *Terminal) readSMSC(*args) error {
-	address, err := t.modem.SMSC()
+	address, err := t.Mailbox.Centres.ReadStored()
 	if err != nil {
 		return err
 	}

@@ -131,7 +131,7 @@ func (t *Terminal) restoreProfile(a *args) error {
 	p := t.Profiles.message(a.number(0, lastProfile, 0))
 	err := a.end()
 	if err == nil && p.SMSC.Value != "" {
-		err = t.modem.SetSMSC(p.SMSC)
+		err = t.Mailbox.Centres.SetStored(p.SMSC)
 	}
 	if err == nil && p.Broadcasts != nil {
 		// On firmware without broadcasts, the empty selection is in force already.
