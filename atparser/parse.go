@@ -33,7 +33,7 @@ func Parse(line []byte) ([]Command, error) {
 // ParseLenient is [Parse], but also takes three things that real modems do:
 //   - a string without its quotes, as in +CMGL=ALL. Digits alone are still a [Number];
 //   - the basic commands of Hayes modems that start with a backslash, such as \Q3;
-//   - an & command straight after a number, with no semicolon, as in +IPR=9600&W.
+//   - an & command straight after a number or a quoted string, with no semicolon, as in +IPR=9600&W.
 func ParseLenient(line []byte) ([]Command, error) {
 	p := parser{line: line, lenient: true}
 	return p.commands()
@@ -166,8 +166,8 @@ func (p *parser) extended() Command {
 			command.Params = append(command.Params, p.param())
 		}
 	}
-	runsOn := p.lenient && p.peek() == '&' && assigns && !asks && command.Params[len(command.Params)-1].Kind == Number
-	if !runsOn && !p.accept(';') && p.peek() != endOfLine {
+	ampersandFollows := p.lenient && command.Form == Set && p.peek() == '&'
+	if !ampersandFollows && !p.accept(';') && p.peek() != endOfLine {
 		p.fail("; or the end of the line")
 	}
 	return command

@@ -66,7 +66,8 @@ func TestHayesSpellings(t *testing.T) {
 		"%CSQ;%A=1": {command("%CSQ", Execute), command("%A", Set, one)},
 		"+IPR=1&W":  {command("+IPR", Set, one), command("&W", Execute)},
 		"+X=AT&T":   {command("+X", Set, text("AT&T"))},
-		`+X="a"&W`:  nil,
+		`+X="a"&W`:  {command("+X", Set, text("a")), command("&W", Execute)},
+		`+X?&W`:     nil,
 		`\`:         nil,
 	} {
 		if got, err := ParseLenient([]byte(line)); (err != nil) != (want == nil) || !reflect.DeepEqual(got, want) {

@@ -76,8 +76,9 @@ func (t *Terminal) choosePowerOnProfile(a *args) error {
 	return t.Profiles.change(func(saved *savedProfiles) { saved.PowerOn[t.Port.Name()] = number })
 }
 
+// viewSettings is &V. Its number chooses among vendors' listings, which are all the same here.
 func (t *Terminal) viewSettings(a *args) error {
-	a.number(0, 0, 0)
+	a.setting(0, 2, 0)
 	if err := a.end(); err != nil {
 		return err
 	}

@@ -2,6 +2,7 @@ package terminal
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -37,6 +38,11 @@ var inerts = []inert{
 	{name: "S10", highest: []int{255}, initial: []int{14}},
 	{name: "+DR", highest: []int{1}},
 	{name: "+DS", highest: []int{3, 1, 65535, 250}, initial: []int{0, 0, 2048, 6}},
+	{name: "+EB", highest: []int{3, 1, 254}, initial: []int{1, 0, 30}},
+	{name: "+EFCS", highest: []int{2}},
+	{name: "+ES", highest: []int{7, 4, 9}, initial: []int{3, 0, 2}},
+	{name: "+ETBM", highest: []int{2, 2, 255}, initial: []int{1, 1, 20}},
+	{name: "+MR", highest: []int{1}},
 	{name: "+ER", highest: []int{1}},
 	{name: "+FCLASS", highest: []int{0}, bare: true},
 	{name: "+ICF", highest: []int{6, 3}, initial: []int{3, 3}, vendorHighest: 4},
@@ -54,6 +60,8 @@ var inerts = []inert{
 
 	// Modulation, error correction, compression and the results of a data call: more Hayes commands
 	{name: "B", highest: []int{255}, vendor: true},
+	{name: "C", highest: []int{1}, vendor: true},
+	{name: "F", highest: []int{1}, vendor: true},
 	{name: "N", highest: []int{1}, vendor: true},
 	{name: "W", highest: []int{2}, vendor: true},
 	{name: "Y", highest: []int{1}, vendor: true},
@@ -67,19 +75,27 @@ var inerts = []inert{
 	{name: "&N", highest: []int{255}, vendor: true},
 	{name: "&P", highest: []int{3}, vendor: true},
 	{name: "&Q", highest: []int{9}, vendor: true},
+	{name: "&T", highest: []int{5}, vendor: true},
 	{name: "&U", highest: []int{255}, vendor: true},
 	{name: "&X", highest: []int{2}, vendor: true},
 	{name: "%C", highest: []int{3}, vendor: true},
+	{name: "%D", highest: []int{3}, vendor: true},
 	{name: "%E", highest: []int{2}, vendor: true},
 	{name: `\A`, highest: []int{3}, vendor: true},
 	{name: `\J`, highest: []int{1}, vendor: true},
 	{name: `\K`, highest: []int{5}, vendor: true},
 	{name: `\N`, highest: []int{7}, vendor: true},
+	{name: `\S`, highest: []int{0}, vendor: true},
+	{name: `\T`, highest: []int{255}, vendor: true},
 	{name: `\V`, highest: []int{2}, vendor: true},
 
 	// Calls and packet data: 27.007
+	{name: "+CALM", highest: []int{2}},
 	{name: "+CBST", highest: []int{134, 7, 3}, initial: []int{0, 0, 1}},
+	{name: "+CCUG", highest: []int{1, 10, 3}},
 	{name: "+CCWA", highest: []int{1}},
+	{name: "+CCWE", highest: []int{1}},
+	{name: "+CDIP", highest: []int{1}, status: notProvisioned},
 	{name: "+CGEREP", highest: []int{2, 1}},
 	{name: "+CHSN", highest: []int{15, 8, 8, 255}},
 	{name: "+CHUP"},
@@ -87,21 +103,25 @@ var inerts = []inert{
 	{name: "+CLIP", highest: []int{1}, status: notProvisioned},
 	{name: "+CLIR", highest: []int{2}, status: notProvisioned},
 	{name: "+CLVL", highest: []int{255}},
+	{name: "+CMEC", highest: []int{2, 2, 2, 2}},
 	{name: "+CMOD", highest: []int{0}},
 	{name: "+CMUT", highest: []int{1}},
+	{name: "+CNAP", highest: []int{1}, status: notProvisioned},
 	{name: "+COLP", highest: []int{1}, status: notProvisioned},
 	{name: "+CR", highest: []int{1}},
 	{name: "+CRC", highest: []int{1}},
 	{name: "+CRLP", highest: []int{496, 496, 255, 255, 2, 255}, initial: []int{61, 61, 48, 6}},
+	{name: "+CRSL", highest: []int{255}},
 	{name: "+CSNS", highest: []int{7}},
 	{name: "+CSSN", highest: []int{1, 1}},
 	{name: "+CSTA", highest: []int{255}, initial: []int{129}},
 	{name: "+CV120", highest: []int{1, 1, 1, 1, 1, 1}, initial: []int{1, 1, 1}},
 	{name: "+CVHU", highest: []int{2}},
+	{name: "+VTD", highest: []int{255}},
 
 	// The time: the modem takes it from the network by itself, and qmitty sends no notice of it
 	{name: "+CLTS", highest: []int{1}, vendor: true},
-	{name: "+CTZR", highest: []int{0}},
+	{name: "+CTZR", highest: []int{3}},
 	{name: "+CTZU", highest: []int{3}},
 
 	// Vendors' notices and sleep modes: Huawei, Quectel, SIMCom, u-blox and Wavecom
@@ -118,11 +138,37 @@ var inerts = []inert{
 	{name: "+WOPEN", highest: []int{0}, vendor: true},
 }
 
-// inertRegisters returns the S-registers that Hayes, Rockwell and Qualcomm modems list under &V and V.250 lacks.
+// setOnly gives the highest value of each parameter for inert settings that have no read or test form. On real modems those
+// forms tell of hardware or abilities, such as whether a SIM is in, and a made-up answer would mislead more than an ERROR.
+var setOnly = map[string][]int{
+	// Call charges, fax and synchronous data, from Qualcomm's &V listing
+	"+CAOC": {2}, "+ESA": {2, 1, 1, 1, 1, 1, 255, 255}, "+FAR": {1}, "+FCL": {255}, "+FDD": {1}, "+FIT": {255, 1},
+	// Siemens and Cinterion
+	"^SCKS": {1, 1}, "^SLCC": {1}, "^SM20": {1, 1}, "^SMGO": {1}, "^SSET": {1}, "^SSMSS": {1}, "^SSYNC": {2},
+	// Huawei. A ^USSDMODE of 1 would ask for packed replies.
+	"^BOOT": {math.MaxInt32, 1}, "^PORTSEL": {1}, "^USSDMODE": {0},
+	// Telit
+	"#E2SMSRI": {1150}, "#NITZ": {15, 1}, "#QSS": {2}, "#SELINT": {2}, "#SLED": {5, 100, 100}, "#SMSMODE": {2},
+	// SIMCom and Quectel
+	"+AUTOCSQ": {1, 1}, "+CNETLIGHT": {1}, "+CNSMOD": {1}, "+CSGS": {2}, "+CSMINS": {1}, "+MORING": {1}, "+QSIMSTAT": {1},
+	// Sierra Wireless and Wavecom
+	"+KSLEEP": {2}, "+KSREP": {1}, "+W32K": {1, 1},
+}
+
+// acceptCellularNetwork is +WS46. In GSM 07.07 its only value, 12, means "the cellular network", and 27.007 adds 25 for
+// "any of them". Other values would restrict the radio, which qmitty leaves alone.
+func acceptCellularNetwork(_ *Settings, a *args) error {
+	if network := a.number(0, 255, required); network != 12 && network != 25 {
+		a.fail("must be 12 or 25")
+	}
+	return a.end()
+}
+
+// inertRegisters returns the S-registers that Hayes, Rockwell, USRobotics and Qualcomm modems list under &V and V.250 lacks.
 func inertRegisters() (rows []inert) {
 	initial := map[int]int{2: '+', 9: 6, 11: 95, 12: 50, 25: 5, 26: 1, 38: 20, 103: 1, 104: 1}
 	numbers := []int{1, 2, 9, 86, 91, 92, 95, 103, 104, 108, 109, 110}
-	for number := 11; number <= 50; number++ {
+	for number := 11; number <= 70; number++ {
 		numbers = append(numbers, number)
 	}
 	for _, number := range numbers {

@@ -98,15 +98,18 @@ func init() {
 		},
 
 		// Vendors
-		"+CMGDA":   {set: (*Terminal).deleteKind, test: (*Terminal).listDeletions, lenient: true},
-		"+CMGSEX":  {set: (*Terminal).sendPart, test: exists, message: true, lenient: true},
-		"+QCMGS":   {set: (*Terminal).sendPart, test: exists, message: true, lenient: true},
-		"#CCID":    vendorICCID("#CCID: "),
-		"+CICCID":  vendorICCID("+ICCID: "),
-		"+ICCID":   vendorICCID("+ICCID: "),
-		"+QCCID":   vendorICCID("+QCCID: "),
-		"^ICCID":   vendorICCID("^ICCID: "),
-		"+QURCCFG": {set: (*Terminal).configureURCs, test: (*Terminal).listURCPorts, setter: (*Settings).setURCPort, lenient: true},
+		"+CMGDA":     {set: (*Terminal).deleteKind, test: (*Terminal).listDeletions, lenient: true},
+		"+CMGSEX":    {set: (*Terminal).sendPart, test: exists, message: true, lenient: true},
+		"+QCMGS":     {set: (*Terminal).sendPart, test: exists, message: true, lenient: true},
+		"#CCID":      vendorICCID("#CCID: "),
+		"+CICCID":    vendorICCID("+ICCID: "),
+		"+ICCID":     vendorICCID("+ICCID: "),
+		"+QCCID":     vendorICCID("+QCCID: "),
+		"!ICCID":     vendorICCID("!ICCID: "),
+		"+ZGETICCID": vendorICCID("+ZGETICCID: "),
+		"^SCID":      vendorICCID("^SCID: "),
+		"^ICCID":     vendorICCID("^ICCID: "),
+		"+QURCCFG":   {set: (*Terminal).configureURCs, test: (*Terminal).listURCPorts, setter: (*Settings).setURCPort, lenient: true},
 
 		// 27.007
 		"+CCID":  iccid("+CCID: "),
@@ -146,6 +149,10 @@ func init() {
 	for _, row := range slices.Concat(inerts, inertRegisters()) {
 		commands[row.name] = row.command()
 	}
+	for name, highest := range setOnly {
+		commands[name] = command{setter: inert{name: name, highest: highest}.set, lenient: true}
+	}
+	commands["+WS46"] = command{setter: acceptCellularNetwork, lenient: true}
 }
 
 // lookUp returns a command's row. For one that is unknown, or that --strict turns off, the row has no handlers.
