@@ -52,6 +52,33 @@ func TestGammuGoesThroughAMenuInSeveralRuns(t *testing.T) {
 	contains(t, gammuUSSD(d, "*100#", balanceText), "No action needed") // the menu that was left open is no obstacle
 }
 
+// askUSSDAndLeave sends a code that the network rejects after a while, closes the port, and waits for that rejection.
+func (s *service) askUSSDAndLeave() {
+	s.ctl("delay", "300ms")
+	open(s.t, s.link, `AT+CUSD=1,"*999#",15`).close()
+	eventually(s.t, "the reply", func() bool { return !s.inspect().USSD.Open })
+	s.awaitNoClient()
+	s.ctl("settle")
+}
+
+func TestAReplyToAClosedPortWaitsForAClientThatOnlyReads(t *testing.T) {
+	t.Parallel()
+	d := startDaemon(t)
+	d.askUSSDAndLeave()
+	start(t, shell(`exec cat $1`, d.link)).awaitLog(t, `+CUSD: 4,"",15`)
+}
+
+func TestAReplyToAClosedPortIsNotTakenForTheNextRequests(t *testing.T) {
+	t.Parallel()
+	d := startDaemon(t)
+	d.askUSSDAndLeave()
+	c := open(t, d.link)
+	c.write("AT+CUSD=1,\"*100#\",15\r")
+	if got := c.until(balanceText); strings.Contains(got, "+CUSD: 4") {
+		t.Errorf("the client read %q", got)
+	}
+}
+
 func TestGammuOnAModemWithoutVoice(t *testing.T) {
 	t.Parallel()
 	d := startDaemon(t, "--personality=no-voice")

@@ -30,3 +30,16 @@ func TestAnAlertIsListedOnlyWhileAClientSelectsIt(t *testing.T) {
 		r.want(other.ask(listBroadcasts), "Alert")
 	})
 }
+
+func TestDeletingAllBroadcastsSparesOnlyTheHiddenOnes(t *testing.T) {
+	withRig(t, "standard", func(r *rig) {
+		other := r.addPort()
+		other.ask("AT+CSCB=0,\"50\"\r")
+		r.ctl("broadcast", "--warning", "--channel", "4352", "Take cover")
+		r.ctl("broadcast", "--channel", "50", "Fog")
+		r.want(r.ask("AT+CPMS=\"BM\";+CMGD=1,4\r"), "OK")
+		listing := other.ask(listBroadcasts)
+		r.want(listing, "Take cover")
+		r.lacks(listing, "Fog")
+	})
+}

@@ -17,11 +17,11 @@ const storeHintDelay = 2 * time.Second
 
 // hints records which hints about a misconfigured client a port has logged. Each is logged once.
 type hints struct {
-	notices bool
-	// storeHint is set while the hint about the store overlooked is due, and stays set once that is logged.
+	notices bool // the hint about +CNMI has been logged
+	// storeHint logs that the client overlooks a store. It is set while that hint waits, and stays set once it is logged.
 	storeHint  *time.Timer
-	overlooked sms.Store
-	// searched holds the stores in which the client searcher has looked.
+	overlooked sms.Store // the store that has the unread messages
+	// searched holds the stores in which one client has looked, and searcher says which client that is.
 	searcher port.Client
 	searched map[sms.Store]bool
 }
@@ -67,14 +67,19 @@ func (t *Terminal) noteSearch() {
 // notePoll records that the client has looked for messages by itself.
 func (t *Terminal) notePoll() {
 	t.client.lastPoll = time.Now()
+	t.client.pollOverdue = nil
 	t.noteSearch()
 }
 
 // suggestNotices explains, once, why a client that only waits on the port hears nothing of a message that has been stored.
+// A client that has looked for messages lately may be polling, so for it the hint waits until its next poll is overdue.
 func (t *Terminal) suggestNotices() {
 	asked := t.client.sentCNMI || t.settings.Notices.Messages != 0 || t.block != nil
-	polls := time.Since(t.client.lastPoll) < pollInterval
-	if t.hints.notices || !t.client.present || asked || polls {
+	if t.hints.notices || !t.client.present || asked {
+		return
+	}
+	if wait := time.Until(t.client.lastPoll.Add(pollInterval)); wait > 0 {
+		t.client.pollOverdue = time.After(wait)
 		return
 	}
 	t.hints.notices = true

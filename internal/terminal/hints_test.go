@@ -13,8 +13,7 @@ func TestAClientThatWaitsWithoutCNMIGetsOneHint(t *testing.T) {
 	}{
 		"it waits":           {prepare: func(r *rig) { r.ask("AT+CMGF=1\r") }, hints: 1},
 		"it listed long ago": {prepare: func(r *rig) { r.ask("AT+CMGL\r"); r.pass(time.Hour) }, hints: 1},
-		"it polls":           {prepare: func(r *rig) { r.ask("AT+CMGL\r") }},
-		"it polls by +CPMS?": {prepare: func(r *rig) { r.ask("AT+CPMS?\r") }},
+		"it listed once":     {prepare: func(r *rig) { r.ask("AT+CMGL\r") }, hints: 1},
 		"it has notices":     {prepare: func(r *rig) { r.ask("AT+CNMI=2,1\r") }},
 		"it wants none":      {prepare: func(r *rig) { r.ask("AT+CNMI=0,0\r") }},
 		"it inherits them":   {prepare: func(r *rig) { r.ask("AT+CNMI=2,1\r"); r.reopen() }},
@@ -25,9 +24,22 @@ func TestAClientThatWaitsWithoutCNMIGetsOneHint(t *testing.T) {
 				c.prepare(r)
 				r.ctl("deliver", "One")
 				r.ctl("deliver", "Two")
-				r.pass(time.Second)
+				r.pass(2 * time.Minute)
 				r.count(r.log.String(), "has not sent AT+CNMI", c.hints)
 			})
+		})
+	}
+}
+
+func TestAClientThatPollsGetsNoHintAboutCNMI(t *testing.T) {
+	for _, poll := range []string{"AT+CMGL\r", "AT+CMGR=1\r", "AT+CPMS?\r", "AT+CMGD=?\r"} {
+		withRig(t, "standard", func(r *rig) {
+			r.ask(poll)
+			r.ctl("deliver", "One")
+			r.pass(50 * time.Second)
+			r.ask(poll)
+			r.pass(time.Hour)
+			r.lacks(r.log.String(), "has not sent AT+CNMI")
 		})
 	}
 }

@@ -95,7 +95,7 @@ func (t *Terminal) notify() {
 		t.suggestNotices()
 	}
 	t.notices.changes |= changes &^ sms.MessageStored
-	if !t.hasClient() {
+	if t.client.present && !t.hasClient() {
 		t.ussd.discardNotices()
 	}
 	if t.input.busy() || t.block != nil || !t.takesNotices() {

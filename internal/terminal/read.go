@@ -114,9 +114,26 @@ func (t *Terminal) deleteMessages(a *args) error {
 		return err
 	}
 	if flag > 0 { // each flag deletes what the one before it does, and messages of one more status
-		return t.Mailbox.DeleteTagged(t.store(forReading), []wms.Tag{wms.Read, wms.Sent, wms.Unsent, wms.Unread}[:flag])
+		return t.deleteTagged([]wms.Tag{wms.Read, wms.Sent, wms.Unsent, wms.Unread}[:flag])
 	}
-	return t.ignoreEmptySlot(t.listener.Delete(sms.Location{Store: t.store(forReading), Index: index}))
+	store := t.store(forReading)
+	if slices.Contains(t.hiddenIndexes(store), index) {
+		return t.ignoreEmptySlot(qmibackend.ErrEmpty)
+	}
+	return t.ignoreEmptySlot(t.listener.Delete(sms.Location{Store: store, Index: index}))
+}
+
+// deleteTagged deletes the messages with one of the tags from the store for reading, except warnings that this port is not shown.
+func (t *Terminal) deleteTagged(tags []wms.Tag) error {
+	store := t.store(forReading)
+	if len(t.hiddenIndexes(store)) == 0 {
+		return t.Mailbox.DeleteTagged(store, tags)
+	}
+	items, err := t.listener.List(store, tags)
+	for _, item := range slices.DeleteFunc(items, t.hides) {
+		err = errors.Join(err, t.ignoreEmptySlot(t.listener.Delete(item.Location)))
+	}
+	return err
 }
 
 // The kinds of message that +CMGDA deletes, by name and by tags. Their numbers start at 1.
@@ -136,7 +153,7 @@ func (t *Terminal) deleteKind(a *args) error {
 	if err := a.end(); err != nil {
 		return err
 	}
-	return t.Mailbox.DeleteTagged(t.store(forReading), deletionTags[kind])
+	return t.deleteTagged(deletionTags[kind])
 }
 
 func (t *Terminal) listDeletions(*args) error {
@@ -151,6 +168,7 @@ func (t *Terminal) listIndexes(*args) error {
 	if err != nil {
 		return err
 	}
+	t.notePoll()
 	hidden := t.hiddenIndexes(t.store(forReading))
 	indexes = slices.DeleteFunc(indexes, func(index int) bool { return slices.Contains(hidden, index) })
 	return t.answer("(%s),(0-4)", joinNumbers(indexes...))

@@ -92,6 +92,8 @@ type client struct {
 	reports     reportTracker
 	sentCNMI    bool      // it has chosen its notices, even if it wants none
 	lastPoll    time.Time // when it last looked for messages by itself
+	// pollOverdue runs while a stored message waits for a client that seems to poll.
+	pollOverdue <-chan time.Time
 }
 
 // Run serves a port until ctx ends.
@@ -151,6 +153,8 @@ func (t *Terminal) step() bool {
 		t.handleAckTimeout()
 	case <-t.input.promptExpiry():
 		t.expirePrompt()
+	case <-t.client.pollOverdue:
+		t.suggestNotices()
 	case <-repeat:
 		t.block.Expire()
 	case showResult := <-sendEnd:
@@ -173,6 +177,7 @@ func (t *Terminal) handle(event port.Event) {
 		t.notify() // A client that sends one command after another leaves no other moment for a +CMT.
 		t.feed(event.Data, event.Mixed)
 	case port.Opened:
+		t.passOnUSSD()
 		t.client = client{id: event.Client, present: true, dtr: true}
 		t.observePresence()
 		t.apply()

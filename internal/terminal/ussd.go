@@ -46,7 +46,10 @@ const (
 )
 
 // ussdState is a port's access to the modem's USSD dialogue. It has no line until a client uses +CUSD.
-type ussdState struct{ line *ussd.Line }
+type ussdState struct {
+	line      *ussd.Line
+	requester port.Client // the client that sent the last request
+}
 
 func (u ussdState) wake() <-chan struct{} {
 	if u.line == nil {
@@ -62,8 +65,7 @@ func (u ussdState) portClosed() {
 	}
 }
 
-// discardNotices drops the network's texts that have come for a port without a client. The next client would take one
-// for the reply to its own request.
+// discardNotices drops the network's texts that have come while DTR is off.
 func (u ussdState) discardNotices() {
 	if u.line != nil {
 		u.line.Discard()
@@ -130,6 +132,7 @@ func (t *Terminal) sendUSSD(written string, coding pdumode.Coding) error {
 			request.Text = written
 		}
 	}
+	t.ussd.requester = t.client.id
 	err := t.ussdLine().Send(request)
 	switch {
 	case errors.Is(err, qmibackend.ErrMalformed):
@@ -159,26 +162,38 @@ func decodeUSSD(written string, coding pdumode.Coding, set charset.Set) string {
 	return text
 }
 
-// showUSSD shows the notices that have come. Observers do not see them, so that no recording holds the network's text.
-func (t *Terminal) showUSSD() {
+// showUSSD shows the notices that have come.
+func (t *Terminal) showUSSD() { t.writeUSSD(t.client.id) }
+
+// passOnUSSD hands the port the notices that came while it was closed, as late answers to the client that asked.
+// A new client that only reads then gets them, as it would from a modem's buffer. One that writes does not,
+// because it would take them for the reply to its own request.
+func (t *Terminal) passOnUSSD() { t.writeUSSD(t.ussd.requester) }
+
+// writeUSSD writes the waiting notices for a client. Observers do not see them, so that no recording holds the network's text.
+func (t *Terminal) writeUSSD(to port.Client) {
 	for t.ussd.line != nil {
 		notice, found := t.ussd.line.Next()
 		if !found {
 			return
 		}
-		if t.settings.USSD == ussdShow {
-			// Even with no text all three fields are shown: smstools and python-gsmmodem need them.
-			shown, dcs := encodeUSSD(notice.Content, t.settings.Charset, t.USSDReplies)
-			if notice.ForHexClient && dcs == ussdUCS2 && t.settings.Charset == charset.UTF8 && t.USSDReplies != USSDHex {
-				// ModemManager ignores <dcs>, and reads hex digits as bytes of the character set that it has chosen.
-				shown = fmt.Appendf(nil, "%X", notice.Content.Text)
-				dcs = ussdOctets
-			}
-			text := t.framed(fmt.Sprintf(`+CUSD: %d,"%s",%d`, notice.Status, shown, dcs))
+		if t.settings.USSD == ussdShow && t.settings.Quiet == 0 {
+			text := t.framed(t.renderUSSD(notice))
 			t.Log.Trace().Msgf("AT  <- %q", text)
-			t.Port.Write(port.Output{To: t.client.id, Data: []byte(text)})
+			t.Port.Write(port.Output{To: to, Data: []byte(text), Answer: true})
 		}
 	}
+}
+
+// renderUSSD returns a +CUSD line. Even with no text it has all three fields, as smstools and python-gsmmodem need them.
+func (t *Terminal) renderUSSD(notice ussd.Notice) string {
+	shown, dcs := encodeUSSD(notice.Content, t.settings.Charset, t.USSDReplies)
+	if notice.ForHexClient && dcs == ussdUCS2 && t.settings.Charset == charset.UTF8 && t.USSDReplies != USSDHex {
+		// ModemManager ignores <dcs>, and reads hex digits as bytes of the character set that it has chosen.
+		shown = fmt.Appendf(nil, "%X", notice.Content.Text)
+		dcs = ussdOctets
+	}
+	return fmt.Sprintf(`+CUSD: %d,"%s",%d`, notice.Status, shown, dcs)
 }
 
 // encodeUSSD returns a <str> that holds no quote and no line break, whatever the network sent.
