@@ -119,7 +119,8 @@ func TestAFolderThatBothReleasesHaveUsedOpensWhole(t *testing.T) {
 		d.launch(d.serve("--me-store", meStore))
 		c := open(t, d.link, "AT+CMGF=1")
 		for store, parts := range map[string][]string{
-			"ME": {"overflow-two", "overflow-one"}, "TA": {"draft-two", "draft-one"}, "BM": {"page-two", "page-one"}, "SR": {",6,2,", ",6,1,"},
+			"ME": {"overflow-two", "overflow-one"}, "TA": {"draft-two", "draft-one"},
+			"BM": {"page-two", "page-one"}, "SR": {",6,2,", ",6,1,"},
 		} {
 			contains(t, c.ok(fmt.Sprintf(`AT+CPMS=%q;+CMGL="ALL"`, store)), append(parts, "+CPMS: 2,")...)
 		}

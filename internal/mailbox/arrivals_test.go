@@ -264,3 +264,70 @@ func TestTheRoomIsThatOfTheAreaInUse(t *testing.T) {
 		})
 	}
 }
+
+func TestACommandFindsWhatArrivedBeforeIt(t *testing.T) {
+	run(t, setup{}, func(r *rig) {
+		r.ctl("delay --latency 100ms")
+		r.ctl("deliver --acked one")
+		r.ctl("deliver --acked two")
+		r.ctl("deliver --acked three")
+		r.pass(110 * time.Millisecond)
+		r.wantStore(sms.ME, "1 one", "2 two", "3 three")
+	})
+}
+
+func TestAMessageThatAnotherProgramHasDeletedIsCountedNoMore(t *testing.T) {
+	run(t, setup{}, func(r *rig) {
+		r.ctl("deliver hello")
+		r.must(r.box.Modem.Delete(qmibackend.Slot{Storage: wms.NV}))
+		r.wantUsage(sms.ME, 0, meSlots)
+	})
+}
+
+func TestAnEqualMessageIsNoStrayCopyOfOneThatWasWrittenWithoutTrouble(t *testing.T) {
+	run(t, setup{}, func(r *rig) {
+		r.ctl("deliver --acked same")
+		r.ctl("deliver --unannounced same")
+		r.wantStore(sms.ME, "1 same", "2 same")
+	})
+}
+
+func TestACopyThatCouldNotBeDeletedAfterItsDeliveryIsNotDeliveredAgain(t *testing.T) {
+	run(t, setup{}, func(r *rig) {
+		port := r.addPort(wantsDirect)
+		r.ctl("deliver --acked hello")
+		delivery := r.delivery(port, "hello")
+		r.ctl("unplug")
+		delivery.Confirm()
+		r.ctl("plug")
+		r.pass(rescanInterval)
+		r.wantNotices(port)
+		r.wantInModem(0)
+	})
+}
+
+func TestAnAnswerThatTheNetworkDidNotGetIsAnErrorForTheClient(t *testing.T) {
+	run(t, setup{}, func(r *rig) {
+		port := r.addPort(wantsDirect)
+		r.ctl("deliver hello")
+		delivery := r.delivery(port, "hello")
+		r.ctl("unplug")
+		if delivery.Acknowledge() == nil {
+			r.Error("there is no error")
+		}
+		r.wantLog("may send the message again", 1)
+	})
+}
+
+func TestARejectedMessageOnTheDiskCanStillBeMarked(t *testing.T) {
+	run(t, setup{onDisk: true}, func(r *rig) {
+		port := r.addPort(wantsDirect)
+		r.ctl("deliver --acked hello")
+		r.must(r.delivery(port, "hello").Reject(qmibackend.Unspecified))
+		r.box.MarkRead(r.list(sms.ME)...)
+		r.restart()
+		if tag := r.list(sms.ME)[0].Tag; tag != wms.Read {
+			r.Errorf("its status is %v", tag)
+		}
+	})
+}

@@ -152,7 +152,8 @@ func TestTheOldestReportGivesWayEvenAfterARestart(t *testing.T) {
 		reports := r.list(sms.SR)
 		for reference := range spool.StoreSlots {
 			item := reports[(3+reference)%spool.StoreSlots]
-			if got, want := textOf(item.Message), fmt.Sprint("report ", reference); got != want {
+			want := fmt.Sprint("report ", reference)
+			if got := textOf(item.Message); got != want {
 				r.Fatalf("index %d holds %s, want %s", item.Index, got, want)
 			}
 		}

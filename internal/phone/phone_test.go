@@ -67,7 +67,8 @@ func TestAModuleHasItsOwnFlash(t *testing.T) {
 	} {
 		root := machine(t, "init", "rmtfs -r")
 		target := filepath.Join(root, "sys/devices", path)
-		must(t, errors.Join(os.MkdirAll(target, 0o700), os.MkdirAll(root+"/sys/dev/char", 0o700), os.Symlink(target, root+"/sys/dev/char/1:3")))
+		must(t, errors.Join(os.MkdirAll(target, 0o700), os.MkdirAll(root+"/sys/dev/char", 0o700)))
+		must(t, os.Symlink(target, root+"/sys/dev/char/1:3"))
 		if _, volatile := StoreIsVolatile(root, "/dev/null"); volatile != want {
 			t.Errorf("%s: %t", path, volatile)
 		}
