@@ -56,9 +56,12 @@ func decode(item mailbox.Item) *part {
 	return p
 }
 
-// timeOf returns the zero time for a stamp that names no real moment.
+// timeOf returns the zero time for a stamp that names no real moment, or that only fills the gap in a damaged message.
 func timeOf(stamp pdumode.Timestamp) time.Time {
 	const day = 24 * 60 * 60
+	if stamp == pdumode.Opaque(nil).Time {
+		return time.Time{}
+	}
 	moment := stamp.Time()
 	_, offset := moment.Zone()
 	again := pdumode.NewTimestamp(moment)
