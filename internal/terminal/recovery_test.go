@@ -59,7 +59,7 @@ func TestASwappedSIM(t *testing.T) {
 func TestASendWithoutAResultIsNotRepeated(t *testing.T) {
 	for name, lose := range map[string]func(*rig){
 		"timed out":      func(r *rig) { r.pass(299 * time.Second); r.want(r.read(), ""); r.pass(time.Second) },
-		"lost its modem": func(r *rig) { r.ctl("restart") },
+		"lost its modem": func(r *rig) { r.ctl("restart"); r.pass(time.Second) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			withRig(t, "", func(r *rig) {
