@@ -50,7 +50,7 @@ type LineReader struct {
 	parity   bool
 	typed    []byte
 	last     []byte
-	// lastTooLong makes A/ fail again, and not run the line before.
+	// lastTooLong says that the last line was too long. A/ then fails too, instead of running the line before that.
 	lastTooLong bool
 }
 

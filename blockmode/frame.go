@@ -61,7 +61,7 @@ type Receiver struct {
 // Frames with a wrong BCS are dropped in silence.
 func (r *Receiver) Feed(octet byte) (content []byte, complete bool) {
 	escaped := r.afterDLE
-	// A second DLE aborts, yet may begin a start marker, which always counts (2.2).
+	// Two DLEs in a row abort a frame. The second may still be the first half of DLE STX, which starts a frame anywhere (2.2).
 	r.afterDLE = octet == dle
 	switch {
 	case !escaped && octet == dle:

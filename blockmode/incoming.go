@@ -20,7 +20,7 @@ type indication struct {
 	repeats  int
 }
 
-// transferWants reads the two low bits of a transfer type (2.5.2.2, 2.5.2.9).
+// transferWants gives the messages that the two low bits of a transfer type ask for (2.5.2.2, 2.5.2.9).
 var transferWants = map[byte]sms.Want{0: sms.None, 1: sms.ForTerminal, 3: sms.All}
 
 func allIfSet(bit byte) sms.Want {
@@ -110,9 +110,9 @@ func (mt *MT) Announce() {
 		if !found {
 			return
 		}
-		content := element(0, arrival.Message).appendElement(incMessage.with(), false)
+		content := blockMessage(0, arrival.Message).appendElement(incMessage.with(), false)
 		if arrival.Delivery == nil {
-			content = element(mt.references.assign(arrival.Item), arrival.Message).appendElement(messageArrived.with(), true)
+			content = blockMessage(mt.references.assign(arrival.Item), arrival.Message).appendElement(messageArrived.with(), true)
 		}
 		mt.send(content)
 		if arrival.Page == nil {

@@ -43,7 +43,7 @@ func (mt *MT) insert(elements []byte) bool {
 		// Terminals may leave the type bits 0 in an SMS-SUBMIT too. A real SMS-DELIVER has a type of address as its third octet.
 		if _, err := pdumode.Decode(tpdu, pdumode.ToMobile); err == nil && what == Store && tpdu[2] >= 0x80 {
 			tag = wms.Read
-		} else { // the type, like the reference, is the modem's to fill in
+		} else { // The modem fills in the message type, as it does the reference.
 			tpdu[0] |= byte(pdumode.TypeSubmit)
 		}
 	}
@@ -126,7 +126,7 @@ func (mt *MT) failure(err error) []byte {
 		code = cmp.Or(cms.RPCause(refusal), transferRejected)
 	}
 	reply := insertFailure.with(byte(TransferFailed), byte(code))
-	if refusal.TP != 0 { // the element has two octets for TP-FCS's one (figure 2.5.16)
+	if refusal.TP != 0 { // TP-FCS is one octet, but figure 2.5.16 gives its element two.
 		reply = append(reply, tpFailureElement, 2, byte(refusal.TP), 0)
 	}
 	return reply

@@ -91,7 +91,7 @@ var commands = map[messageType]struct {
 	transferIncCBS:  {elements: 1, run: (*MT).transferCBS},
 	insertSMS:       {elements: 2, run: (*MT).insert},
 	deleteMessage:   {elements: 1, run: (*MT).delete},
-	terminalUnable:  {run: func(*MT, []byte) bool { return true }}, // no answer, and no early repeat (2.2)
+	terminalUnable:  {run: func(*MT, []byte) bool { return true }}, // This is ignored; the timer brings the repeat (2.2).
 	endMode:         {run: (*MT).end},
 	acknowledge:     {run: (*MT).acknowledged},
 }
@@ -101,7 +101,7 @@ func (mt *MT) end([]byte) bool {
 	return true
 }
 
-// causeOf logs a failure and returns its cause.
+// causeOf logs a failure, and returns the block mode cause that reports it.
 func (mt *MT) causeOf(err error) Cause {
 	if isGone(err) {
 		return NoSuchMessage

@@ -32,7 +32,7 @@ type references struct {
 	mailbox *mailbox.Mailbox
 	items   [maxReference + 1]*numberedItem
 	highest Reference // the highest reference that has ever been given out
-	last    position  // that of the message that was numbered last
+	last    position  // the position of the message that was numbered last
 }
 
 // free returns the reference for the next new message, or zero.
@@ -95,14 +95,14 @@ func (r *references) read(reference Reference) (mailbox.Item, error) {
 
 func isGone(err error) bool { return errors.Is(err, qmibackend.ErrEmpty) }
 
-// valid returns the messages that have a reference, in its order.
+// valid returns the messages that have a reference, sorted by it.
 func (r *references) valid() []*numberedItem {
 	return slices.DeleteFunc(slices.Clone(r.items[:]), func(known *numberedItem) bool { return known == nil })
 }
 
 var statuses = map[wms.Tag]Status{wms.Unread: NotRead, wms.Read: Read, wms.Unsent: NotSent, wms.Sent: Sent}
 
-func element(reference Reference, m sms.Message) Message {
+func blockMessage(reference Reference, m sms.Message) Message {
 	if m.Page != nil {
 		return Message{Reference: reference, Page: m.Octets()}
 	}

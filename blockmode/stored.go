@@ -24,7 +24,7 @@ func (mt *MT) list(elements []byte) bool {
 		}
 		item, readErr := mt.references.read(known.reference)
 		if readErr == nil {
-			indexes = element(known.reference, item.Message).appendElement(indexes, true)
+			indexes = blockMessage(known.reference, item.Message).appendElement(indexes, true)
 			count++
 		} else if !isGone(readErr) {
 			err = readErr
@@ -85,7 +85,7 @@ func (mt *MT) transfer(reference Reference) error {
 	mt.lastTransferred = mt.references.items[reference].position
 	mt.listener.Shown(item)
 	mt.transferred = &item
-	mt.send(element(reference, item.Message).appendElement(message.with(), false))
+	mt.send(blockMessage(reference, item.Message).appendElement(message.with(), false))
 	mt.transferred = nil
 	return nil
 }

@@ -72,7 +72,8 @@ func (t Timestamp) field(i int) int {
 	return 10*digit(octet&0xF) + digit(octet>>4)
 }
 
-func (t Timestamp) quarters() int {
+// zoneQuarters returns the time zone, in quarters of an hour east of UTC.
+func (t Timestamp) zoneQuarters() int {
 	if t[zoneOctet]&zoneNegative != 0 {
 		return -t.field(zoneOctet)
 	}
@@ -82,12 +83,12 @@ func (t Timestamp) quarters() int {
 // String gives 07.05's time string, even for a date that does not exist.
 func (t Timestamp) String() string {
 	return fmt.Sprintf("%02d/%02d/%02d,%02d:%02d:%02d%+03d",
-		t.field(0), t.field(1), t.field(2), t.field(3), t.field(4), t.field(5), t.quarters())
+		t.field(0), t.field(1), t.field(2), t.field(3), t.field(4), t.field(5), t.zoneQuarters())
 }
 
 // Time returns the moment, taking the year to lie in 1990 to 2089.
 func (t Timestamp) Time() time.Time {
 	year := 1990 + (t.field(0)+10)%100
 	return time.Date(year, time.Month(t.field(1)), t.field(2), t.field(3), t.field(4), t.field(5), 0,
-		time.FixedZone("", t.quarters()*quarterHour))
+		time.FixedZone("", t.zoneQuarters()*quarterHour))
 }

@@ -77,10 +77,11 @@ func (c content) followedBy(next content) content {
 	case next.isData() && (c.isData() || len(c.payload) == 0):
 		return dataContent(c.header, append(bytes.Clone(c.payload), next.payload...))
 	}
-	// The text is written anew, in the default alphabet or UCS2.
+	// The joined text is encoded again, in the default alphabet or UCS2.
 	return textContent(c.header.Without(pdumode.LockingShift, pdumode.SingleShift), c.readable()+next.readable())
 }
 
+// readable returns the text, or 8-bit data as hex in brackets.
 func (c content) readable() string {
 	if c.isData() {
 		return fmt.Sprintf("[%X]", c.payload)
@@ -103,7 +104,7 @@ func (u *UserData) content(hasHeader bool) content {
 	case EncodingLatin:
 		return textContent(header, offsetText(octets, 0))
 	case EncodingASCII, EncodingIA5:
-		// Where the count is too high, the bits that fill up the record add up to a NUL.
+		// If the sender counts a character too many, the record's padding bits read as a NUL.
 		return textContent(header, strings.TrimRight(offsetText(u.charsIn(octets), 0), "\x00"))
 	case EncodingIS91:
 		if u.IS91Type == is91CallingLine {

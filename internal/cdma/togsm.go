@@ -43,16 +43,16 @@ func ToGSM(octets []byte, now time.Time) []pdumode.Message {
 	segment, isWAP := m.segment(body)
 	switch {
 	case b.Identifier.Type == Submit && isWAP:
-		return b.submits(peer, segment.content())
+		return b.toSubmits(peer, segment.content())
 	case b.Identifier.Type == Submit:
-		return b.submits(peer, body)
+		return b.toSubmits(peer, body)
 	case isWAP:
 		deliver.DCS = pdumode.NewDCS(pdumode.Octets, pdumode.NoClass)
-		return delivers(deliver, segment.parts())
+		return deliverEach(deliver, segment.parts())
 	}
 	body = m.addMissingFields(body, spelledOut)
 	deliver.DCS = m.scheme(body.coding)
-	return delivers(deliver, body.split(id))
+	return deliverEach(deliver, body.split(id))
 }
 
 // mayHaveLostText reports whether a message has nothing to show, and a record with a wrong length may have swallowed its
@@ -71,10 +71,11 @@ func Opaque(octets []byte, now time.Time) []pdumode.Message {
 // asData gives a whole message as 8-bit data, so that nothing of it is lost.
 func asData(deliver pdumode.Deliver, octets []byte) []pdumode.Message {
 	deliver.DCS = pdumode.NewDCS(pdumode.Octets, pdumode.NoClass)
-	return delivers(deliver, pdumode.Split(pdumode.Octets, nil, octets, uint8(crc32.ChecksumIEEE(octets))))
+	return deliverEach(deliver, pdumode.Split(pdumode.Octets, nil, octets, uint8(crc32.ChecksumIEEE(octets))))
 }
 
-func delivers(deliver pdumode.Deliver, parts []pdumode.UserData) (messages []pdumode.Message) {
+// deliverEach returns a copy of an SMS-DELIVER for each part of the user data.
+func deliverEach(deliver pdumode.Deliver, parts []pdumode.UserData) (messages []pdumode.Message) {
 	for _, part := range parts {
 		deliver.Data = part
 		messages = append(messages, deliver)
@@ -104,8 +105,8 @@ func toNumber(address *Address) (number pdumode.Address, spelledOut string) {
 	return pdumode.Address{Type: pdumode.AlphanumericName, Value: name}, spelledOut
 }
 
-// submits returns the SMS-SUBMITs for a stored outgoing message.
-func (b *Bearer) submits(to pdumode.Address, body content) (messages []pdumode.Message) {
+// toSubmits returns the SMS-SUBMITs for a stored outgoing message.
+func (b *Bearer) toSubmits(to pdumode.Address, body content) (messages []pdumode.Message) {
 	submit := pdumode.Submit{
 		First: pdumode.TypeSubmit, Reference: pdumode.Reference(b.Identifier.ID), To: to,
 		DCS: pdumode.NewDCS(body.coding, pdumode.NoClass),

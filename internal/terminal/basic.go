@@ -86,7 +86,7 @@ func (t *Terminal) viewSettings(a *args) error {
 	t.inform(
 		fmt.Sprintf("E%d H%d L%d M%d Q%d V%d X%d &C%d &D%d",
 			s.Echo, s.Hook, s.Loudness, s.Speaker, s.Quiet, s.Verbose, s.Progress, s.DCDMode, s.DTRMode),
-		fmt.Sprintf("S0=%d S3=%d S4=%d S5=%d S7=%d", s.AutoAnswer, s.S3, s.S4, s.S5, s.CarrierFor),
+		fmt.Sprintf("S0=%d S3=%d S4=%d S5=%d S7=%d", s.AutoAnswer, s.S3, s.S4, s.S5, s.CarrierTimeout),
 		fmt.Sprintf(`+IFC=%s;+IPR=%d;+CMEE=%d;+CSCS="%s"`, joinNumbers(s.Flow[:]...), s.Rate, s.Errors, s.Charset),
 		fmt.Sprintf("+CMGF=%d;+CSMS=%d;+CSDH=%d;+CSMP=%s;+CNMI=%s", s.Format, s.Service, s.Details, s.Params, s.Notices),
 	)

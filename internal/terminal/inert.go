@@ -204,7 +204,7 @@ func (row inert) values(s *Settings) []int {
 // set stores the parameters. One that is left out keeps its value, unless it is the command's only one: V.250 takes that as
 // 0.
 func (row inert) set(s *Settings, a *args) error {
-	if row.vendor && len(row.name) == 1 && !a.has() { // such a letter alone is more likely a slip than a setting
+	if row.vendor && len(row.name) == 1 && !a.has() { // A vendor's letter with no value is more likely a typing mistake.
 		return errNoCommand
 	}
 	values := row.values(s)

@@ -16,8 +16,9 @@ const (
 
 var (
 	deliveryCodes = [...]string{sms.Short: "+CMT", sms.Report: "+CDS", sms.Broadcast: "+CBM"}
-	// directFor says which values of +CNMI's <mt> and <bm> ask for direct delivery, and directForReports which of <ds>.
-	directFor        = map[int]sms.Want{2: sms.All, 3: sms.ForTerminal}
+	// directFor gives the messages that a value of +CNMI's <mt> or <bm> has delivered whole, in place of being stored.
+	directFor = map[int]sms.Want{2: sms.All, 3: sms.ForTerminal}
+	// directForReports does the same for <ds>.
 	directForReports = map[int]sms.Want{1: sms.All}
 )
 
@@ -28,7 +29,7 @@ const noticeGap = 100 * time.Millisecond
 type notices struct {
 	pause    <-chan time.Time  // runs between two notices of stored messages, and while the client is unreachable
 	changes  sms.Change        // changes that the client has not been told of yet
-	reported map[string]string // the last value of each status notice
+	reported map[string]string // the last value of each registration and indicator, by its result code
 }
 
 func (n Notices) String() string {

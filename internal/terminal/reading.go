@@ -8,9 +8,9 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// reading is the unread messages that have been shown, oldest first. Each is marked as read once a client has read its
-// bytes, or once its own client has gone on to another command. That need not be the same client: the port passes an
-// answer on from "echo" to "cat".
+// reading lists the messages that have been written to the port but are still tagged unread, oldest first.
+// One is tagged read when the client that asked for it sends another command, or when any client has read its bytes.
+// That may be a later client, as in "echo AT+CMGL > port; cat port".
 type reading []shownMessage
 
 type shownMessage struct {
@@ -27,7 +27,7 @@ func (r reading) next() <-chan port.Outcome {
 	return r[0].receipt
 }
 
-// awaitReading writes the output that shows a message.
+// awaitReading writes the output that shows a message and, if the message is unread, watches for the client to read it.
 func (t *Terminal) awaitReading(item mailbox.Item, out port.Output) {
 	if item.Tag != wms.Unread {
 		t.Port.Write(out)
@@ -63,7 +63,7 @@ func (t *Terminal) takeRead() (read []mailbox.Item) {
 	return read
 }
 
-// markRead marks what has been read so far.
+// markRead tags as read the messages whose bytes a client has read so far.
 func (t *Terminal) markRead() { t.Mailbox.MarkRead(t.takeRead()...) }
 
 // markShownAsRead comes before each command. It marks what has been read, and also what is still on its way to a client that is

@@ -40,14 +40,14 @@ func (t *Terminal) askPDU(a *args, length int, then func(pdumode.PDU) error) err
 
 func (a *args) pduLength() int { return a.number(1, pdumode.MaxTPDU, required) }
 
-// askText prompts for a text that may become up to parts messages, and passes them to then.
-func (t *Terminal) askText(a *args, parts int, then func(textmode.Draft) error) error {
+// askText prompts for a text, splits it into at most maxParts messages, and calls then with them.
+func (t *Terminal) askText(a *args, maxParts int, then func(textmode.Draft) error) error {
 	if err := a.end(); err != nil {
 		return err
 	}
 	return t.askBody(func(body []byte) error {
 		t.sending.concatenation++
-		draft, err := t.compose(body, parts, t.sending.concatenation)
+		draft, err := t.compose(body, maxParts, t.sending.concatenation)
 		if err != nil {
 			return err
 		}
@@ -59,7 +59,7 @@ func (t *Terminal) askText(a *args, parts int, then func(textmode.Draft) error) 
 func (t *Terminal) sendMessage(a *args) error {
 	if !t.textMode() {
 		return t.askPDU(a, a.pduLength(), func(pdu pdumode.PDU) error {
-			return t.sent(t.Mailbox.Outbox.SendPDU(t.ctx, t.more() != 0, pdu))
+			return t.showSendResult(t.Mailbox.Outbox.SendPDU(t.ctx, t.keepLink() != 0, pdu))
 		})
 	}
 	return t.sendText(a, a.recipient(t.settings.Charset, false))
@@ -150,19 +150,19 @@ func (t *Terminal) sendStored(a *args) error {
 	if err != nil {
 		return err
 	}
-	reference, err := t.Mailbox.Outbox.SendStored(t.ctx, t.more() != 0, item.Message, to)
+	reference, err := t.Mailbox.Outbox.SendStored(t.ctx, t.keepLink() != 0, item.Message, to)
 	if err == nil {
 		t.Mailbox.MarkSent(item)
 	}
-	return t.sent(reference, err)
+	return t.showSendResult(reference, err)
 }
 
 func (t *Terminal) send(parts ...pdumode.PDU) error {
-	return t.sent(t.Mailbox.Outbox.Send(t.ctx, t.more() != 0, parts...))
+	return t.showSendResult(t.Mailbox.Outbox.Send(t.ctx, t.keepLink() != 0, parts...))
 }
 
-// sent shows the reference of a message that has gone out, or returns the error of one that has not.
-func (t *Terminal) sent(reference pdumode.Reference, err error) error {
+// showSendResult shows the reference of a message that has gone out, or returns the error of one that has not.
+func (t *Terminal) showSendResult(reference pdumode.Reference, err error) error {
 	t.sending.linkUntil = time.Now().Add(wms.LinkTime)
 	if err != nil {
 		return err
@@ -172,24 +172,24 @@ func (t *Terminal) sent(reference pdumode.Reference, err error) error {
 	return nil
 }
 
-// more returns the value of +CMMS. The value 1 falls back to 0 once the link to the network has been idle too long (07.05
-// 3.5.6).
-func (t *Terminal) more() int {
-	if t.settings.More == 1 && !t.sending.linkUntil.IsZero() && time.Now().After(t.sending.linkUntil) {
-		t.settings.More = 0
+// keepLink returns the value of +CMMS, which keeps the radio link open between sends.
+// The value 1 falls back to 0 once the link has been idle too long (07.05 3.5.6).
+func (t *Terminal) keepLink() int {
+	if t.settings.KeepLink == 1 && !t.sending.linkUntil.IsZero() && time.Now().After(t.sending.linkUntil) {
+		t.settings.KeepLink = 0
 	}
-	return t.settings.More
+	return t.settings.KeepLink
 }
 
-func (t *Terminal) setMore(a *args) error {
-	err := assign(2, func(s *Settings) *int { return &s.More })(t, a)
+func (t *Terminal) setKeepLink(a *args) error {
+	err := assign(2, func(s *Settings) *int { return &s.KeepLink })(t, a)
 	if err == nil {
 		t.sending.linkUntil = time.Time{}
 	}
 	return err
 }
 
-func (t *Terminal) readMore(*args) error { return t.answer("%d", t.more()) }
+func (t *Terminal) readKeepLink(*args) error { return t.answer("%d", t.keepLink()) }
 
 // writeMessage is +CMGW.
 func (t *Terminal) writeMessage(a *args) error {

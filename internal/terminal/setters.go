@@ -26,7 +26,7 @@ func (set setter) handler() handler {
 	}
 }
 
-// setNumber sets a number from 0 to highest. Left out, it is 0.
+// setNumber makes a setter for a number from 0 to highest. A number that is left out counts as 0.
 func setNumber(highest int, field func(*Settings) *int) setter {
 	return setVendorNumber(highest, highest, field)
 }
@@ -97,7 +97,7 @@ func (s *Settings) setStores(a *args) error {
 	return nil
 }
 
-// setEvents is +CMER. There is no keypad and no display.
+// setEvents is +CMER. Its parameters for keypad and display events must be 0, as the modem has neither.
 func (s *Settings) setEvents(a *args) error {
 	events := s.Events
 	for i, highest := range [...]int{3, 0, 0, 2, 1} {

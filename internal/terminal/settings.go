@@ -22,25 +22,25 @@ type Settings struct {
 	DTRMode int `json:"&D"`
 
 	// These mean nothing to a modem that makes no calls. They are kept to be read back.
-	Progress   int    `json:"X"`
-	Hook       int    `json:"H"`
-	Loudness   int    `json:"L"`
-	Speaker    int    `json:"M"`
-	AutoAnswer int    `json:"S0"`
-	CarrierFor int    `json:"S7"`
-	Rate       int    `json:"+IPR"`
-	Flow       [2]int `json:"+IFC"`
+	Progress       int    `json:"X"`
+	Hook           int    `json:"H"`
+	Loudness       int    `json:"L"`
+	Speaker        int    `json:"M"`
+	AutoAnswer     int    `json:"S0"`
+	CarrierTimeout int    `json:"S7"`
+	Rate           int    `json:"+IPR"`
+	Flow           [2]int `json:"+IFC"`
 	// Inert has those rows of [inerts] that a client has set, by the command's name.
 	Inert map[string][]int `json:"inert,omitempty"`
 
-	Errors  int             `json:"+CMEE"`
-	Format  int             `json:"+CMGF"`
-	Service int             `json:"+CSMS"`
-	Details int             `json:"+CSDH"`
-	More    int             `json:"+CMMS"`
-	Charset charset.Set     `json:"+CSCS"`
-	Params  textmode.Params `json:"+CSMP"`
-	Notices Notices         `json:"+CNMI"`
+	Errors   int             `json:"+CMEE"`
+	Format   int             `json:"+CMGF"`
+	Service  int             `json:"+CSMS"`
+	Details  int             `json:"+CSDH"`
+	KeepLink int             `json:"+CMMS"`
+	Charset  charset.Set     `json:"+CSCS"`
+	Params   textmode.Params `json:"+CSMP"`
+	Notices  Notices         `json:"+CNMI"`
 	// Stores are for reading, writing and arrivals. An empty one is the modem's default.
 	Stores [3]sms.Store `json:"+CPMS"`
 
@@ -75,7 +75,7 @@ const (
 func factorySettings() Settings {
 	return Settings{
 		Echo: 1, Verbose: 1, S3: '\r', S4: '\n', S5: '\b', DCDMode: 1, DTRMode: 2,
-		Progress: 4, CarrierFor: 60, Rate: 115200, Flow: [2]int{2, 2},
+		Progress: 4, CarrierTimeout: 60, Rate: 115200, Flow: [2]int{2, 2},
 		Errors: 1, Charset: charset.IRA, Params: textmode.DefaultParams(),
 	}
 }
@@ -122,9 +122,9 @@ func (t *Terminal) view() textmode.View {
 // apply puts the settings into force. Call it whenever they change or a client comes or goes: it tells the mailbox which
 // arrivals the port wants, and sets the modem lines.
 func (t *Terminal) apply() {
-	if memory := t.settings.Stores[forArrivals]; memory != t.memory {
-		t.memory = memory
-		t.Mailbox.SetMemory(memory)
+	if store := t.settings.Stores[forArrivals]; store != t.arrivalStore {
+		t.arrivalStore = store
+		t.Mailbox.SetMemory(store)
 	}
 	t.listener.Want(t.interest())
 	t.applyUSSD()

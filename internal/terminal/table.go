@@ -19,7 +19,7 @@ type command struct {
 	execute, set, read, test handler
 	// setter is what --init runs. It also serves as the set form of a command that has no handler for that.
 	setter setter
-	// lenient says that no standard has the command, and so --strict does not.
+	// lenient marks a command that is in no standard, and that --strict therefore refuses.
 	lenient bool
 	// message says that a bad parameter gives +CMS ERROR 304 or 305, and not ERROR.
 	message bool
@@ -54,7 +54,7 @@ func init() {
 		"S3":    register(127, func(s *Settings) *int { return &s.S3 }),
 		"S4":    register(127, func(s *Settings) *int { return &s.S4 }),
 		"S5":    register(127, func(s *Settings) *int { return &s.S5 }),
-		"S7":    register(255, func(s *Settings) *int { return &s.CarrierFor }),
+		"S7":    register(255, func(s *Settings) *int { return &s.CarrierTimeout }),
 		"+GCAP": {execute: lists("+CGSM"), test: exists},
 		"+GMI":  identity("", (*qmibackend.Backend).Manufacturer),
 		"+GMM":  identity("", (*qmibackend.Backend).Model),
@@ -73,8 +73,8 @@ func init() {
 		"+CMGS": {set: (*Terminal).sendMessage, test: exists, message: true},
 		"+CMGW": {execute: (*Terminal).writeMessage, set: (*Terminal).writeMessage, test: exists, message: true},
 		"+CMMS": {
-			set: (*Terminal).setMore, read: (*Terminal).readMore, test: lists("(0-2)"),
-			setter: setNumber(2, func(s *Settings) *int { return &s.More }),
+			set: (*Terminal).setKeepLink, read: (*Terminal).readKeepLink, test: lists("(0-2)"),
+			setter: setNumber(2, func(s *Settings) *int { return &s.KeepLink }),
 		},
 		"+CMSS": {set: (*Terminal).sendStored, test: exists},
 		"+CNMA": {execute: (*Terminal).acknowledge, set: (*Terminal).acknowledge, test: (*Terminal).listAcks},
@@ -225,7 +225,7 @@ func lists(values string) handler {
 	return func(t *Terminal, _ *args) error { return t.answer("%s", values) }
 }
 
-// assign makes a handler that sets a number from 0 to highest. Left out, it is 0.
+// assign makes a handler that sets a number from 0 to highest. A number that is left out counts as 0.
 func assign(highest int, field func(*Settings) *int) handler {
 	return setNumber(highest, field).handler()
 }

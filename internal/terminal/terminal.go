@@ -44,9 +44,10 @@ type Config struct {
 	// Strict turns off every leniency that docs/at-commands.md lists.
 	Strict  bool
 	Version string
-	// Seed is where the references of long messages start, and Now gives the time stamp for a message that +CMGW stores.
+	// Seed starts the counter of the references that tie the parts of a long message together.
 	Seed uint16
-	Now  func() time.Time
+	// Now gives the time stamp for a message that +CMGW stores.
+	Now func() time.Time
 	// Settled is closed once the modem has been set up, or the first attempt at that is over. The port answers before then,
 	// but commands that may need the modem wait.
 	Settled <-chan struct{}
@@ -59,15 +60,15 @@ type Config struct {
 // Terminal is the state of one port. Only the goroutine in Run touches it.
 type Terminal struct {
 	Config
-	ctx      context.Context
-	modem    *qmibackend.Backend
-	listener *mailbox.Listener
-	settings Settings
-	memory   sms.Store // the store for arrivals that this port started with, or last set in the mailbox
+	ctx          context.Context
+	modem        *qmibackend.Backend
+	listener     *mailbox.Listener
+	settings     Settings
+	arrivalStore sms.Store // the store for arrivals that this port started with, or last set in the mailbox
 
 	current       string // the name of the command that runs
 	radioOffLevel int    // what +CFUN? says of a radio that is off
-	// selectedBroadcasts says that the last +CSCB or +CRES on this port selected some.
+	// selectedBroadcasts says that the last +CSCB or +CRES on this port selected at least one broadcast channel.
 	selectedBroadcasts bool
 
 	client     client
@@ -101,7 +102,7 @@ func Run(ctx context.Context, config Config) {
 	settings := config.Init.powerOnSettings(config.Profiles, config.Port.Name())
 	t := &Terminal{
 		Config: config, ctx: ctx, modem: config.Mailbox.Modem, listener: config.Mailbox.Listen(),
-		settings: settings, memory: settings.Stores[forArrivals], radioOffLevel: 4,
+		settings: settings, arrivalStore: settings.Stores[forArrivals], radioOffLevel: 4,
 		notices: notices{reported: map[string]string{}},
 		sending: sending{concatenation: uint8(config.Seed)},
 	}
@@ -119,7 +120,8 @@ func Run(ctx context.Context, config Config) {
 	}
 }
 
-// step waits for one event, timer or receipt, and handles it. It reports false when the terminal is to stop.
+// step waits for one thing to happen, and handles it: an event of the port, a timer, or a receipt,
+// by which the port says whether the client has read some output. It reports false when the terminal is to stop.
 func (t *Terminal) step() bool {
 	var (
 		wake    = t.listener.Wake()
@@ -222,7 +224,7 @@ func (t *Terminal) stopDelivering() {
 	}
 }
 
-// close ends the terminal. The port is closed first, so every receipt by now tells what the client has really read.
+// close ends the terminal. The port has been closed before, so the receipts are final: what is not read now never will be.
 func (t *Terminal) close() {
 	t.leaveBlock(false)
 	t.markRead()

@@ -30,11 +30,11 @@ type dialogue struct {
 	lines []*Line
 	// closed are those of the lines whose client has closed the port since the last request.
 	closed []*Line
-	// unowned says that no port began the dialogue or has answered in it.
+	// unowned says that the network began the dialogue, and no port has answered yet.
 	unowned bool
 	// spelling is how the owner wrote the first request, and so how it will write its answers.
 	spelling spelling
-	// question is the network's latest, if it has asked any, and awaitsAnswer says that it is still unanswered.
+	// question is the last question that the network asked, or nil. awaitsAnswer says that it is still unanswered.
 	question     *voice.Content
 	awaitsAnswer bool
 	// finalNotice, if set, ends the dialogue when the timer expires, unless a text of the network comes first.
@@ -122,7 +122,7 @@ func (e *Exchange) noteClosed(line *Line) {
 	}
 }
 
-// cancelAs cancels the open dialogue at the wish of one line, and tells the others in it.
+// cancelAs cancels the open dialogue on behalf of one line, and tells the other lines in it.
 func (e *Exchange) cancelAs(line *Line) {
 	e.dialogue.setOwner(line)
 	e.cancel()

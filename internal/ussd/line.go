@@ -33,7 +33,7 @@ const (
 type Notice struct {
 	Status  Status
 	Content voice.Content
-	// ForHexClient says that the dialogue was begun in the spelling of [FromHex].
+	// ForHexClient says that the client wrote its request as [FromHex] reads it, and so is probably ModemManager.
 	ForHexClient bool
 }
 
