@@ -205,12 +205,26 @@ func TestARefusedReleaseIsNotRepeated(t *testing.T) {
 	})
 }
 
+// arriveTogether has the backend find several messages in one read.
+func (r *rig) arriveTogether(messages []qmi.Message) {
+	var frames []byte
+	for _, m := range messages {
+		frames = append(frames, m.Encode()...)
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.open.frames <- frames
+}
+
 // The goroutines decide whether the grant or the Sync is handled first, so this runs often enough to meet both orders.
 func TestAnIDThatIsGrantedAsItsSessionEndsIsReleased(t *testing.T) {
 	withRig(t, setup{}, func(r *rig) {
 		sync := qmi.Message{Service: qmi.CTL, Kind: qmi.Indication, ID: qmi.Sync}
-		for range 20 {
-			r.once(qmi.CTL, qmi.AllocateClient, func(grant qmi.Message) []qmi.Message { return []qmi.Message{sync, grant} })
+		for i := range 20 {
+			r.once(qmi.CTL, qmi.AllocateClient, func(grant qmi.Message) []qmi.Message {
+				r.arriveTogether(slices.Insert([]qmi.Message{grant}, i%2, sync))
+				return nil
+			})
 			r.must(r.ListenUSSD())
 			r.pass(reconnection)
 			r.arrive(sync)

@@ -15,6 +15,7 @@ func TestRequestsWaitForAnotherProgramToCloseTheDevice(t *testing.T) {
 	withRig(t, setup{}, func(r *rig) {
 		r.otherOpens(0, 4*time.Second)
 		r.must(r.askModel())
+		want(r, "warnings after a short wait", r.timesLogged("no SMS until"), 0)
 		r.otherOpens(0, 8*time.Second)
 		r.must(r.send())
 		want(r, "messages sent", r.sent(), 1)
@@ -111,6 +112,7 @@ func TestAProgramThatKeepsTheDeviceOpenIsNamed(t *testing.T) {
 		r.pass(time.Hour)
 		want(r, "the name afterwards", r.Holder(), "")
 		r.contains(r.events(), "Resync")
+		r.contains(r.logged(), "the device is free again")
 		r.must(r.askModel())
 		want(r, "messages sent", r.sent(), 0)
 		want(r, "opens of the device", r.dials, 1)
