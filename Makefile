@@ -1,6 +1,7 @@
 GO      ?= go
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
-BUILD    = CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-s -w -X qmitty/internal/cli.version=$(VERSION)'
+# Without inlining (-l) the program is half a megabyte smaller. A router's flash feels that, and nobody feels the speed.
+BUILD    = CGO_ENABLED=0 $(GO) build -trimpath -gcflags all=-l -ldflags '-s -w -X qmitty/internal/cli.version=$(VERSION)'
 LINK    ?= /tmp/ttyQMI-$(shell id -u)
 # The race detector needs a C compiler; qmitty itself does not.
 RACE    ?= $(shell command -v $$($(GO) env CC) >/dev/null && echo -race)

@@ -64,7 +64,7 @@ func TestMain(m *testing.M) {
 
 // build makes the binary as it is shipped or, if the tests run under the race detector, with that.
 func build() error {
-	command := exec.Command("go", "build", "-trimpath", "-ldflags=-s -w", "-o", binary, "..")
+	command := exec.Command("go", "build", "-trimpath", "-gcflags=all=-l", "-ldflags=-s -w", "-o", binary, "..")
 	command.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if underRace() {
 		command = exec.Command("go", "build", "-race", "-o", binary, "..")
