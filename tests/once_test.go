@@ -232,7 +232,8 @@ func TestTheFirstNamedPortGetsWhatInitAsksFor(t *testing.T) {
 	t.Parallel()
 	for _, firstIsSocket := range []bool{false, true} {
 		d := newDaemon(t)
-		first, kind := d.dir+"/first", "--link"
+		first := d.dir + "/first"
+		kind := "--link"
 		if firstIsSocket {
 			kind = "--socket"
 		}

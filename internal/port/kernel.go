@@ -3,7 +3,6 @@ package port
 import (
 	"cmp"
 	"os"
-	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -20,7 +19,7 @@ type ptyPair struct {
 	master     int
 	slave      int // This is -1 while a client has locked us out.
 	node       string
-	buffer     [1 + readSize]byte
+	buffer     [1 + readSize]byte // In packet mode, a byte that tells data from a status begins each read.
 }
 
 func openPtyPair(access claim.Access) (*ptyPair, error) {
@@ -47,19 +46,20 @@ func (p *ptyPair) close() {
 	p.masterFile.Close()
 }
 
-// readInput returns one read of what clients have written, and whether a client has flushed its input meanwhile.
+// readInput returns up to readSize bytes of what clients have written, and whether a client has flushed its input meanwhile.
 func (p *ptyPair) readInput() (input []byte, flushed bool) {
-	for {
-		n, _ := unix.Read(p.master, p.buffer[:])
+	for len(input) < readSize {
+		n, _ := unix.Read(p.master, p.buffer[:1+readSize-len(input)])
 		switch {
 		case n <= 0:
-			return nil, flushed
+			return input, flushed
 		case p.buffer[0] == unix.TIOCPKT_DATA:
-			return slices.Clone(p.buffer[1:n]), flushed
+			input = append(input, p.buffer[1:n]...)
 		case p.buffer[0]&unix.TIOCPKT_FLUSHREAD != 0:
 			flushed = true
 		}
 	}
+	return input, flushed
 }
 
 // takeFlush reports whether a client has flushed its input. In packet mode, a read of one byte gets a status and no data.

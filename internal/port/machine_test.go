@@ -306,8 +306,10 @@ func (d *dialogue) show(t *testing.T, what string) {
 	case what == "pty":
 		d.say("holds", string(d.written))
 		d.written = nil
+	case what == "drained" && d.machine.drained():
+		d.say("yes")
 	case what == "drained":
-		d.say(map[bool]string{true: "yes", false: "no"}[d.machine.drained()])
+		d.say("no")
 	case what == "deadline" && next.IsZero():
 		d.say("none")
 	case what == "deadline":

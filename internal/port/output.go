@@ -50,7 +50,9 @@ func (p *Port) Deliver(out Output) <-chan Outcome {
 func (p *Port) write(out Output, outcome chan<- Outcome) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.driver.observe() // Reads and flushes from before now must not count for this output.
+	if outcome != nil || p.driver.busy() {
+		p.driver.observe() // A receipt must not mix up the reads and flushes before this output with those after it.
+	}
 	accepted := p.queue.accepts(out)
 	p.driver.enqueue(out, outcome)
 	p.transmit()

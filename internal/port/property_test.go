@@ -16,6 +16,7 @@ func TestMachineKeepsItsRules(t *testing.T) {
 	outcomes := map[Outcome]int{}
 	for seed := range uint64(3000) {
 		w := &ptyModel{t: t, seed: seed, random: rand.New(rand.NewPCG(seed, 0)), now: time.Unix(1, 0)}
+		w.capacity = oneOf(w, 10, 1000)
 		for range 80 {
 			w.turn()
 		}
@@ -39,7 +40,7 @@ type modelMessage struct {
 	doubtful bool
 }
 
-const firstMessageByte = 32 // Lower bytes are those of the empty line.
+const firstMessageByte = 32 // Lower bytes are those of notices and of the empty line.
 
 type ptyModel struct {
 	t      *testing.T
@@ -83,20 +84,20 @@ var modelTurns = []struct {
 	{"read some", 2, func(w *ptyModel) { w.take(w.random.IntN(len(w.output) + 1)) }},
 	{"flush", 2, (*ptyModel).flush},
 	{"answer", 4, func(w *ptyModel) { w.queue(Output{To: w.told, Answer: true}) }},
+	{"notice", 1, (*ptyModel).notice},
 	{"deliver", 4, (*ptyModel).deliver},
 	{"observe", 2, (*ptyModel).observe},
 	{"batch", 5, (*ptyModel).batch},
 	{"wait", 4, func(w *ptyModel) {
-		w.wait([]time.Duration{20, 20, 150, 150, 6000}[w.random.IntN(5)] * time.Millisecond)
+		w.wait(oneOf[time.Duration](w, 20, 20, 150, 150, 6000) * time.Millisecond)
 	}},
 }
 
+func oneOf[T any](w *ptyModel, values ...T) T { return values[w.random.IntN(len(values))] }
+
 func (w *ptyModel) turn() {
-	if w.capacity == 0 {
-		w.capacity = []int{10, 1000}[w.random.IntN(2)]
-	}
 	for {
-		turn := modelTurns[w.random.IntN(len(modelTurns))]
+		turn := oneOf(w, modelTurns...)
 		if w.random.IntN(5) < turn.weight {
 			w.trace = append(w.trace, turn.name)
 			turn.run(w)
@@ -189,6 +190,15 @@ func (w *ptyModel) queue(out Output) {
 	m := &modelMessage{Output: out, receipt: make(chan Outcome)}
 	w.messages = append(w.messages, m)
 	w.step(event{kind: queued, output: out, outcome: m.receipt})
+	w.transmit()
+}
+
+// notice is output without a receipt, before which the daemon looks only if other output has one.
+func (w *ptyModel) notice() {
+	if w.machine.watchingReads() {
+		w.observe()
+	}
+	w.step(event{kind: queued, output: Output{To: w.told, Data: []byte{0}}})
 	w.transmit()
 }
 

@@ -128,7 +128,7 @@ func (d *ptyDriver) passOnInput() {
 	}
 }
 
-// readBatch gives the machine one read of input, and the opens and closes so far. It returns the events for the
+// readBatch gives the machine some input, and the opens and closes so far. It returns the events for the
 // terminal, and whether there may be more input.
 func (d *ptyDriver) readBatch() (reports []Event, more bool) {
 	d.port.mu.Lock()
@@ -147,7 +147,7 @@ func (d *ptyDriver) readBatch() (reports []Event, more bool) {
 	d.port.transmit()
 	reports = d.reports
 	d.reports = nil
-	return reports, total > 0
+	return reports, total >= readSize
 }
 
 // readInputAndOpens reads the input first, so that its writer's open is among those that it reports. It returns the
