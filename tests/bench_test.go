@@ -114,6 +114,7 @@ func BenchmarkIdle(b *testing.B) {
 	daemons := map[string]*service{
 		"alone":         startDaemon(b, "--device", startSim(b).link),
 		"with a client": startDaemon(b, "--device", startSim(b).link),
+		"over MBIM":     serveMBIM(b, startMBIMSim(b)),
 	}
 	openWire(b, daemons["with a client"].link, "AT+CNMI=2,2")
 	if os.Geteuid() == 0 && !qmi.ProxyRunning() {

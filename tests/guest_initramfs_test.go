@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"sync"
 	"testing"
 
@@ -43,8 +44,10 @@ func initramfs(t *testing.T) string {
 	a.addProgram("/usr/libexec/qmi-proxy", testkit.Program(t, "qmi-proxy"))
 	a.addProgram("/usr/bin/mbimcli", testkit.Program(t, "mbimcli"))
 	a.addProgram("/usr/libexec/mbim-proxy", testkit.Program(t, "mbim-proxy"))
-	if uqmi := hostUqmi(t); uqmi != "" {
-		a.addProgram(guestUqmi, uqmi)
+	for _, name := range []string{"uqmi", "umbim"} {
+		if path := openWrtProgram(t, name); path != "" {
+			a.addProgram("/usr/bin/"+name, path)
+		}
 	}
 	modules, err := filepath.Glob(filepath.Join(*kernelFolder, "*.ko"))
 	must(t, err)
@@ -56,10 +59,11 @@ func initramfs(t *testing.T) string {
 	return path
 }
 
-// hostUqmi finds OpenWrt's uqmi, which Debian does not package. It returns "" if there is none.
-func hostUqmi(t *testing.T) string {
-	named := os.Getenv("UQMI")
-	path, err := exec.LookPath(cmp.Or(named, "uqmi"))
+// openWrtProgram finds uqmi or umbim, which Debian does not package, on PATH or by its name as a variable in capitals.
+// It returns "" if there is none.
+func openWrtProgram(t *testing.T, name string) string {
+	named := os.Getenv(strings.ToUpper(name))
+	path, err := exec.LookPath(cmp.Or(named, name))
 	if named != "" {
 		must(t, err)
 	}

@@ -164,48 +164,59 @@ func TestKernelMBIMSuspend(t *testing.T) {
 	})
 }
 
-const mbimcliRuns = 100
+const otherProgramRuns = 100
 
 func TestKernelMBIMBesideMbimcli(t *testing.T) {
 	t.Parallel()
 	t.Run("leaving-it-open", func(t *testing.T) {
 		inGuest(t, func(t *testing.T) {
 			modem := firstMBIMModem(t, plainWDM)
-			shareWithMbimcli(t, modem, leavingOpen("--query-device-caps"))
+			shareMBIMDevice(t, modem, mbimcli(t, modem.node(), leavingOpen("--query-device-caps")...))
 			modem.counted(openedOnce)
 		})
 	})
 	t.Run("opening-and-closing-it", func(t *testing.T) {
 		inGuest(t, func(t *testing.T) {
 			modem := firstMBIMModem(t, plainWDM)
-			shareWithMbimcli(t, modem, []string{"--query-device-caps"})
+			shareMBIMDevice(t, modem, mbimcli(t, modem.node(), "--query-device-caps"))
 			// Each run has one CLOSE, and at most one OPEN of the open modem. Any more would be the daemon's.
-			if got := modem.inspect().MBIM.MBIMCounts; got.Closes != mbimcliRuns || got.Reopens > mbimcliRuns || got.Syncs != 0 {
+			if got := modem.inspect().MBIM.MBIMCounts; got.Closes != otherProgramRuns || got.Reopens > otherProgramRuns || got.Syncs != 0 {
 				t.Errorf("the modem has counted %+v", got)
 			}
 		})
 	})
 }
 
-// shareWithMbimcli runs mbimcli again and again, while messages come and a client asks and reads.
-func shareWithMbimcli(t *testing.T, modem *mbimUSBModem, flags []string) {
+// umbim is run as OpenWrt runs it on a modem that is in use. It would close the modem on reading an error of the daemon's.
+func TestKernelMBIMBesideUmbim(t *testing.T) {
+	if openWrtProgram(t, "umbim") == "" {
+		t.Skip("there is no umbim on PATH, and UMBIM names none")
+	}
+	inGuest(t, func(t *testing.T) {
+		modem := firstMBIMModem(t, plainWDM)
+		shareMBIMDevice(t, modem, exec.Command("umbim", "-n", "-t", "3", "-d", modem.node(), "caps"))
+		modem.counted(openedOnce)
+	})
+}
+
+// shareMBIMDevice runs a command that asks for the IMEI again and again, while messages come and a client reads.
+func shareMBIMDevice(t *testing.T, modem *mbimUSBModem, command *exec.Cmd) {
 	c := open(t, serveModem(t, "").link, "AT+CMGF=1;+CNMI=2,1")
 	modem.ctl("deliver", "the first")
 	c.until(`+CMTI: "ME",1`)
 
-	const messages = mbimcliRuns / 2
-	command := mbimcli(t, modem.node(), flags...)
+	const messages = otherProgramRuns / 2
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		for run := range mbimcliRuns {
+		for run := range otherProgramRuns {
 			if run%2 == 0 {
 				if _, err := control.Remote(modem.socket)([]string{"deliver", fmt.Sprintf("incoming %d.", run/2)}); err != nil {
 					t.Error(err)
 				}
 			}
 			text, err := exec.Command(command.Path, command.Args[1:]...).CombinedOutput()
-			if err != nil || !strings.Contains(string(text), "Device ID: '004999010640000'") {
+			if err != nil || !strings.Contains(string(text), "004999010640000") {
 				t.Errorf("run %d: %v: %s", run, err, text)
 			}
 			time.Sleep(time.Duration(run%10) * 50 * time.Millisecond) // so that the runs meet every step of the daemon's work
@@ -239,7 +250,7 @@ func shareWithMbimcli(t *testing.T, modem *mbimUSBModem, flags []string) {
 	}
 	c.ok("AT+CNMI=2,2")
 	c.exchangeMessage("alone again")
-	t.Logf("%d runs were answered, while %d messages came and the client had %d rounds", mbimcliRuns, messages, rounds)
+	t.Logf("%d runs were answered, while %d messages came and the client had %d rounds", otherProgramRuns, messages, rounds)
 	modem.awaitOwnClients()
 }
 

@@ -9,63 +9,63 @@ import (
 	"time"
 )
 
-// visitor is a program that reads the modem's device itself, and what it prints when it has had its answer.
-type visitor struct {
+// deviceReader is a program that reads the modem's device itself, and what it prints when it has had its answer.
+type deviceReader struct {
 	words []string
 	want  string
 }
 
-var visitors = map[string]visitor{
+var deviceReaders = map[string]deviceReader{
 	"qmicli": {words: []string{"qmicli", "-d", "/dev/cdc-wdm0", "--dms-get-ids"}, want: "IMEI: '004999010640000'"},
 	"uqmi":   {words: []string{guestUqmi, "-d", "/dev/cdc-wdm0", "-t", "3000", "--get-imei"}, want: `"004999010640000"`},
 }
 
 func TestKernelSecondReader(t *testing.T) {
 	t.Parallel()
-	for name, v := range visitors {
+	for name, other := range deviceReaders {
 		for _, way := range []string{"yielding", "relayed"} {
 			t.Run(name+"-"+way, func(t *testing.T) {
-				if name == "uqmi" && hostUqmi(t) == "" {
+				if name == "uqmi" && openWrtProgram(t, name) == "" {
 					t.Skip("there is no uqmi on PATH, and UQMI names none")
 				}
-				inGuest(t, func(t *testing.T) { shareDevice(t, v, way == "relayed") })
+				inGuest(t, func(t *testing.T) { shareDevice(t, other, way == "relayed") })
 			})
 		}
 	}
 }
 
-// shareDevice runs a visitor again and again, while the daemon is busy.
-func shareDevice(t *testing.T, v visitor, relayed bool) {
-	const visits = 100
+// shareDevice runs another program again and again, while the daemon is busy.
+func shareDevice(t *testing.T, other deviceReader, relayed bool) {
+	const runs = 100
 	modem := attachUSB(t, plainWDM)
 	d := serveModem(t, "")
 	c := open(t, d.link, "AT+CMGF=1;+CNMI=2,1")
 	modem.ctl("deliver", "the first")
 	c.until(`+CMTI: "ME",1`)
-	words := v.words
+	words := other.words
 	if relayed {
 		words = append([]string{binary, "relay", "--state-dir", d.dir + "/state", "--"}, words...)
 	}
 
-	failures := make(chan string, visits)
+	failures := make(chan string, runs)
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		for visit := range visits {
+		for run := range runs {
 			text, err := exec.Command(words[0], words[1:]...).CombinedOutput()
-			if err != nil || !strings.Contains(string(text), v.want) {
-				failures <- fmt.Sprintf("visit %d: %v: %s", visit, err, text)
+			if err != nil || !strings.Contains(string(text), other.want) {
+				failures <- fmt.Sprintf("run %d: %v: %s", run, err, text)
 			}
-			time.Sleep(time.Duration(visit%10) * 20 * time.Millisecond) // so that visits meet every step of the daemon's work
+			time.Sleep(time.Duration(run%10) * 20 * time.Millisecond) // so that the runs meet every step of the daemon's work
 		}
 	}()
 
 	rounds := 0
-	for visiting := true; visiting; {
+	for running := true; running; {
 		rounds++
 		modem.ctl("deliver", fmt.Sprintf("incoming %d.", rounds))
 		contains(t, c.ok("AT+CSQ"), "+CSQ: ")
-		// A visitor that reads the device itself can take a send's result. One that is relayed cannot.
+		// A program that reads the device itself can take a send's result. One that is relayed cannot.
 		if relayed {
 			contains(t, c.send("123", fmt.Sprint("outgoing ", rounds)), "+CMGS: ")
 		} else {
@@ -73,7 +73,7 @@ func shareDevice(t *testing.T, v visitor, relayed bool) {
 		}
 		select {
 		case <-done:
-			visiting = false
+			running = false
 		case <-time.After(200 * time.Millisecond):
 		}
 	}
@@ -91,7 +91,7 @@ func shareDevice(t *testing.T, v visitor, relayed bool) {
 	}
 	c.ok("AT+CNMI=2,2")
 	c.exchangeMessage("alone again")
-	t.Logf("%d visits were answered, and %d messages came in meanwhile", visits, rounds)
+	t.Logf("%d runs were answered, and %d messages came in meanwhile", runs, rounds)
 	modem.awaitOwnClients()
 }
 

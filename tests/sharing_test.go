@@ -142,22 +142,22 @@ func TestRelayFindsItsDaemonOrDoesWithout(t *testing.T) {
 	contains(t, succeed(t, d.relayed(qmicli(t, served.link, "--dms-get-ids"))), simulatedIMEI)
 }
 
-// hold has a device read by a process that drops all that comes, as uqmid would.
-func hold(t testing.TB, device string) *process {
+// keepReading has a device read by a process that drops all that comes, as uqmid would.
+func keepReading(t testing.TB, device string) *process {
 	return start(t, exec.Command("sh", "-c", `exec cat "$0" >/dev/null`, device))
 }
 
-func TestAHolderIsNamedAndWhatItDroppedIsFound(t *testing.T) {
+func TestAProgramThatStaysIsNamedAndWhatItDroppedIsFound(t *testing.T) {
 	t.Parallel()
 	sim := startSim(t)
 	d := startDaemon(t, "--device", sim.link)
 	c := open(t, d.link, "AT+CNMI=2,1")
-	holder := hold(t, sim.link)
-	name := fmt.Sprintf(`"cat" (process %d)`, holder.Process.Pid)
-	eventually(t, "the holder's name", func() bool { return strings.Contains(d.ctl("status"), name) })
+	reader := keepReading(t, sim.link)
+	name := fmt.Sprintf(`"cat" (process %d)`, reader.Process.Pid)
+	eventually(t, "the reader's name", func() bool { return strings.Contains(d.ctl("status"), name) })
 	d.awaitLog(t, strings.ReplaceAll(name, `"`, `\"`))
 	sim.ctl("deliver", "dropped")
-	holder.stop(syscall.SIGKILL)
+	reader.stop(syscall.SIGKILL)
 	c.until(`+CMTI: "ME",1`)
 }
 
@@ -187,7 +187,7 @@ func TestAProxyThatStartsLater(t *testing.T) {
 	sim.awaitClients(oneOfEach)
 }
 
-func TestAProxyThatWouldRefuseUsIsAVisitor(t *testing.T) {
+func TestAProxyThatWouldRefuseUsIsYieldedTo(t *testing.T) {
 	sim := startSim(t)
 	must(t, os.Chmod(sim.dir, 0o755))
 	must(t, os.Chmod(sim.link, 0o666))
