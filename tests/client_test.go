@@ -63,7 +63,7 @@ func (c *client) write(text string) {
 // read consumes and returns the bytes up to where end says, reading until it says so.
 func (c *client) read(what string, end func([]byte) int) string {
 	c.t.Helper()
-	must(c.t, c.line.SetReadDeadline(time.Now().Add(patience)))
+	must(c.t, c.line.SetReadDeadline(time.Now().Add(waitTimeout)))
 	var buffer [4096]byte
 	for end(c.pending) < 0 {
 		n, err := c.line.Read(buffer[:])

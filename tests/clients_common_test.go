@@ -38,7 +38,7 @@ func appStartGently(t testing.TB, command *exec.Cmd) {
 	t.Helper()
 	p := start(t, command)
 	t.Cleanup(func() {
-		defer time.AfterFunc(patience, func() { p.stop(syscall.SIGKILL) }).Stop()
+		defer time.AfterFunc(waitTimeout, func() { p.stop(syscall.SIGKILL) }).Stop()
 		p.stop(syscall.SIGTERM)
 	})
 }

@@ -93,7 +93,7 @@ func kannelFreePorts(t *testing.T, count int) (ports []int) {
 func (k *kannel) send(query url.Values) {
 	k.t.Helper()
 	query.Set("to", appPeer)
-	web := http.Client{Timeout: patience}
+	web := http.Client{Timeout: waitTimeout}
 	response, err := web.Get(k.sendsms + "?username=user&password=secret&from=0&" + query.Encode())
 	must(k.t, err)
 	answer, err := io.ReadAll(response.Body)

@@ -355,7 +355,7 @@ func TestSystemdIsNotified(t *testing.T) {
 	d := newDaemon(t)
 	systemd, err := net.ListenPacket("unixgram", d.dir+"/notify")
 	must(t, err)
-	must(t, systemd.SetDeadline(time.Now().Add(patience)))
+	must(t, systemd.SetDeadline(time.Now().Add(waitTimeout)))
 	command := d.serve()
 	command.Env = append(os.Environ(), "NOTIFY_SOCKET="+d.dir+"/notify", "WATCHDOG_USEC=300000")
 	d.launch(command)

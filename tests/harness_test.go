@@ -22,8 +22,8 @@ import (
 	"qmitty/internal/simulator"
 )
 
-// patience bounds every wait. Nothing takes this long unless it has failed.
-const patience = 30 * time.Second
+// waitTimeout bounds every wait. Nothing takes this long unless it has failed.
+const waitTimeout = 30 * time.Second
 
 // binary is the program under test, in a folder that any user may enter.
 var binary string
@@ -110,7 +110,7 @@ func must(t testing.TB, err error) {
 // eventually waits for something that another process does and does not announce.
 func eventually(t testing.TB, what string, done func() bool) {
 	t.Helper()
-	deadline := time.Now().Add(patience)
+	deadline := time.Now().Add(waitTimeout)
 	for tick := time.Tick(2 * time.Millisecond); !done(); <-tick {
 		if time.Now().After(deadline) {
 			t.Fatalf("waited in vain for %s", what)
@@ -204,7 +204,7 @@ func run(t testing.TB, command *exec.Cmd) (string, int) {
 	p := start(t, command)
 	select {
 	case <-p.ended:
-	case <-time.After(4 * patience):
+	case <-time.After(4 * waitTimeout):
 		t.Fatalf("%s does not end", command)
 	}
 	return p.log.String(), command.ProcessState.ExitCode()

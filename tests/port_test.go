@@ -291,7 +291,7 @@ func TestExecHoldsNothingThatTheProgramHasClosed(t *testing.T) {
 		command.Stdout = writer
 		command.ExtraFiles = []*os.File{nil, writer}
 		start(t, command)
-		must(t, errors.Join(input.Close(), writer.Close(), reader.SetReadDeadline(time.Now().Add(patience))))
+		must(t, errors.Join(input.Close(), writer.Close(), reader.SetReadDeadline(time.Now().Add(waitTimeout))))
 		if _, err := io.ReadAll(reader); err != nil {
 			t.Errorf("%s: %v", script, err)
 		}

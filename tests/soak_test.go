@@ -264,7 +264,7 @@ func (s *soak) play(fault string, size int) {
 	s.feed(began + size/2)
 	soakFaults[fault](s)
 	s.feed(s.target)
-	for sent := began; sent <= s.target; sent++ { // on a busy machine a round may outlast our patience, but no send may
+	for sent := began; sent <= s.target; sent++ { // on a busy machine a round may outlast the time-out, but no send may
 		eventually(s, "a send in "+during, s.holds(func() bool { return len(s.confirmed) >= sent }))
 	}
 	eventually(s, "the network to be done in "+during, func() bool { return s.modem.Inspect().Waiting == 0 })
