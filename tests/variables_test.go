@@ -27,3 +27,15 @@ func TestAnUnknownVariableIsNamed(t *testing.T) {
 		t.Error("ctl should warn of one variable")
 	}
 }
+
+// serve's --mbim takes a word, and sim's is a switch. One environment must do for both.
+func TestTheMBIMVariableServesTheSimulatorToo(t *testing.T) {
+	for word, want := range map[string]bool{"always": true, "auto": false, "never": false} {
+		t.Setenv("QMITTY_MBIM", word)
+		sim := startSim(t)
+		if inMBIMMode := sim.inspect().MBIM != nil; inMBIMMode != want {
+			t.Errorf("with %s, MBIM mode is %t", word, inMBIMMode)
+		}
+		contains(t, open(t, startDaemon(t, "--device", sim.link).link).ok("AT+CSQ"), "+CSQ: 21")
+	}
+}

@@ -48,7 +48,7 @@ func defineScript(o *options.Set) func() error {
 	c.line.define(o)
 	o.Flag("control PATH", "The socket that takes the scripts' ! lines.", options.Text(&c.control))
 	o.Section("With --sim, where the clock is stopped and the seed is 0 by default")
-	o.Switch("mbim", "The modem is in MBIM mode.", &c.sim.MBIM)
+	o.SwitchWithWords("mbim", "The modem is in MBIM mode.", &c.sim.MBIM, mbimWords)
 	defineSimulation(o, &c.sim)
 	return c.run
 }

@@ -18,11 +18,14 @@ type simCommand struct {
 	level         zerolog.Level
 }
 
+// mbimWords lets the switch --mbim understand a QMITTY_MBIM that has been set for serve.
+var mbimWords = map[string]bool{"always": true, "auto": false, "never": false}
+
 func defineSim(o *options.Set) func() error {
 	c := &simCommand{sim: simulator.Config{Seed: randomSeed()}}
 	o.Flag("link PATH", "Where the device appears. Required.", options.Text(&c.link))
 	o.Flag("control PATH", "The socket for 'qmitty ctl' (the link with .ctl added).", options.Text(&c.control))
-	o.Switch("mbim", "Be a modem in MBIM mode, which carries QMI inside MBIM.", &c.sim.MBIM)
+	o.SwitchWithWords("mbim", "Be a modem in MBIM mode, which carries QMI inside MBIM.", &c.sim.MBIM, mbimWords)
 	defineSimulation(o, &c.sim)
 	defineLogLevel(o, &c.level)
 	return c.run

@@ -89,9 +89,17 @@ func (s *Set) Flag(spec, help string, set Setter) {
 }
 
 // Switch defines a flag without a value.
-func (s *Set) Switch(name, help string, on *bool) {
+func (s *Set) Switch(name, help string, on *bool) { s.SwitchWithWords(name, help, on, nil) }
+
+// SwitchWithWords defines a switch that understands some words besides true and false.
+// It is for one whose name, and so whose variable, another command uses for a flag with a value.
+func (s *Set) SwitchWithWords(name, help string, on *bool, words map[string]bool) {
 	s.defined = append(s.defined, Option{Flag: "--" + name})
 	s.flags.BoolFunc(name, help, s.remembering(name, func(value string) (err error) {
+		if meaning, known := words[value]; known {
+			*on = meaning
+			return nil
+		}
 		if *on, err = strconv.ParseBool(value); err != nil {
 			return errors.New("it must be true or false")
 		}
