@@ -223,3 +223,16 @@ func TestUnderSharedNothingIsMovedAndNothingIsHidden(t *testing.T) {
 		r.wantInModem(1)
 	})
 }
+
+func TestANewMessageInTheModemLeavesOtherOldCopiesKnown(t *testing.T) {
+	run(t, setup{}, func(r *rig) {
+		r.ctl("deliver old")
+		r.ctl("ram-store")
+		r.restart(func() { r.setOnDisk(true) })
+		r.wantLog("may lose it", 0)
+		r.restart(func() { r.setOnDisk(false) })
+		r.ctl("deliver new")
+		r.restartModem()
+		r.wantStore(sms.ME, "256 old")
+	})
+}

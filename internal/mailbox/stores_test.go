@@ -254,3 +254,56 @@ func TestUnderSharedAStoreThatIsEmptiedAtAnyMomentIsNoError(t *testing.T) {
 		})
 	}
 }
+
+func TestWhatOnlyMemoryHoldsIsSavedUnderTheIndexThatItHas(t *testing.T) {
+	run(t, setup{}, func(r *rig) {
+		r.ctl("fill ME")
+		r.ctl("fill SM")
+		mend := r.breakDisk()
+		r.ctl("deliver --acked hello")
+		mend()
+		r.must(r.port.Delete(at(sms.ME, 1)))
+		r.wantStore(sms.ME, "256 hello")
+		if unsaved := r.box.KnownRoom().Unsaved; unsaved != 0 {
+			r.Errorf("%d are still unsaved", unsaved)
+		}
+	})
+}
+
+func TestWhatOnlyMemoryHoldsTakesTheFirstSlotThatComesFree(t *testing.T) {
+	run(t, setup{}, func(r *rig) {
+		r.ctl("fill ME")
+		r.ctl("fill SM")
+		r.breakDisk()
+		r.ctl("deliver --acked one")
+		r.ctl("deliver --acked two")
+		r.must(r.port.Delete(at(sms.ME, 7)))
+		r.wantStore(sms.ME, "7 one", "257 two")
+		r.must(r.port.Delete(at(sms.ME, 9)))
+		r.wantStore(sms.ME, "7 one", "9 two")
+	})
+}
+
+func TestMTNumbersTheSIMAfterMEAndUsesEvenItsFirstSlot(t *testing.T) {
+	run(t, setup{}, func(r *rig) {
+		r.ctl("deliver --class 2 sim")
+		r.ctl("fill ME")
+		r.box.SetMemory(sms.MT)
+		r.wantUsage(sms.MT, meSlots+1, meSlots+simSlots)
+		r.must(r.port.Delete(at(sms.MT, meSlots+1)))
+		r.must(r.port.Delete(at(sms.MT, 1)))
+		r.ctl("deliver hello")
+		r.wantStore(sms.MT, "1 hello")
+	})
+}
+
+func TestABulkDeleteThatLosesItsModemFails(t *testing.T) {
+	run(t, setup{}, func(r *rig) {
+		r.ctl("fill ME")
+		r.ctl("delay --latency 100ms")
+		time.AfterFunc(time.Second, func() { _, _ = r.modem.Steer([]string{"unplug"}) })
+		if r.box.DeleteTagged(sms.ME, AnyTag) == nil {
+			r.Error("there is no error")
+		}
+	})
+}
