@@ -13,7 +13,8 @@ type IdleQuery struct {
 
 func (t *Terminal) answerIdleQuery(query IdleQuery) {
 	ussdIdle := t.USSD == nil || t.USSD.Idle()
+	drained := t.Port.Drained(t.client.id) // until it is, notify holds deliveries back
 	t.notify()
-	idle := ussdIdle && len(t.Port.Events()) == 0 && t.notices.pause == nil && t.delivery.receipt == nil
+	idle := ussdIdle && drained && len(t.Port.Events()) == 0 && t.notices.pause == nil && t.delivery.receipt == nil
 	query.Idle <- idle && t.client.present && t.Port.Write(port.Output{To: t.client.id, Data: query.Marker})
 }
