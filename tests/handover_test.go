@@ -114,7 +114,7 @@ func TestAClientThatDiesInAListing(t *testing.T) {
 		c.close()
 		d.awaitNoClient()
 		unread := strings.Count(connect().ok("AT+CMGL"), "+CMGL:")
-		if unread != messages-1 && (kind != "socket" || unread != messages) { // a socket cannot tell part from nothing
+		if unread != messages-1 && (kind != "socket" || unread != messages) { // A socket may close before we have counted.
 			t.Errorf("on a %s, %d of %d are unread", kind, unread, messages)
 		}
 	}

@@ -237,7 +237,8 @@ func TestTheFirstNamedPortGetsWhatInitAsksFor(t *testing.T) {
 		if firstIsSocket {
 			kind = "--socket"
 		}
-		d.launch(qmitty("serve", "--device=sim", "--state-dir", d.dir+"/state", "--init=ATE0+CMGF=1;+CNMI=2,2", kind, first, "--link", d.link))
+		const init = "--init=ATE0+CMGF=1;+CNMI=2,2"
+		d.launch(qmitty("serve", "--device=sim", "--state-dir", d.dir+"/state", init, kind, first, "--link", d.link))
 		monitor := open(t, d.link, "AT+CSQ")
 		var gateway *client
 		if firstIsSocket {

@@ -145,7 +145,9 @@ var machineCases = map[string]string{
 		deliver CMT => CMT Missed`,
 	"a full backlog": `
 		open, batch, block, fill 1114111, deliver x, deliver y => Opened 0, y Missed
-		unblock => signalRoom`,
+		unblock => signalRoom
+		block, fill 1048575, unblock =>
+		block, fill 1048576, unblock => signalRoom`,
 	"the port closes": `
 		open, batch, answer one, answer two, stop => Opened 0, takeBack
 		back two => one Read, Closed 0, two Missed
@@ -211,7 +213,15 @@ var machineCases = map[string]string{
 		open, close, batch, back => takeBack, Closed 0, resetPty
 		late one, late fill 1048573 =>
 		late x => one Missed, x Missed
-		late y => y Missed`,
+		late y => y Missed
+		open, close, batch, back, late z => takeBack, Closed 1, resetPty`,
+	"a client's last input does not withdraw its own answers": `
+		open, write AT, batch, answer one => Opened 0, Input 0 AT
+		write ATI, close, batch, back one => takeBack, Input 0 ATI, Closed 0, resetPty`,
+	"an answer that is withdrawn too late counts as read": `
+		open, close, batch, back, late one => takeBack, Closed 0, resetPty
+		open, batch, wait 100ms, batch, read, count 0, wait 10ms, batch => Opened 1
+		write AT, batch, read, flush 0 => discardOutput, Input 1 AT, one Read`,
 }
 
 func TestMachine(t *testing.T) {

@@ -90,7 +90,9 @@ func TestASerialLine(t *testing.T) {
 			for _, binary := range []bool{true, false} {
 				r.Signal(false, binary)
 				r.change(cable, func(s *unix.Termios) {
-					if (s.Cflag&unix.CRTSCTS != 0) != (flow == HardwareFlow) || (s.Iflag&unix.IXON != 0) != (flow == SoftwareFlow && !binary) {
+					hardware := s.Cflag&unix.CRTSCTS != 0
+					software := s.Iflag&unix.IXON != 0
+					if hardware != (flow == HardwareFlow) || software != (flow == SoftwareFlow && !binary) {
 						t.Errorf("with binary %v, the line has %+v", binary, s)
 					}
 				})

@@ -85,3 +85,16 @@ func TestASocketServesOneClientAtATime(t *testing.T) {
 		t.Error("the next client is not served")
 	}
 }
+
+func TestAWriteEndsWhereAReceiptEnds(t *testing.T) {
+	q := queue{present: true}
+	q.add(Output{Data: []byte("one")}, make(chan Outcome))
+	q.add(Output{Data: []byte("two")}, make(chan Outcome))
+	q.add(Output{Data: []byte("OK")}, nil)
+	for _, want := range []offset{3, 6, 8} {
+		if end := q.nextReceiptEnd(); end != want {
+			t.Fatalf("the write from %d ends at %d, want %d", q.sent, end, want)
+		}
+		q.advance(int(want - q.sent))
+	}
+}
