@@ -20,8 +20,8 @@ var (
 )
 
 const (
-	// settleTimeout is how long a dial waits to see whether the modem can be set up. A slower set-up goes on meanwhile.
-	settleTimeout = time.Second
+	// setUpWait is how long a dial waits for the tunnel's set-up to fail. A slower set-up goes on after the dial has returned.
+	setUpWait = time.Second
 	// noQMIInterval paces the tries at a modem that offers no QMI. Each opens the device, and may be in another program's way.
 	noQMIInterval = time.Minute
 )
@@ -38,7 +38,7 @@ type mbimProtocol struct {
 	node   string
 }
 
-// Tunnel returns a function that opens a transport which carries MBIM, and makes one of QMI out of it.
+// Tunnel wraps a function that opens MBIM transports, so that each carries QMI through a tunnel.
 func Tunnel(open func() (link.Transport, error)) func() (link.Transport, error) {
 	var m mbimProtocol
 	return func() (link.Transport, error) {
@@ -54,7 +54,7 @@ func Tunnel(open func() (link.Transport, error)) func() (link.Transport, error) 
 }
 
 func (m *mbimProtocol) direct(t link.Transport) (link.Transport, error) {
-	if err := m.knownToLackQMI(t); err != nil {
+	if err := m.checkKnownNoQMI(t); err != nil {
 		return t, err
 	}
 	device, err := m.openDevice(t.Device)
@@ -66,10 +66,10 @@ func (m *mbimProtocol) direct(t link.Transport) (link.Transport, error) {
 	return m.start(t, tunnel.Config{Device: device})
 }
 
-// proxied avoids a proxy that does not have the device yet, if the modem is open. For its
-// first client the proxy sends an OPEN, which would end a connection that umbim has made.
+// proxied connects through mbim-proxy. The proxy sends an OPEN for its first client, which would end a data connection
+// that umbim has made. So unless the user requires it, we avoid a proxy that does not yet have the device of an open modem.
 func (m *mbimProtocol) proxied(t link.Transport) (link.Transport, error) {
-	if err := m.knownToLackQMI(t); err != nil {
+	if err := m.checkKnownNoQMI(t); err != nil {
 		return t, err
 	}
 	if !m.proxyRequired && sharing.MBIMProxy.Running() && !proxyMayHave(t.Device) && !m.isClosed(t.Device) {
@@ -89,7 +89,7 @@ func (*mbimProtocol) proxyServes(path string) bool {
 		return sharing.MBIMProxy.Running() && proxyMayHave(path)
 	}
 	device, err := dialMBIMProxy()
-	return err == nil && try(tunnel.Config{Device: device, ProxyFor: path}) == nil
+	return err == nil && probe(tunnel.Config{Device: device, ProxyFor: path}) == nil
 }
 
 func dialMBIMProxy() (io.ReadWriteCloser, error) {
@@ -109,31 +109,35 @@ func proxyMayHave(path string) bool {
 // isClosed reports whether the modem says that it is not open, and so has no data connection.
 func (m *mbimProtocol) isClosed(path string) bool {
 	device, err := m.openDevice(path)
-	return err == nil && errors.Is(try(tunnel.Config{Device: device, LeaveClosed: true}), tunnel.ErrLeftClosed)
+	return err == nil && errors.Is(probe(tunnel.Config{Device: device, LeaveClosed: true}), tunnel.ErrLeftClosed)
 }
 
-// try makes a tunnel only to see how its set-up goes.
-func try(config tunnel.Config) error {
+// probe makes a tunnel only to return the error of its set-up.
+func probe(config tunnel.Config) error {
 	t := tunnel.New(config)
 	defer t.Stream().Close()
-	return t.Settle(settleTimeout)
+	return t.AwaitSetUp(setUpWait)
 }
 
-func (m *mbimProtocol) knownToLackQMI(t link.Transport) error {
+// checkKnownNoQMI repeats the error of a recent tunnel that found no QMI on this node, so that the device need not be opened.
+func (m *mbimProtocol) checkKnownNoQMI(t link.Transport) error {
 	if m.latest != nil && errors.Is(m.latest.Err(), tunnel.ErrNoQMI) && m.node == t.Node && time.Since(m.made) < noQMIInterval {
 		return fmt.Errorf("%s: %w", t.Device, tunnel.ErrNoQMI)
 	}
 	return nil
 }
 
-// start gives a transport its tunnel.
+// start makes a tunnel, and completes the transport with it.
 func (m *mbimProtocol) start(t link.Transport, config tunnel.Config) (link.Transport, error) {
+	if m.latest != nil && m.node == t.Node {
+		config.OpenPendingSince = m.latest.OpenPendingSince()
+	}
 	m.latest = tunnel.New(config)
 	m.made = time.Now()
 	m.node = t.Node
 	t.Stream = m.latest.Stream()
 	t.News = m.latest.News()
-	if err := m.latest.Settle(settleTimeout); err != nil {
+	if err := m.latest.AwaitSetUp(setUpWait); err != nil {
 		t.Stream.Close()
 		return t, fmt.Errorf("%s: %w", t.Device, err)
 	}

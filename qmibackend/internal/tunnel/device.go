@@ -11,8 +11,8 @@ import (
 	"qmitty/internal/tty"
 )
 
-// safeTransfer is for a device that does not state its limit. It is the smallest
-// that real modems have, and one that is offered more than its limit may hang.
+// safeTransfer is for a device that does not state its limit. It is the smallest limit
+// that real modems have. A modem that is offered more than its limit may hang.
 const safeTransfer = 512
 
 // wdmMaxCommand is cdc-wdm's ioctl _IOR('H', 0xA0, u16). The bits that say "read" differ

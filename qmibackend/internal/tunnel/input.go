@@ -24,14 +24,14 @@ func (t *Tunnel) read() error {
 			return t.explainEnd(err)
 		}
 		if m.Type == mbim.TypeIndication {
-			t.indication(m)
+			t.receiveIndication(m)
 		} else {
-			t.reply(m)
+			t.receiveReply(m)
 		}
 	}
 }
 
-// explainEnd puts into words how mbim-proxy refuses a client, which is by hanging up.
+// explainEnd improves on a read error during the first set-up. mbim-proxy refuses a client by hanging up.
 func (t *Tunnel) explainEnd(err error) error {
 	if path := t.config.ProxyFor; path != "" && !t.isReady() {
 		return fmt.Errorf("mbim-proxy would not open %s; "+
@@ -40,24 +40,24 @@ func (t *Tunnel) explainEnd(err error) error {
 	return err
 }
 
-// reply passes a QMI response on by itself, so that it does not wait for a write that is stuck.
-func (t *Tunnel) reply(m mbim.Message) {
+// receiveReply passes a reply to the writer. It delivers any QMI response in it at once, because the writer may be stuck in a write.
+func (t *Tunnel) receiveReply(m mbim.Message) {
 	if m.Command == mbim.QMIMessage {
-		if frame, err := frameIn(m.Buffer); err == nil {
+		if frame, err := extractFrame(m.Buffer); err == nil {
 			t.deliver(frame)
-			m.Status = mbim.Success // whatever has failed, the response says so more exactly
+			m.Status = mbim.Success // the response has the exact result, so the writer must not make up another
 		} else if m.Status == mbim.Success {
 			t.skipped(err)
 		}
 	}
 	select {
 	case t.replies <- m:
-	default: // more replies than there can be requests
+	default: // the modem has sent more replies than there can be requests
 	}
 }
 
-// frameIn returns the QMUX frame in a buffer, without any padding.
-func frameIn(buffer []byte) ([]byte, error) {
+// extractFrame returns the QMUX frame in a buffer, without any padding.
+func extractFrame(buffer []byte) ([]byte, error) {
 	if len(buffer) > 3 {
 		length := 1 + int(binary.LittleEndian.Uint16(buffer[1:]))
 		buffer = buffer[:min(length, len(buffer))]
@@ -68,11 +68,12 @@ func frameIn(buffer []byte) ([]byte, error) {
 	return buffer, nil
 }
 
-// indication heeds MBIM's own services too, as some modems send no QMI indication through the tunnel.
-func (t *Tunnel) indication(m mbim.Message) {
+// receiveIndication delivers a QMI indication. It turns those of MBIM's own services
+// into news, because some modems send no QMI indication through the tunnel.
+func (t *Tunnel) receiveIndication(m mbim.Message) {
 	switch m.Command {
 	case mbim.QMIMessage:
-		if frame, err := frameIn(m.Buffer); err == nil {
+		if frame, err := extractFrame(m.Buffer); err == nil {
 			t.deliver(frame)
 		} else {
 			t.skipped(err)
@@ -80,7 +81,7 @@ func (t *Tunnel) indication(m mbim.Message) {
 	case mbim.SMSStoreStatus: // its index is of no use in WMS, and either flag is a reason to look
 		t.notify(link.News{Kind: link.StoresChanged, Source: StoreStatusSource})
 	case mbim.SMSRead:
-		t.nativeMessages(m.Buffer)
+		t.receiveRecords(m.Buffer)
 	case mbim.RegisterState:
 		t.notify(link.News{Kind: link.NetworkChanged, Source: "MBIM Register State"})
 	case mbim.SubscriberReady:
@@ -90,8 +91,8 @@ func (t *Tunnel) indication(m mbim.Message) {
 	}
 }
 
-// nativeMessages takes those that are in no store. The others are read through WMS.
-func (t *Tunnel) nativeMessages(buffer []byte) {
+// receiveRecords passes on the messages of a Read indication that are in no store. Stored ones are found by listing through WMS.
+func (t *Tunnel) receiveRecords(buffer []byte) {
 	records, err := mbim.DecodeRecords(buffer)
 	if err != nil {
 		t.skipped(err)
@@ -110,7 +111,7 @@ func (t *Tunnel) nativeMessages(buffer []byte) {
 	}
 }
 
-// isPDU reports whether there is something after the service centre's address, and no more than WMS would hand over.
+// isPDU reports whether a TPDU follows the service centre's address, and the whole is no longer than WMS would hand over.
 func isPDU(octets []byte) bool {
 	const longest = 255
 	return len(octets) > 0 && len(octets) > 1+int(octets[0]) && len(octets) <= longest

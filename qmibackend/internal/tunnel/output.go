@@ -16,9 +16,10 @@ const maxTries = 3
 // request is a QMI request on its way through the tunnel.
 type request struct {
 	qmi.Message
-	made        time.Time
-	tries       int
-	transaction uint32 // that of the MBIM command which carried it last
+	made  time.Time
+	tries int
+	// mbimTransaction is the id of the MBIM command that carried it last. The QMI transaction id is unrelated.
+	mbimTransaction uint32
 }
 
 // writer is the state of the goroutine that writes to the device.
@@ -26,17 +27,21 @@ type writer struct {
 	*Tunnel
 	watcher     sharing.Watcher // nil unless other programs can open the device
 	maxTransfer int
-	transaction uint32 // the latest
+	transaction uint32 // the id of the latest MBIM message written
 
-	unsent  []request // the oldest first
-	awaited []request // likewise
+	unsent   []request // waiting to be written, the oldest first
+	inFlight []request // written and not yet answered, the oldest first
 
-	// subscription is the list of indications to ask for. It is empty until the modem has named its services.
+	// subscription is the list of indications to ask for. It is empty until the modem has been asked for its services.
 	subscription []mbim.ServiceCIDs
-	// subscribed says that the modem is open and has that list, unless another program has come since.
-	subscribed bool
-	// otherCame is closed when one does.
-	otherCame <-chan struct{}
+	// servicesListed says that the modem has answered that question. Otherwise the subscription is a guess.
+	servicesListed bool
+	// resubscribe fires when a modem that was too busy for the subscription is to be asked again.
+	resubscribe <-chan time.Time
+	// setUpDue says that the modem may have closed or lost the subscription.
+	setUpDue bool
+	// othersChanged is closed when another program opens the device after the latest set-up began.
+	othersChanged <-chan struct{}
 }
 
 // run writes requests until the tunnel ends, and says why it has.
@@ -48,12 +53,16 @@ func (w *writer) run() error {
 	for {
 		select {
 		case r := <-w.requests:
-			w.accept(r)
+			w.enqueue(r)
 		case reply := <-w.replies:
-			if err := w.settle(reply); err != nil {
+			if err := w.handleReply(reply); err != nil {
 				return err
 			}
-		case <-w.life.Done():
+		case <-w.resubscribe:
+			if err := w.setUp(); err != nil {
+				return err
+			}
+		case <-w.ctx.Done():
 			return w.Err()
 		}
 		if err := w.flush(); err != nil {
@@ -62,15 +71,16 @@ func (w *writer) run() error {
 	}
 }
 
-func (w *writer) accept(r request) {
+// enqueue adds a request to those that wait. It refuses a Sync, which would end the data connection.
+func (w *writer) enqueue(r request) {
 	if r.Service == qmi.CTL && r.ID == qmi.Sync {
 		w.refuse(r, qmi.ErrNotSupported)
 		return
 	}
-	// An OPEN that we could not see takes the subscription along with the client
-	// ids. The first sign of it down here is that a new WMS client is asked for.
+	// Another program's OPEN ends the subscription and our client ids, and we may not have seen
+	// that program. The link then asks for a new WMS client, so that is the cue to subscribe again.
 	if r.Service == qmi.CTL && r.ID == qmi.AllocateClient && qmi.Service(r.TLVs.Get(0x01).U8()) == qmi.WMS {
-		w.subscribed = false
+		w.setUpDue = true
 	}
 	w.unsent = append(w.unsent, r)
 }
@@ -78,7 +88,7 @@ func (w *writer) accept(r request) {
 // flush writes the waiting requests, after setting the modem up again if that is due.
 func (w *writer) flush() error {
 	for len(w.unsent) > 0 {
-		if !w.subscribed || w.interrupted() {
+		if w.setUpDue || w.interrupted() {
 			if err := w.setUp(); err != nil {
 				return err
 			}
@@ -94,13 +104,13 @@ func (w *writer) flush() error {
 			return err
 		}
 		r.tries++
-		r.transaction = w.transaction
-		w.awaited = append(w.awaited[max(0, len(w.awaited)+1-maxRequests):], r)
+		r.mbimTransaction = w.transaction
+		w.inFlight = append(w.inFlight[max(0, len(w.inFlight)+1-maxRequests):], r)
 	}
 	return nil
 }
 
-// write gives a message the next transaction id. Those are in the upper half, as other programs count from 1.
+// write sends a message under the next transaction id. Our ids have the top bit set, to differ from those of programs that count from 1.
 func (w *writer) write(m mbim.Message) error {
 	w.transaction = (w.transaction + 1) | 1<<31
 	m.Transaction = w.transaction
@@ -112,32 +122,33 @@ func (w *writer) write(m mbim.Message) error {
 	return nil
 }
 
-// settle deals with the MBIM side of a request's reply. The reader has passed on any QMI response.
-func (w *writer) settle(reply mbim.Message) error {
-	i := slices.IndexFunc(w.awaited, func(r request) bool { return r.transaction == reply.Transaction })
+// handleReply takes a request out of flight. If MBIM has refused it, the request is written again
+// or gets an error response. A QMI response inside the reply has already been delivered by the reader.
+func (w *writer) handleReply(reply mbim.Message) error {
+	i := slices.IndexFunc(w.inFlight, func(r request) bool { return r.mbimTransaction == reply.Transaction })
 	if i < 0 || reply.Type != mbim.TypeFunctionError && reply.Command != mbim.QMIMessage {
 		return nil
 	}
-	r := w.awaited[i]
-	w.awaited = slices.Delete(w.awaited, i, i+1)
+	r := w.inFlight[i]
+	w.inFlight = slices.Delete(w.inFlight, i, i+1)
 	switch err := resultOf(reply); {
 	case err == nil:
 	case errors.Is(err, mbim.NotOpened) && w.config.ProxyFor != "":
-		// Only a new tunnel can have the modem opened. Word that the client ids have
-		// ended, as they have, makes the link connect again and repeat its requests.
+		// The proxy opens the modem only for a new client, so we need a new tunnel. The close has
+		// ended our client ids, and a response that says so makes the link connect again and repeat the request.
 		if r.Service == qmi.CTL {
 			return errClosedBehindProxy
 		}
 		w.refuse(r, qmi.ErrInvalidClientID)
-	case errors.Is(err, mbim.NotOpened): // so it has had no effect, and can be written again
-		w.subscribed = false
+	case errors.Is(err, mbim.NotOpened): // the request has had no effect, so it can be written again
+		w.setUpDue = true
 		w.unsent = append(w.unsent, r)
 		slices.SortStableFunc(w.unsent, func(a, b request) int { return a.made.Compare(b.made) })
 	case isUnsupported(err) && r.Service == qmi.CTL && r.ID == qmi.GetVersionInfo:
 		return ErrNoQMI
 	case isUnsupported(err):
 		w.refuse(r, qmi.ErrNotSupported)
-	case errors.Is(err, mbim.Busy), errors.Is(err, mbim.NotInitialized):
+	case isTemporary(err):
 		w.refuse(r, qmi.ErrDeviceNotReady)
 	default:
 		w.refuse(r, qmi.ErrInternal)
@@ -145,6 +156,7 @@ func (w *writer) settle(reply mbim.Message) error {
 	return nil
 }
 
+// resultOf returns the failure that a reply states, as an [mbim.ProtocolError] or an [mbim.Status].
 func resultOf(reply mbim.Message) error {
 	switch {
 	case reply.Type == mbim.TypeFunctionError:
@@ -155,11 +167,24 @@ func resultOf(reply mbim.Message) error {
 	return nil
 }
 
+// isRefusal reports whether an error is the modem's answer to the message that was sent.
+func isRefusal(err error) bool {
+	switch err.(type) { //nolint:errorlint // a wrapped one is the failure of something else, such as an OPEN
+	case mbim.Status, mbim.ProtocolError:
+		return true
+	}
+	return false
+}
+
+func isTemporary(err error) bool {
+	return errors.Is(err, mbim.Busy) || errors.Is(err, mbim.NotInitialized)
+}
+
 func isUnsupported(err error) bool {
 	return errors.Is(err, mbim.NotSupported) || errors.Is(err, mbim.InvalidServiceOperation)
 }
 
-// refuse answers a request in the modem's stead.
+// refuse makes up an error response to a request that the modem has not run.
 func (w *writer) refuse(r request, why qmi.Error) {
 	response := r.Message
 	response.Kind = qmi.Response

@@ -7,17 +7,20 @@ import (
 	"time"
 
 	"qmitty/internal/mbim"
-	"qmitty/qmibackend/internal/link"
 	"qmitty/qmibackend/qmi"
 )
 
-// proxyOpenTimeout is how long mbim-proxy may take to open the modem.
-const proxyOpenTimeout = 30 * time.Second
+const (
+	// proxyOpenTimeout is how long mbim-proxy may take to open the modem.
+	proxyOpenTimeout = 30 * time.Second
+	// resubscribeInterval is the pause before a busy modem is asked for the subscription again.
+	resubscribeInterval = 5 * time.Second
+)
 
-// wanted are the indications that we ask for. A list replaces the one before, and
-// some modems then silence whatever it leaves out. So beside QMI, it has all that
-// mbim-proxy keeps switched on for the programs that manage the data connection.
-var wanted = []mbim.ServiceCIDs{
+// wantedIndications is the subscription that we ask for. A subscription replaces the one before, and
+// some modems then silence whatever it leaves out. So beside QMI, it has all that mbim-proxy keeps
+// switched on for the programs that manage the data connection.
+var wantedIndications = []mbim.ServiceCIDs{
 	{Service: mbim.BasicConnect, CIDs: []mbim.CID{2, 3, 7, 9, 10, 11, 12, 13, 15, 22, 24}},
 	{Service: mbim.SMS, CIDs: []mbim.CID{1, 2, 5}},
 	{Service: mbim.QMI, CIDs: []mbim.CID{1}},
@@ -26,69 +29,77 @@ var wanted = []mbim.ServiceCIDs{
 	{Service: mbim.Toolkit, CIDs: []mbim.CID{1}},
 }
 
-// essential are those that we need ourselves.
-var essential = wanted[:3]
+// essentialServices is how many entries at the start of wantedIndications we need ourselves.
+const essentialServices = 3
 
-var (
-	// errStartOver ends a set-up whose reply is overdue, or in which another program has come between.
-	errStartOver = errors.New("the set-up must start over")
+// errStartOver ends an attempt at the set-up because a reply is overdue, or another program has opened the device.
+var errStartOver = errors.New("the set-up must start over")
 
-	errClosedBehindProxy = errors.New("the modem has closed, and only mbim-proxy can open it again")
-	errProxyStuck        = errors.New("the modem has closed, and mbim-proxy does not open it again, as version 1.28 never does; " +
-		"end the process mbim-proxy, or upgrade libmbim")
-)
-
-// setUp returns once the modem is open and has our subscription.
+// setUp returns once the modem is open and has been given our subscription.
 func (w *writer) setUp() error {
 	for {
-		err := w.awaitFreeDevice()
-		if err == nil && w.subscription == nil {
-			err = w.identify()
-		}
-		if err == nil {
-			err = w.subscribe()
-		}
+		err := w.trySetUp()
 		if !errors.Is(err, errStartOver) {
-			w.subscribed = err == nil
+			w.setUpDue = err != nil
 			return err
 		}
 	}
+}
+
+func (w *writer) trySetUp() error {
+	if err := w.awaitFreeDevice(); err != nil {
+		return err
+	}
+	if !w.identified() {
+		if err := w.configureProxy(); err != nil {
+			return err
+		}
+		if err := w.identify(); err != nil {
+			return err
+		}
+	}
+	return w.subscribe()
 }
 
 // awaitFreeDevice returns once no other program has the device open.
 func (w *writer) awaitFreeDevice() error {
 	for w.watcher != nil {
 		others := w.watcher.Others()
-		w.otherCame = others.Changed
+		w.othersChanged = others.Changed
 		if !others.Present {
 			break
 		}
 		select {
 		case <-others.Changed:
-		case <-w.life.Done():
+		case <-w.ctx.Done():
 			return w.Err()
 		}
 	}
 	return w.Err()
 }
 
-// interrupted reports whether another program has opened the device since the set-up began.
+// interrupted reports whether another program has opened the device since the latest set-up began.
 // It may have closed the modem, opened it again, or replaced the subscription.
 func (w *writer) interrupted() bool {
-	return w.watcher != nil && w.watcher.Others().Changed != w.otherCame
+	return w.watcher != nil && w.watcher.Others().Changed != w.othersChanged
 }
 
-// identify finds out which of the wanted services the modem has. To name another could fail the whole subscription.
-func (w *writer) identify() error {
-	if path := w.config.ProxyFor; path != "" {
-		config := mbim.Message{Command: mbim.ProxyConfig, Set: true, Buffer: mbim.EncodeProxyConfig(path, proxyOpenTimeout)}
-		if _, err := w.command(config); isRefusal(err) {
-			return fmt.Errorf("mbim-proxy cannot open %s: %w", path, err)
-		} else if err != nil {
-			return err
-		}
+// configureProxy tells mbim-proxy which device we want, if the tunnel goes through it.
+func (w *writer) configureProxy() error {
+	path := w.config.ProxyFor
+	if path == "" {
+		return nil
 	}
-	// Every modem has this query, and a closed one is known to refuse it as such.
+	_, err := w.command(mbim.Message{Command: mbim.ProxyConfig, Set: true, Buffer: mbim.EncodeProxyConfig(path, proxyOpenTimeout)})
+	if isRefusal(err) {
+		return fmt.Errorf("mbim-proxy cannot open %s: %w", path, err)
+	}
+	return err
+}
+
+// identify chooses the subscription by the services that the modem has. To name any other could fail the whole subscription.
+func (w *writer) identify() error {
+	// This query shows whether the modem is open. Every modem has it, and a closed one is known to answer "not opened".
 	if _, err := w.command(mbim.Message{Command: mbim.DeviceCaps}); err != nil && !isRefusal(err) {
 		return err
 	}
@@ -96,40 +107,45 @@ func (w *writer) identify() error {
 	if err != nil && !isRefusal(err) {
 		return err
 	}
-	offered, _ := mbim.DecodeDeviceServices(reply.Buffer)
-	lacks := func(want mbim.ServiceCIDs) bool {
-		return !slices.ContainsFunc(offered, func(has mbim.ServiceCIDs) bool { return has.Service == want.Service })
+	offered, _ := mbim.DecodeDeviceServices(reply.Buffer) // a damaged list counts as none
+	offers := func(service mbim.Service) bool {
+		return slices.ContainsFunc(offered, func(entry mbim.ServiceCIDs) bool { return entry.Service == service })
 	}
-	switch {
-	case lacks(mbim.ServiceCIDs{Service: mbim.BasicConnect}): // the modem has not said, so the first request will show
-		w.subscription = essential
-	case lacks(mbim.ServiceCIDs{Service: mbim.QMI}):
+	w.servicesListed = offers(mbim.BasicConnect) // which every modem has
+	if w.servicesListed && !offers(mbim.QMI) {
 		return ErrNoQMI
-	default:
-		w.subscription = slices.DeleteFunc(slices.Clone(wanted), lacks)
+	}
+	for _, entry := range wantedIndications {
+		if offers(entry.Service) || !w.servicesListed {
+			w.subscription = append(w.subscription, entry)
+		}
 	}
 	return nil
 }
 
-// subscribe puts up with a refusal. The modem then keeps the list that it has, and that announces new messages natively.
+func (w *writer) identified() bool { return w.subscription != nil }
+
+// subscribe asks for the indications. A refusal is no error: the modem then keeps the
+// subscription that it has, and by default that includes the indications of its own SMS service.
 func (w *writer) subscribe() error {
-	_, err := w.command(mbim.Message{Command: mbim.SubscribeList, Set: true, Buffer: mbim.EncodeSubscribeList(w.subscription)})
-	if isRefusal(err) {
-		return nil
+	w.resubscribe = nil
+	for {
+		_, err := w.command(mbim.Message{Command: mbim.SubscribeList, Set: true, Buffer: mbim.EncodeSubscribeList(w.subscription)})
+		switch {
+		case !isRefusal(err):
+			return err
+		case isTemporary(err):
+			w.resubscribe = time.After(resubscribeInterval)
+			return nil
+		case w.servicesListed || len(w.subscription) <= essentialServices:
+			return nil
+		}
+		// The modem has not said which services it has, and may lack the last one.
+		w.subscription = w.subscription[:len(w.subscription)-1]
 	}
-	return err
 }
 
-// isRefusal reports whether an open modem has answered a command with a failure.
-func isRefusal(err error) bool {
-	switch err.(type) { //nolint:errorlint // a wrapped one is the failure of something else, such as an OPEN
-	case mbim.Status, mbim.ProtocolError:
-		return true
-	}
-	return false
-}
-
-// command makes a request of MBIM's own. If the modem says that it is not open, and only then, it opens it first.
+// command makes a request of one of MBIM's own services. It opens the modem only if that answers "not opened".
 func (w *writer) command(m mbim.Message) (mbim.Message, error) {
 	m.Type = mbim.TypeCommand
 	reply, err := w.exchange(m, mbim.TypeCommandDone)
@@ -146,28 +162,9 @@ func (w *writer) command(m mbim.Message) (mbim.Message, error) {
 	return reply, err
 }
 
-func (w *writer) open() error {
-	inUse := w.subscription != nil
-	switch {
-	case w.config.LeaveClosed:
-		return ErrLeftClosed
-	case w.config.ProxyFor != "" && inUse: // it answers a client's OPEN by itself, and opens the modem only for a new client
-		return errClosedBehindProxy
-	case w.config.ProxyFor != "":
-		return errProxyStuck
-	}
-	_, err := w.exchange(mbim.Message{Type: mbim.TypeOpen, MaxTransfer: uint32(w.maxTransfer)}, mbim.TypeOpenDone)
-	if inUse {
-		w.notify(link.News{Kind: link.Reopened})
-	}
-	if isRefusal(err) {
-		return fmt.Errorf("the modem will not open: %w", err)
-	}
-	return err
-}
-
-// exchange writes a message and waits for its reply. That is matched by its type too, as some modems repeat OPEN_DONE under later ids.
-func (w *writer) exchange(m mbim.Message, answer mbim.Type) (mbim.Message, error) {
+// exchange writes a message and waits for its reply. The reply is matched by its type
+// as well as its transaction id, because some modems repeat OPEN_DONE under later ids.
+func (w *writer) exchange(m mbim.Message, replyType mbim.Type) (mbim.Message, error) {
 	if w.interrupted() {
 		return mbim.Message{}, errStartOver
 	}
@@ -182,17 +179,21 @@ func (w *writer) exchange(m mbim.Message, answer mbim.Type) (mbim.Message, error
 	for {
 		select {
 		case reply := <-w.replies:
-			if reply.Transaction == w.transaction && (reply.Type == answer || reply.Type == mbim.TypeFunctionError) {
-				return reply, resultOf(reply)
+			if reply.Transaction != w.transaction || reply.Type != replyType && reply.Type != mbim.TypeFunctionError {
+				if err := w.handleReply(reply); err != nil {
+					return mbim.Message{}, err
+				}
+				continue
 			}
-			if err := w.settle(reply); err != nil {
-				return mbim.Message{}, err
+			if reply.Type == mbim.TypeCommandDone { // only an open modem sends that
+				w.noteOpenEnded()
 			}
+			return reply, resultOf(reply)
 		case <-overdue:
 			return mbim.Message{}, errStartOver
-		case <-w.otherCame:
+		case <-w.othersChanged:
 			return mbim.Message{}, errStartOver
-		case <-w.life.Done():
+		case <-w.ctx.Done():
 			return mbim.Message{}, w.Err()
 		}
 	}

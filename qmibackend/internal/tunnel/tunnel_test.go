@@ -20,14 +20,18 @@ var (
 	versions = qmi.Message{Service: qmi.CTL, Transaction: 3, ID: qmi.GetVersionInfo}
 )
 
+func servicesIn(subscription mbim.Message) (services []mbim.Service) {
+	entries, _ := mbim.DecodeSubscribeList(subscription.Buffer)
+	for _, entry := range entries {
+		services = append(services, entry.Service)
+	}
+	return services
+}
+
 func TestTheSubscriptionKeepsTheStandardServicesThatTheModemHas(t *testing.T) {
 	withRig(t, "", func(r *rig) {
 		r.request(send)
-		entries, _ := mbim.DecodeSubscribeList(r.setUp().Buffer)
-		var got []mbim.Service
-		for _, entry := range entries {
-			got = append(got, entry.Service)
-		}
+		got := servicesIn(r.setUp())
 		if !slices.Equal(got, []mbim.Service{mbim.BasicConnect, mbim.SMS, mbim.QMI, mbim.USSD}) {
 			r.Errorf("subscribed to %v", got)
 		}
@@ -45,6 +49,86 @@ func TestAnUnansweredOpenIsRepeatedOnlyIfTheModemIsStillClosed(t *testing.T) {
 		r.expectSilence()
 		r.say(query.Done(mbim.Success, nil))
 		r.expect(mbim.DeviceServices)
+	})
+}
+
+func TestASlowOpenIsNotRepeated(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.sayClosed(r.expect(mbim.DeviceCaps))
+		open := r.expectOpen()
+		time.Sleep(qmi.Timeout)
+		for range 9 {
+			r.sayClosed(r.expect(mbim.DeviceCaps))
+			r.expectSilence()
+			time.Sleep(time.Second)
+		}
+		r.say(mbim.Message{Type: mbim.TypeOpenDone, Transaction: open.Transaction})
+		r.setUp()
+
+		// That OPEN is over, so a modem that closes now is opened at once.
+		r.request(list)
+		r.sayClosed(r.expect(mbim.QMIMessage))
+		r.sayClosed(r.expect(mbim.SubscribeList))
+		r.expectOpen()
+	})
+}
+
+func TestALostOpenIsRepeatedAfter15Seconds(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.sayClosed(r.expect(mbim.DeviceCaps))
+		r.expectOpen()
+		time.Sleep(qmi.Timeout)
+		for range 10 {
+			r.sayClosed(r.expect(mbim.DeviceCaps))
+			time.Sleep(time.Second)
+		}
+		r.sayClosed(r.expect(mbim.DeviceCaps))
+		r.expectOpen()
+	})
+}
+
+func TestAnOpenWhoseReplyAnotherProgramTookIsNotWaitedFor(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.sayClosed(r.expect(mbim.DeviceCaps))
+		r.expectOpen()
+		r.others.Set(true) // mbimcli, which closes the modem as it ends
+		r.others.Set(false)
+		r.sayClosed(r.expect(mbim.DeviceCaps))
+		r.expectOpen()
+	})
+}
+
+func TestABusyModemIsAskedForTheSubscriptionAgain(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.grant(mbim.DeviceCaps)
+		r.offer(mbim.BasicConnect, mbim.SMS, mbim.QMI)
+		for _, status := range []mbim.Status{mbim.Busy, mbim.NotInitialized} {
+			r.say(r.expect(mbim.SubscribeList).Done(status, nil))
+			r.request(list)
+			r.answer(list)
+			time.Sleep(5 * time.Second)
+		}
+		r.grant(mbim.SubscribeList)
+		time.Sleep(time.Hour)
+	})
+}
+
+func TestAModemThatListsNoServicesKeepsTheStandardOnesThatItAccepts(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.grant(mbim.DeviceCaps)
+		r.say(r.expect(mbim.DeviceServices).Done(mbim.Busy, nil))
+		for {
+			command := r.expect(mbim.SubscribeList)
+			services := servicesIn(command)
+			if slices.Contains(services, mbim.Phonebook) {
+				r.say(command.Done(mbim.InvalidServiceOperation, nil))
+				continue
+			}
+			if !slices.Equal(services, []mbim.Service{mbim.BasicConnect, mbim.SMS, mbim.QMI, mbim.USSD}) {
+				r.Errorf("subscribed to %v", services)
+			}
+			return
+		}
 	})
 }
 
@@ -151,7 +235,9 @@ func TestAModemWithoutATunnel(t *testing.T) {
 		"that says so": func(r *rig) { r.offer(mbim.BasicConnect, mbim.SMS) },
 		"that lists no services": func(r *rig) {
 			r.say(r.expect(mbim.DeviceServices).Done(mbim.NotSupported, nil))
-			r.say(r.expect(mbim.SubscribeList).Done(mbim.InvalidServiceOperation, nil))
+			for range 4 { // each list names one service fewer
+				r.say(r.expect(mbim.SubscribeList).Done(mbim.InvalidServiceOperation, nil))
+			}
 			r.request(versions)
 			r.say(r.expect(mbim.QMIMessage).Done(mbim.NotSupported, nil))
 		},
