@@ -1,4 +1,4 @@
-// Package frames cuts what is read from a modem's control node, or from a stream that stands in for one, into frames.
+// Package frames cuts what is read from a modem's control node, or from a pty or socket in its place, into frames.
 package frames
 
 import (
@@ -12,10 +12,10 @@ import (
 const readSize = 4096
 
 // Length returns the length of the frame that b starts with, or zero if its header is
-// not all there yet. It fails if no frame can start so, and must bound the length.
+// not all there yet. It fails if no frame can start with these bytes. It must bound the length.
 type Length func(b []byte) (int, error)
 
-// Reader holds at most one frame and one read.
+// Reader returns one frame at a time, and skips bytes that start none. It holds at most one frame and one read.
 type Reader struct {
 	from    io.Reader
 	length  Length
@@ -24,7 +24,7 @@ type Reader struct {
 	pending []byte
 }
 
-// NewReader reads from a stream, and tells skipped of whatever is no frame.
+// NewReader reads from a stream, and calls skipped with the reason whenever it drops input.
 func NewReader(from io.Reader, length Length, skipped func(error)) *Reader {
 	return &Reader{from: from, length: length, skipped: skipped}
 }
@@ -61,6 +61,7 @@ func (r *Reader) cut() []byte {
 	return frame
 }
 
+// fill adds one read to the pending bytes.
 func (r *Reader) fill() error {
 	n, err := r.from.Read(r.chunk[:])
 	switch {

@@ -16,7 +16,8 @@ func appendWords(octets []byte, words ...uint32) []byte {
 	return octets
 }
 
-// Structure returns the fixed fields before, a pair for each element, the fixed fields after, and then the elements.
+// Structure encodes a structure. In order, it has the fields before, an offset and
+// a size for each element, the fields after, and then the elements themselves.
 func Structure(before []uint32, elements [][]byte, after ...uint32) []byte {
 	octets := appendWords(nil, before...)
 	start := 4*len(before) + 8*len(elements) + 4*len(after)
@@ -28,10 +29,13 @@ func Structure(before []uint32, elements [][]byte, after ...uint32) []byte {
 		}
 		octets = appendWords(octets, uint32(start+len(data)), uint32(len(element)))
 		data = append(data, element...)
-		data = append(data, make([]byte, -len(data)&3)...)
+		data = append(data, make([]byte, padding(len(data)))...)
 	}
 	return append(appendWords(octets, after...), data...)
 }
+
+// padding returns how many octets bring a length up to a multiple of 4.
+func padding(length int) int { return -length & 3 }
 
 // String returns a text as MBIM has it, in UTF-16 with the low octet first.
 func String(text string) []byte {
@@ -85,7 +89,7 @@ func (d *decoder) service() (service Service) {
 	return service
 }
 
-// element follows the next pair.
+// element reads an offset and a size, and returns the octets that they point to.
 func (d *decoder) element() []byte {
 	offset := d.word()
 	size := d.word()
@@ -102,8 +106,8 @@ func (d *decoder) text() string {
 	return string(utf16.Decode(units))
 }
 
-// each follows count pairs, and reads the structure that each leads to. Together
-// those may be no longer than their list, which bounds the work if pairs overlap.
+// each reads count elements, and calls read with a decoder for each. Together the elements
+// may be no longer than the structure that lists them, which bounds the work if they overlap.
 func (d *decoder) each(count uint32, read func(*decoder)) {
 	room := len(d.structure)
 	for ; count > 0 && !*d.failed; count-- {

@@ -8,7 +8,7 @@ type ServiceCIDs struct {
 	CIDs    []CID
 }
 
-// encode returns the service, any fields between, and the counted CIDs.
+// encode returns the service's UUID, the fields given, the number of CIDs, and the CIDs.
 func (s ServiceCIDs) encode(between ...uint32) []byte {
 	octets := appendWords(s.Service[:], between...)
 	octets = appendWords(octets, uint32(len(s.CIDs)))

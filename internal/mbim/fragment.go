@@ -34,7 +34,7 @@ func (m Message) Fragments(maxTransfer int) [][]byte {
 
 // fragmentOf reads how many fragments a message has, and which of them this is.
 func fragmentOf(frame []byte) (count, index uint32) {
-	return le.Uint32(frame[header:]), le.Uint32(frame[header+4:])
+	return le.Uint32(frame[messageHeader:]), le.Uint32(frame[messageHeader+4:])
 }
 
 // joiner puts fragments together. Those of different messages may be interleaved.
@@ -53,7 +53,7 @@ type unfinished struct {
 
 var errUnfinished = errors.New("the last fragments of an MBIM message never came")
 
-// add takes a frame whose header is sound, and returns the message that it completes, if any.
+// add takes a frame that has passed frameLength, and returns the message that it completes, if any.
 func (j *joiner) add(frame []byte) []byte {
 	kind := Type(le.Uint32(frame))
 	if !kind.hasBuffer() {
@@ -71,6 +71,7 @@ func (j *joiner) add(frame []byte) []byte {
 			j.skipped(errUnfinished)
 		}
 		message = &unfinished{kind: kind, transaction: transaction, count: count}
+		// This is the header of a message in one piece. Its length is filled in at the end.
 		message.octets = appendWords(nil, uint32(kind), 0, transaction, 1, 0)
 	case message == nil || message.count != count || message.next != index:
 		j.skipped(fmt.Errorf("fragment %d of %d of an MBIM message is out of sequence", index+1, count))
@@ -100,6 +101,7 @@ func (j *joiner) remove(kind Type, transaction uint32) *unfinished {
 	return nil
 }
 
+// keep holds a message for its next fragment, and drops the oldest if there are too many.
 func (j *joiner) keep(message *unfinished) {
 	if len(j.unfinished) == maxUnfinished {
 		j.skipped(errUnfinished)

@@ -1,6 +1,6 @@
 // Package mbim encodes and decodes the control messages of the Mobile Broadband
 // Interface Model, in both directions, as far as qmitty needs them: the framing,
-// the way into a modem's QMI, and the notices of its own SMS service.
+// the tunnel to a modem's QMI, and the indications of its own SMS service.
 package mbim
 
 import (
@@ -32,11 +32,11 @@ type Message struct {
 // MaxMessage bounds a message, whole or in fragments. It is twice the longest QMI frame.
 const MaxMessage = 128 << 10
 
+// The lengths of the headers.
 const (
-	header           = 12 // type, length and transaction
-	fragmentHeader   = 20 // those, the number of fragments, and this one's index
-	indicationHeader = 44
-	commandHeader    = 48
+	messageHeader  = 12 // type, length and transaction
+	fragmentHeader = 20 // those, the number of fragments, and this one's index
+	commandHeader  = 48
 )
 
 var le = binary.LittleEndian
@@ -116,8 +116,8 @@ func (m Message) Done(status Status, buffer []byte) Message {
 var errNoFrame = errors.New("not the start of an MBIM message")
 
 // frameLength returns the length of the message or fragment that b starts with,
-// or zero if its header is not all there yet. MBIM has no marker, so a reader
-// finds its way back into a damaged stream by how little else a header may say.
+// or zero if its header is not all there yet. MBIM has no start marker, so every field is
+// checked strictly: that is how a reader finds the next message after garbage.
 func frameLength(b []byte) (int, error) {
 	if len(b) < 4 {
 		return 0, nil
@@ -126,7 +126,7 @@ func frameLength(b []byte) (int, error) {
 	if _, known := typeNames[kind]; !known {
 		return 0, errNoFrame
 	}
-	if len(b) < header || kind.hasBuffer() && len(b) < fragmentHeader {
+	if len(b) < messageHeader || kind.hasBuffer() && len(b) < fragmentHeader {
 		return 0, nil
 	}
 	length := le.Uint32(b[4:])
@@ -136,9 +136,9 @@ func frameLength(b []byte) (int, error) {
 		count, index := fragmentOf(b)
 		plausible = length >= fragmentHeader && length <= MaxMessage && index < count && count <= maxFragments
 	case kind == TypeClose:
-		plausible = length == header || length == header+4 // umbim sends a word too many
+		plausible = length == messageHeader || length == messageHeader+4 // umbim sends a word too many
 	default:
-		plausible = length == header+4
+		plausible = length == messageHeader+4
 	}
 	if !plausible {
 		return 0, errNoFrame

@@ -119,7 +119,7 @@ var statusNames = map[Status]string{
 
 func (s Status) Error() string { return describe("MBIM status", uint32(s), statusNames[s]) }
 
-// ProtocolError is the reason why a message was refused unread.
+// ProtocolError is the reason why a message was refused before its command was run.
 type ProtocolError uint32
 
 // The protocol errors.

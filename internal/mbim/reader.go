@@ -14,12 +14,12 @@ type Reader struct {
 	skipped func(error)
 }
 
-// NewReader reads what one end sends, and tells skipped of whatever is no message of that end's.
+// NewReader reads the messages of one sender. It drops all other input, and calls skipped with the reason.
 func NewReader(from io.Reader, sender Sender, skipped func(error)) *Reader {
 	return &Reader{frames: frames.NewReader(from, sender.frameLength, skipped), joiner: joiner{skipped: skipped}, skipped: skipped}
 }
 
-// frameLength is that of the package, for one end's messages alone.
+// frameLength is like the function of that name, but also refuses the types that only the other end sends.
 func (s Sender) frameLength(b []byte) (int, error) {
 	if len(b) >= 4 && Type(le.Uint32(b)).sender() != s {
 		return 0, errNoFrame

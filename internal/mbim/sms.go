@@ -60,8 +60,8 @@ func EncodeRecords(records []Record) []byte {
 	var elements [][]byte
 	for _, record := range records {
 		element := Structure([]uint32{record.Index, uint32(record.Status)}, [][]byte{record.PDU})
-		padding := -len(record.PDU) & 3
-		elements = append(elements, element[:len(element)-padding])
+		// A record's size leaves out the padding of its PDU.
+		elements = append(elements, element[:len(element)-padding(len(record.PDU))])
 	}
 	return Structure([]uint32{formatPDU, uint32(len(records))}, elements)
 }
