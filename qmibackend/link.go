@@ -155,6 +155,7 @@ func (b *Backend) newKeeper() *link.Keeper {
 		Lease:      link.Lease(b.config.Lease),
 		Repeatable: repeatable,
 		Sending:    func() bool { return len(b.sending) > 0 },
+		Unstored:   b.receiveUnstored,
 		Traffic:    b.trace,
 		Log:        b.config.Log,
 	}

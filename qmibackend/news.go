@@ -21,11 +21,6 @@ func (s *session) News(news link.News) {
 	switch news.Kind {
 	case link.StoresChanged:
 		b.emit(StoresChanged{})
-	case link.UnstoredMessage:
-		silent := isType0(wms.Raw{Format: wms.Format3GPP, Data: news.PDU.TPDU()})
-		if !silent && !b.config.Passive && b.duplicates.isFirst(news.PDU, fromTransport) {
-			b.emit(Transferred{Content: Content{Parts: []pdumode.PDU{news.PDU}}})
-		}
 	case link.NetworkChanged:
 		s.registrationChanged()
 	case link.SIMChanged:
@@ -33,9 +28,31 @@ func (s *session) News(news link.News) {
 	}
 }
 
+// receiveUnstored announces a message that the transport has handed over, unless WMS has done so already.
+func (b *Backend) receiveUnstored(news link.News) {
+	b.indications.count(news.Source)
+	if b.config.Passive || isType0(wms.Raw{Format: wms.Format3GPP, Data: news.PDU.TPDU()}) {
+		return
+	}
+	if b.duplicates.isFirst(news.PDU, fromTransport) {
+		b.emit(Transferred{Content: Content{Parts: []pdumode.PDU{news.PDU}}})
+	}
+}
+
+// IsCopyOfTransfer reports whether a new message in a store has already come as [Transferred]. Firmware with an SMS
+// service of its own may hand a message over there and store it too. Each transfer accounts for one copy, so ask only once.
+//
+// In the other order both count, because such firmware may be about to delete the stored one.
+func (b *Backend) IsCopyOfTransfer(pdu pdumode.PDU) bool {
+	b.duplicates.mu.Lock()
+	defer b.duplicates.mu.Unlock()
+	return b.duplicates.pair(pdu, fromWMS)
+}
+
 const (
 	// duplicateTimeout is how long the second announcement of a message may lag behind the first.
-	duplicateTimeout = 30 * time.Second
+	// It leaves time for a periodic listing to find a stored copy that was not announced.
+	duplicateTimeout = 2 * time.Minute
 	// maxUnpaired bounds the announcements whose duplicate may still come.
 	maxUnpaired = 256
 )
@@ -61,19 +78,27 @@ type announcement struct {
 	at   time.Time
 }
 
-// isFirst reports whether an announcement is of a new message. Each pairs with one from the
-// other source at most, so two equal messages stay two. WMS may leave the service centre out.
+// isFirst reports whether an announcement is of a new message, and if so remembers it.
 func (f *duplicateFilter) isFirst(pdu pdumode.PDU, from source) bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.unpaired = slices.DeleteFunc(f.unpaired, func(a announcement) bool { return time.Since(a.at) > duplicateTimeout })
-	i := slices.IndexFunc(f.unpaired, func(a announcement) bool { return a.from != from && bytes.Equal(a.tpdu, pdu.TPDU()) })
-	if i >= 0 {
-		f.unpaired = slices.Delete(f.unpaired, i, i+1)
+	if f.pair(pdu, from) {
 		return false
 	}
 	f.unpaired = f.unpaired[max(0, len(f.unpaired)+1-maxUnpaired):]
 	f.unpaired = append(f.unpaired, announcement{tpdu: bytes.Clone(pdu.TPDU()), from: from, at: time.Now()})
+	return true
+}
+
+// pair removes one announcement of this message by the other source, and reports whether there was any. So two equal
+// messages stay two. Only TPDUs are compared, as WMS may leave the service centre out. The caller holds the lock.
+func (f *duplicateFilter) pair(pdu pdumode.PDU, from source) bool {
+	f.unpaired = slices.DeleteFunc(f.unpaired, func(a announcement) bool { return time.Since(a.at) > duplicateTimeout })
+	i := slices.IndexFunc(f.unpaired, func(a announcement) bool { return a.from != from && bytes.Equal(a.tpdu, pdu.TPDU()) })
+	if i < 0 {
+		return false
+	}
+	f.unpaired = slices.Delete(f.unpaired, i, i+1)
 	return true
 }
 

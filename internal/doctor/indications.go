@@ -10,27 +10,29 @@ import (
 	"qmitty/qmibackend"
 )
 
-// indicationsCheck says how a modem in MBIM mode announces messages, which no public source tells.
+// indicationsCheck names the check that says how a modem in MBIM mode announces messages. That is up to its firmware.
 const indicationsCheck = "indications"
 
 // secondIndicationWait is how long after a message its other announcement may still come.
 const secondIndicationWait = 500 * time.Millisecond
 
-// hasSecondClient reports whether the firmware has an SMS service of its own, which announces messages too.
-func (x examination) hasSecondClient() bool { return !x.subject.Modem.Status().Traits.RoutesAreOurs }
+// hasNativeSMSService reports whether the firmware has an SMS service of its own, which announces messages too.
+func (x examination) hasNativeSMSService() bool {
+	return !x.subject.Modem.Status().Traits.RoutesAreOurs
+}
 
-// noteIndicationsSoFar is for a report. A daemon has counted since its start.
+// noteIndicationsSoFar adds the counts of indications to a report. Through a daemon, they run from the daemon's start.
 func (x examination) noteIndicationsSoFar() {
-	if x.hasSecondClient() {
+	if x.hasNativeSMSService() {
 		x.add(indicationsCheck, fine("so far: "+listIndications(x.subject.Modem.Indications())))
 	}
 }
 
-// watchIndications returns a function that notes which indications have come from now until the end of the wait for a message.
+// watchIndications returns a function to call after the wait for the test message. It notes which indications have come meanwhile.
 func (x examination) watchIndications() (note func(arrived bool)) {
 	before := x.subject.Modem.Indications()
 	return func(arrived bool) {
-		if !x.hasSecondClient() {
+		if !x.hasNativeSMSService() {
 			return
 		}
 		time.Sleep(secondIndicationWait)

@@ -186,7 +186,9 @@ func (m *Mailbox) receiveStored(e *entry) {
 	// Only a message that the modem has announced can be the network's repeat. One from a listing may be the original.
 	repeat := e.indicated && !m.config.Shared && slices.Contains(m.recent, e.identity)
 	m.rememberIdentity(e.identity)
-	if repeat {
+	// The firmware may have handed this message over as well as storing it.
+	repeat = repeat || m.Modem.IsCopyOfTransfer(e.PDU)
+	if repeat && !m.config.Shared {
 		for _, part := range all {
 			m.discard(part)
 		}

@@ -34,6 +34,8 @@ const (
 type setup struct {
 	firmware       string
 	onDisk, shared bool
+	// dial, if set, replaces the rig's way to the modem.
+	dial func(*rig) (qmibackend.Link, error)
 }
 
 // rig is a mailbox on a simulated modem, under a fake clock. Each of its steps returns when all has come to rest.
@@ -78,6 +80,9 @@ func (r *rig) start() {
 	r.box, err = Open(r.dir, Config{Window: 4, Shared: r.shared, MEOnDisk: r.wantsDisk, Log: log})
 	r.must(err)
 	r.box.Start(qmibackend.Start(qmibackend.Config{Log: log, Shared: r.shared, Dial: func() (qmibackend.Link, error) {
+		if r.dial != nil {
+			return r.dial(r)
+		}
 		link, err := r.modem.Dial()
 		lossy := &lossyLink{WriteCloser: link, rig: r, messages: qmi.NewReader(link, func(error) {})}
 		return qmibackend.Link{ReadWriteCloser: lossy, Node: "sim"}, err

@@ -54,6 +54,8 @@ type Config struct {
 	Repeatable func(qmi.Message) bool
 	// Sending reports whether a send is under way, whose result the end of the session would lose.
 	Sending func() bool
+	// Unstored is given the news of each [UnstoredMessage], even while there is no session. It must not block.
+	Unstored func(News)
 	// Traffic sees every message in both directions. It must not block.
 	Traffic func(qmi.Message)
 	Log     zerolog.Logger
@@ -65,7 +67,7 @@ type Handler interface {
 	SetUp() error
 	// Indication is given each indication for the session's clients. It must not block.
 	Indication(qmi.Message)
-	// News is given each of the transport's own announcements. It must not block.
+	// News is given the transport's announcements of changes in the stores, the network and the SIM. It must not block.
 	News(News)
 	// Notice is told what has happened to the link. It must not block.
 	Notice(Notice)

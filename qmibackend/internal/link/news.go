@@ -15,7 +15,7 @@ type News struct {
 // NewsKind says what has happened.
 type NewsKind uint8
 
-// The kinds. The link deals with the last two, and the [Handler] with the others.
+// The kinds. The link itself deals with the last two.
 const (
 	// StoresChanged says that a store has a new message, or is full.
 	StoresChanged NewsKind = iota
@@ -31,13 +31,16 @@ const (
 	InputSkipped
 )
 
-// followNews runs until the connection ends.
+// followNews passes news on until the connection ends, and then what is left, which may include a message.
 func (c *connection) followNews() {
 	for {
 		select {
 		case news := <-c.News:
 			c.passOn(news)
 		case <-c.conn.Done():
+			for len(c.News) > 0 {
+				c.passOn(<-c.News)
+			}
 			return
 		}
 	}
@@ -50,6 +53,8 @@ func (c *connection) passOn(news News) {
 	case news.Kind == Reopened:
 		c.config.Log.Debug().Msg("the modem was closed; opened it again")
 		c.recheck()
+	case news.Kind == UnstoredMessage: // no listing can find it later, so it must not depend on a session
+		c.config.Unstored(news)
 	case s != nil:
 		s.Handler.News(news)
 	}
