@@ -23,9 +23,9 @@ func TestNetworkIndicationsComeOnlyWhileWatched(t *testing.T) {
 		whileWatched := changesHeard()
 		want(r, "watchers at first", r.modem.Inspect().NetworkWatchers, 1)
 
-		want(r, "requests to stop", r.cost(func() { r.WatchNetwork(false) }), 1)
+		want(r, "requests to stop", r.cost(func() { r.WatchNetwork(false) }), 2)
 		want(r, "requests to stay so", r.cost(func() { r.WatchNetwork(false) }), 0)
-		want(r, "changes heard", changesHeard(), whileWatched-1) // IMS's own indication stays on
+		want(r, "changes heard", changesHeard(), 0)
 		r.ctl("restart")
 		r.pass(reconnection)
 		want(r, "watchers after a restart", r.modem.Inspect().NetworkWatchers, 0)
@@ -35,6 +35,33 @@ func TestNetworkIndicationsComeOnlyWhileWatched(t *testing.T) {
 		want(r, "hints to look again", announced[qmibackend.NetworkChanged](r), 1)
 		want(r, "changes heard", changesHeard(), whileWatched)
 	})
+}
+
+func TestLostServiceIsAnnouncedEvenWhileTheNetworkIsNotWatched(t *testing.T) {
+	for name, c := range map[string]struct {
+		firmware string
+		shared   bool
+		heard    int
+	}{
+		"limit taken":      {firmware: "refuse NAS 0x70 --qmi 0", heard: 1},
+		"limit refused":    {firmware: "refuse NAS 0x70 --qmi 71"},
+		"limit unanswered": {firmware: "refuse NAS 0x70 --no-answer"},
+		"shared":           {firmware: "refuse NAS 0x70 --qmi 0", shared: true},
+	} {
+		withModem(t, "standard", func(r *rig) {
+			r.ctl(c.firmware)
+			r.start(qmibackend.Config{Shared: c.shared})
+			r.WatchNetwork(false)
+			r.pass(time.Minute)
+			announced[qmibackend.Event](r)
+			r.ctl("operator Elsewhere")
+			want(r, name+": changes heard while service lasts", announced[qmibackend.NetworkChanged](r), 0)
+			for _, coverage := range []string{"off", "on", "packet-only"} {
+				r.ctl("coverage " + coverage)
+				want(r, name+": changes heard for coverage "+coverage, announced[qmibackend.NetworkChanged](r), c.heard)
+			}
+		})
+	}
 }
 
 func TestWatchNetworkWaitsForNoModem(t *testing.T) {

@@ -40,8 +40,9 @@ func (b *Backend) Signal() (int, error) {
 
 // WatchNetwork says whether [NetworkChanged] is wanted for each change of
 // registration, as it is at first. The modem's indications for that wake a
-// sleeping host, and some networks bring one at each change of cell. The call
-// returns at once, and holds for later connections too.
+// sleeping host, and some networks bring one at each change of cell. Without them,
+// firmware that is able to still announces when service is lost or regained.
+// The call returns at once, and holds for later connections too.
 func (b *Backend) WatchNetwork(on bool) {
 	if wasOn := !b.ignoresNetwork.Swap(!on); wasOn != on {
 		wake.Signal(b.watchChanged)
@@ -56,6 +57,8 @@ type networkWatch struct {
 	heldUp atomic.Bool
 	// lacksSignalInfo says that the firmware has only the older of the two messages for the signal.
 	lacksSignalInfo atomic.Bool
+	// limited says that the firmware may have our limit on its system info indications.
+	limited atomic.Bool
 }
 
 func (w *networkWatch) signal() (int, error) {
@@ -76,12 +79,39 @@ func (w *networkWatch) wanted() bool {
 	return !w.backend.ignoresNetwork.Load() || w.ims.registered.Load()
 }
 
-// subscribe switches the indications on or off, as they are wanted now.
+// subscribe asks for the indications that are wanted now.
 func (w *networkWatch) subscribe() error {
-	if w.wanted() {
-		return w.nas.Subscribe()
+	switch {
+	case w.wanted():
+		return w.subscribeToAll()
+	case w.backend.config.Shared: // No public source says that a limit leaves other programs' clients alone.
+		return w.nas.Unsubscribe()
 	}
-	return w.nas.Unsubscribe()
+	return w.subscribeToService()
+}
+
+func (w *networkWatch) subscribeToAll() error {
+	if w.limited.Load() {
+		if err := unlessDeclined(w.nas.Limit(0)); err != nil {
+			return err
+		}
+		w.limited.Store(false)
+	}
+	return w.nas.Subscribe()
+}
+
+// subscribeToService asks to hear only that service is lost or regained, so that a change of cell wakes nobody.
+// Firmware that cannot limit its indications is told to send none.
+func (w *networkWatch) subscribeToService() error {
+	err := w.nas.Limit(nas.ByServiceStatus | nas.ByServiceDomain)
+	w.limited.Store(!refused(err))
+	switch {
+	case declined(err):
+		return w.nas.Unsubscribe()
+	case err != nil:
+		return err
+	}
+	return w.nas.SubscribeToSystemInfo()
 }
 
 // follow passes on each change of what is wanted, until the session ends.

@@ -27,7 +27,7 @@ var repeatables = map[qmi.Service][]qmi.MessageID{
 	},
 	qmi.NAS: {
 		nas.RegisterIndications, nas.GetSignalStrength, nas.ServingSystem, nas.BindSubscription, nas.GetSystemInfo, nas.GetSignalInfo,
-		nas.GetSelectionPreference,
+		nas.GetSelectionPreference, nas.LimitSystemInfo,
 	},
 	qmi.UIM:   {uim.ReadTransparent, uim.RegisterEvents, uim.GetCardStatus},
 	qmi.VOICE: {voice.IndicationRegister, voice.BindSubscription},

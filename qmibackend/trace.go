@@ -42,7 +42,7 @@ var messageNames = map[qmi.Service]map[qmi.MessageID]string{
 	qmi.NAS: {
 		nas.RegisterIndications: "RegisterIndications", nas.GetSignalStrength: "GetSignalStrength", nas.ServingSystem: "ServingSystem",
 		nas.BindSubscription: "BindSubscription", nas.GetSystemInfo: "GetSystemInfo", nas.SystemInfoInd: "SystemInfoInd",
-		nas.GetSignalInfo: "GetSignalInfo", nas.GetSelectionPreference: "GetSelectionPreference",
+		nas.GetSignalInfo: "GetSignalInfo", nas.GetSelectionPreference: "GetSelectionPreference", nas.LimitSystemInfo: "LimitSystemInfo",
 	},
 	qmi.VOICE: {
 		voice.IndicationRegister: "IndicationRegister", voice.OriginateUSSD: "OriginateUSSD", voice.AnswerUSSD: "AnswerUSSD",

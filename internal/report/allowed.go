@@ -141,6 +141,7 @@ func allowedInNAS() map[qmi.MessageID]messageRules {
 	status := keep(3)
 	return map[qmi.MessageID]messageRules{
 		nas.RegisterIndications:    {request: rules{0x13: keep(1), 0x18: keep(1)}},
+		nas.LimitSystemInfo:        {request: rules{0x01: keep(8)}},
 		nas.BindSubscription:       {request: rules{0x01: keep(1)}},
 		nas.GetSignalStrength:      {response: rules{0x01: keep(2)}},
 		nas.GetSelectionPreference: {response: rules{0x11: keep(2), 0x16: keep(1)}},

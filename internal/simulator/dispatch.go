@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"qmitty/qmibackend/nas"
 	"qmitty/qmibackend/qmi"
 )
 
@@ -23,6 +24,8 @@ type client struct {
 	messages bool
 	// subscribed is by the type of the TLV that switched an indication on.
 	subscribed map[qmi.TLVType]bool
+	// systemInfoLimits names the changes that bring a system info indication. With none named, every change does.
+	systemInfoLimits nas.Limits
 }
 
 // request is a message from the host. Its TLVs are read through need and want.

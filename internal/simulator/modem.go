@@ -147,6 +147,7 @@ func (m *Modem) boot() {
 		m.routes[0].Action = wms.TransferAndAck
 	}
 	m.ussd.dialogue = nil
+	m.network.announced = m.service()
 	m.recall()
 }
 

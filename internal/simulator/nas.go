@@ -16,6 +16,8 @@ const (
 	nrSignalDBm = -95
 	// systemEvents switches the serving system indication, which is on for a new client.
 	systemEvents qmi.TLVType = 0x13
+	// systemInfoEvents switches the system info indication.
+	systemInfoEvents qmi.TLVType = 0x18
 )
 
 var nasHandlers = map[qmi.MessageID]handler{
@@ -25,6 +27,7 @@ var nasHandlers = map[qmi.MessageID]handler{
 	nas.GetSelectionPreference: (*Modem).selectionPreference,
 	nas.GetSignalStrength:      (*Modem).signalStrength,
 	nas.GetSignalInfo:          recent((*Modem).signalInfo),
+	nas.LimitSystemInfo:        recent(limitSystemInfo),
 }
 
 func (m *Modem) hasSignal() bool { return m.network.covered && m.mode == dms.Online }
@@ -106,9 +109,54 @@ func (m *Modem) servingSystem(*request) (qmi.TLVs, qmi.Error) {
 	return answer(m.systemTLV())
 }
 
+func limitSystemInfo(_ *Modem, r *request) (qmi.TLVs, qmi.Error) {
+	mask := r.need(0x01)
+	limits := nas.Limits(mask.U32())
+	mask.U32() // The upper half names nothing that the simulated network has.
+	if failure := r.check(); failure != 0 {
+		return nil, failure
+	}
+	r.client.systemInfoLimits = limits
+	return nil, 0
+}
+
+// service is the part of the network's state that has indications of its own.
+type service struct {
+	radio                    nas.Radio
+	registered, circuit, ims bool
+	imsFormat                wms.Mode
+}
+
+func (m *Modem) service() service {
+	if !m.registered() {
+		return service{}
+	}
+	now := service{radio: m.network.radio, registered: true, circuit: !m.network.packetOnly, ims: m.network.ims != nil}
+	if now.ims {
+		now.imsFormat = *m.network.ims
+	}
+	return now
+}
+
 func (m *Modem) networkChanged() {
+	before := m.network.announced
+	now := m.service()
+	m.network.announced = now
+	var changed nas.Limits
+	if now.registered != before.registered || now.radio != before.radio { // Each radio has a status of its own.
+		changed |= nas.ByServiceStatus
+	}
+	if now.circuit != before.circuit {
+		changed |= nas.ByServiceDomain
+	}
+	wantsSystemInfo := func(c *client) bool {
+		return !m.old && c.subscribed[systemInfoEvents] && (c.systemInfoLimits == 0 || c.systemInfoLimits&changed != 0)
+	}
+	m.indicate(qmi.NAS, nas.SystemInfoInd, wantsSystemInfo) // It goes without its fields, which qmitty does not read.
 	m.indicate(qmi.NAS, nas.ServingSystem, subscribedTo(systemEvents), m.systemTLV())
-	m.indicate(qmi.WMS, wms.TransportRegInfoInd, subscribedTo(imsEvents), m.imsTLV(0x01))
+	if now.ims != before.ims || now.imsFormat != before.imsFormat {
+		m.indicate(qmi.WMS, wms.TransportRegInfoInd, subscribedTo(imsEvents), m.imsTLV(0x01))
+	}
 	m.indicateMBIM(registerState, m.registerState())
 	m.retry()
 }

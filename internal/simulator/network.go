@@ -27,6 +27,8 @@ type network struct {
 	name       []byte // the operator's, as the firmware gives it
 	radio      nas.Radio
 	ims        *wms.Mode // the format over IMS, if that is registered
+	// announced is the service that the modem had at the last change of the network.
+	announced service
 
 	sending   bool
 	delay     time.Duration

@@ -33,7 +33,7 @@ var questions = map[qmi.Service][]qmi.MessageID{
 var setUps = map[qmi.Service][]qmi.MessageID{
 	qmi.CTL: {qmi.AllocateClient},
 	qmi.DMS: {dms.BindSubscription},
-	qmi.NAS: {nas.BindSubscription, nas.RegisterIndications},
+	qmi.NAS: {nas.BindSubscription, nas.RegisterIndications, nas.LimitSystemInfo},
 	qmi.UIM: {uim.RegisterEvents},
 	qmi.WMS: {wms.BindSubscription, wms.EventReport, wms.IndicationRegister, wms.GetIndicationRegister},
 }

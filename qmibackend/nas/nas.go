@@ -12,6 +12,7 @@ const (
 	GetSystemInfo       qmi.MessageID = 0x4D
 	SystemInfoInd       qmi.MessageID = 0x4E
 	GetSignalInfo       qmi.MessageID = 0x4F
+	LimitSystemInfo     qmi.MessageID = 0x70
 )
 
 // Client is a client of the service.
@@ -19,17 +20,34 @@ type Client struct{ qmi.Client }
 
 // Subscribe switches on the indications for changes of registration. They
 // leave out what has not changed, so take one only as a reason to ask again.
-func (c Client) Subscribe() error { return c.register(true) }
+func (c Client) Subscribe() error { return c.register(true, true) }
+
+// SubscribeToSystemInfo switches on only the system info indication, which is the one that [Client.Limit] applies to.
+func (c Client) SubscribeToSystemInfo() error { return c.register(false, true) }
 
 // Unsubscribe switches those indications off, including the one that a new client gets without asking.
-func (c Client) Unsubscribe() error { return c.register(false) }
+func (c Client) Unsubscribe() error { return c.register(false, false) }
 
-func (c Client) register(on bool) error {
+func (c Client) register(servingSystem, systemInfo bool) error {
 	const (
 		servingSystemEvents qmi.TLVType = 0x13
 		systemInfoEvents    qmi.TLVType = 0x18
 	)
-	return c.Do(RegisterIndications, qmi.NewTLV(servingSystemEvents).Bool(on), qmi.NewTLV(systemInfoEvents).Bool(on))
+	return c.Do(RegisterIndications, qmi.NewTLV(servingSystemEvents).Bool(servingSystem), qmi.NewTLV(systemInfoEvents).Bool(systemInfo))
+}
+
+// Limits is a set of the changes that bring a system info indication. The empty set means every change, that of the cell too.
+type Limits uint32
+
+// The limits that qmitty uses, as the Gobi API's NASLimitSystemInfoIndications numbers them.
+const (
+	ByServiceStatus Limits = 1 << iota // A radio has gained or lost its service.
+	ByServiceDomain                    // Circuit or packet service has come or gone.
+)
+
+// Limit says which changes are to bring a system info indication.
+func (c Client) Limit(limits Limits) error {
+	return c.Do(LimitSystemInfo, qmi.NewTLV(0x01).U32(uint32(limits)).U32(0))
 }
 
 // Bind moves the client to a subscription, counted from zero.

@@ -20,6 +20,10 @@ func TestIndicationsAreSwitched(t *testing.T) {
 	qmitest.Succeeds(t, c.Subscribe())
 	modem.Answers(0x03, "13=00, 18=00", "")
 	qmitest.Succeeds(t, c.Unsubscribe())
+	modem.Answers(0x03, "13=00, 18=01", "")
+	qmitest.Succeeds(t, c.SubscribeToSystemInfo())
+	modem.Answers(112, "01=0300000000000000", "")
+	qmitest.Succeeds(t, c.Limit(ByServiceStatus|ByServiceDomain))
 }
 
 func TestCapturedServingSystems(t *testing.T) {
