@@ -15,7 +15,7 @@ const (
 	// firstRecheck is the first wait before we look again at output of which the kernel has said nothing.
 	firstRecheck = 25 * time.Millisecond
 	// slowRecheck is the longest such wait on a pty or a socket. It keeps a client that never reads from costing wake-ups.
-	slowRecheck = 30 * time.Second
+	slowRecheck = 10 * time.Minute
 )
 
 // Output is bytes for one client.

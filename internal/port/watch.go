@@ -13,7 +13,8 @@ import (
 //
 // The first watches the node alone, and wakes us. It cannot count opens, because inotify merges equal neighbours in a
 // queue. The second watches the node's folder as well, which puts another event between any two. That one hears of every
-// pty on the machine, so nothing waits for it, and it is read only when we are awake anyway.
+// pty on the machine, so nothing waits for it, and it is read only when we are awake anyway. If it has overflowed by
+// then, a probe corrects the count.
 type ptyWatch struct {
 	activity   *os.File
 	activityFD int
