@@ -252,13 +252,18 @@ func TestTheRoomIsThatOfTheAreaInUse(t *testing.T) {
 	for _, s := range []setup{{}, {onDisk: true}} {
 		run(t, s, func(r *rig) {
 			r.ctl("deliver one")
+			r.ctl("spoil") // Only the modem counts this, and it is no part of an ME on the disk.
 			r.box.SetMemory(sms.SM)
 			r.ctl("fill SM")
 			r.ctl("deliver --acked two")
 			r.wantStore(sms.SM, "31 two")
 			room := r.box.MeasureRoom()
 			got := fmt.Sprint(room.Stores[:2], room.Overflow, room.Unsaved, room.Direct)
-			if got != "[{ME 1 255 <nil>} {SM 30 30 <nil>}] 1 0 false" || !slices.Equal(room.ForArrivals, []sms.Store{sms.SM}) {
+			want := "[{ME 2 255 <nil>} {SM 30 30 <nil>}] 1 0 false"
+			if s.onDisk {
+				want = "[{ME 1 255 <nil>} {SM 30 30 <nil>}] 1 0 false"
+			}
+			if got != want || !slices.Equal(room.ForArrivals, []sms.Store{sms.SM}) {
 				r.Errorf("%+v", room)
 			}
 		})

@@ -170,6 +170,7 @@ func TestDirectDeliveryLeavesStoredMessagesAloneAndTheLogCountsThem(t *testing.T
 		r.box.MarkRead(r.list(sms.ME)[0])
 		port := r.addPort(wantsDirect)
 		r.wantNotices(port)
+		r.wantLog(`"unread":2`, 1)
 		port.Want(sms.Interest{})
 		port.Want(wantsDirect)
 		r.wantLog(`"unread":2`, 1)
@@ -224,5 +225,17 @@ func TestUnderSharedADeliveredMessageStaysForTheOtherProgram(t *testing.T) {
 		r.ctl("deliver hello")
 		r.delivery(port, "hello").Confirm()
 		r.wantInModem(1)
+	})
+}
+
+func TestADeliveryWaitsUntilItsPortIsReady(t *testing.T) {
+	run(t, setup{}, func(r *rig) {
+		port := r.addPort(wantsDirect)
+		r.wantLog("unread", 0)
+		r.ctl("deliver hello")
+		if _, found := port.Next(Ready{Notice: true}, sms.ME); found {
+			r.Error("a port that awaits an acknowledgement is given the next message")
+		}
+		r.delivery(port, "hello").Confirm()
 	})
 }

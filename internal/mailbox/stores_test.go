@@ -307,3 +307,35 @@ func TestABulkDeleteThatLosesItsModemFails(t *testing.T) {
 		}
 	})
 }
+
+func TestAMessageThatIsListedInMECanBeDeletedInMTAlsoWhenItsSlotWasUsedBefore(t *testing.T) {
+	run(t, setup{}, func(r *rig) {
+		for range 2 {
+			r.ctl("deliver hello")
+			r.wantStore(sms.ME, "1 hello")
+			r.must(r.port.Delete(at(sms.MT, 1)))
+		}
+	})
+}
+
+func TestANoticeTakesOverAnIndexOnceTheClientHasDeletedThere(t *testing.T) {
+	run(t, setup{}, func(r *rig) {
+		r.ctl("deliver old")
+		r.wantStore(sms.ME, "1 old")
+		r.must(r.port.Delete(at(sms.ME, 1)))
+		r.port.Want(wantsNotices)
+		r.ctl("deliver new")
+		r.wantNotices(r.port, "ME 1")
+		r.must(r.port.Delete(at(sms.ME, 1)))
+	})
+}
+
+func TestAMessageThatTheModemCannotReadIsLeftOutButCanBeDeleted(t *testing.T) {
+	run(t, setup{}, func(r *rig) {
+		r.ctl("spoil")
+		r.ctl("deliver hello")
+		r.wantStore(sms.ME, "2 hello")
+		r.must(r.port.Delete(at(sms.ME, 1)))
+		r.wantInModem(1)
+	})
+}
