@@ -221,3 +221,14 @@ func TestMisspeltCommandsAndFlagsGetAHint(t *testing.T) {
 		}
 	}
 }
+
+func TestTheDoctorSaysThatADaemonIgnoresItsSendingFlags(t *testing.T) {
+	t.Parallel()
+	d := startDaemon(t)
+	for flag, warns := range map[string]bool{"--ims=never": true, "--format=3gpp": true, "--ims=auto": false, "--format=auto": false} {
+		text, _ := doctorOf(t, "--device=sim", "--state-dir", d.dir+"/state", "--send-to", appPeer, flag)
+		if strings.Contains(text, "have no effect") != warns {
+			t.Errorf("with %s, the doctor says:\n%s", flag, text)
+		}
+	}
+}

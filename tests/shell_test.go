@@ -30,6 +30,9 @@ func TestTextsFromAShellArriveWhole(t *testing.T) {
 	}{
 		"empty":            {text: "", parts: 1},
 		"like a flag":      {text: "-5 °C, or --less", parts: 1},
+		"a minus sign":     {text: "-€5", parts: 1},
+		"a banner":         {text: "---ALARM---", parts: 1},
+		"a list item":      {text: "-Pump:off", parts: 1},
 		"like AT":          {text: "a\x1ab\x1b\r\nOK\r\n\"@$_", parts: 1},
 		"one full part":    {text: strings.Repeat("a", 160), parts: 1},
 		"escapes":          {text: strings.Repeat("€", 81), parts: 2},
@@ -66,12 +69,17 @@ func TestAFailedSendSaysWhy(t *testing.T) {
 	}
 	fails("+12025550123", strings.Repeat("a", 1531), "11 parts")
 	fails("+12025550123", "caf\xe9", "not UTF-8")
+	fails("+12025550123", "-ALARM", "put -- before")
 	fails("nobody", "Secret", "phone number")
 	d.ctl("fail", "--rp", "21")
 	fails("+12025550123", "Secret", "+CMS ERROR: 21")
 	d.ctl("sim", "removed")
 	fails("+12025550123", "Secret", "insert a SIM")
+	fails("+12025550123", "Secret", "insert a SIM")
 	d.stop(syscall.SIGTERM)
+	if count := strings.Count(d.log.String(), "'qmitty ctl send' failed"); count != 2 {
+		t.Errorf("failures of two kinds are logged %d times", count)
+	}
 	if log := d.log.String(); strings.Contains(log, "Secret") || strings.Contains(log, "5550123") {
 		t.Error("the log has a text or a number")
 	}

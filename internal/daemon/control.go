@@ -22,7 +22,7 @@ const (
 	statusTimeout = time.Second
 	// HealthTimeout is how long a health request waits for the modem. Monitoring systems give a check 10 s.
 	HealthTimeout = 7 * time.Second
-	// validityOfADay has the network try for 24 hours, as text mode does by default (23.040 9.2.3.12.1).
+	// validityOfADay is the validity period of 24 hours, which is text mode's default too (23.040 9.2.3.12.1).
 	validityOfADay = 167
 )
 
@@ -66,7 +66,7 @@ func (d *Daemon) send(number, text string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	// The ports count their references upwards from the seed, so counting downwards keeps clear of them for longest.
+	// The parts of a long text share a reference. The ports count theirs up from the seed, so we count down to avoid them.
 	reference := uint8(d.config.Modem.Seed) - uint8(d.shellSends.Add(1))
 	parts, err := outbox.ComposeText(to, text, validityOfADay, reference)
 	if err != nil {
@@ -76,7 +76,8 @@ func (d *Daemon) send(number, text string) (string, error) {
 	if err != nil {
 		code := cms.Of(err)
 		result := fmt.Sprintf("+CMS ERROR: %d", uint16(code))
-		d.config.Log.Warn().Str("result", result).Err(err).Str("advice", code.Advice()).Msg("'qmitty ctl send' failed")
+		log := d.config.Log.Hook(&d.sendFailures)
+		log.Warn().Str("result", result).Err(err).Str("advice", code.Advice()).Msg("'qmitty ctl send' failed with " + result)
 		return "", fmt.Errorf("the send failed with %s (%s): %w; %s", result, code.Error(), err, code.Advice())
 	}
 	if len(parts) == 1 {

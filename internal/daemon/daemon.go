@@ -86,6 +86,8 @@ type Daemon struct {
 	// lastReceived is when the last message arrived, and shellSends counts the texts of 'qmitty ctl send'.
 	lastReceived atomic.Pointer[time.Time]
 	shellSends   atomic.Uint32
+	// sendFailures keeps a script that retries its send from filling the log.
+	sendFailures repeatFilter
 
 	// settled is closed once commands need wait for the modem no longer.
 	settled chan struct{}
@@ -221,7 +223,7 @@ func (d *Daemon) startMonitor() {
 }
 
 func (d *Daemon) subject() health.Subject {
-	return health.Subject{Modem: d.mailbox.Modem, Mailbox: d.mailbox, PINProblem: d.pin.Problem}
+	return health.Subject{Modem: d.mailbox.Modem, Mailbox: d.mailbox, Shared: d.config.Shared, PINProblem: d.pin.Problem}
 }
 
 // modemConfig completes the backend's settings with what the state folder remembers from the last run.

@@ -17,6 +17,7 @@ import (
 	"qmitty/internal/sharing"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/wms"
 )
 
 // host examines the machine: its devices, their permissions, and the programs that use them.
@@ -26,12 +27,12 @@ type host struct {
 	modems []discover.Modem
 }
 
-// examine returns the daemon that serves the modem. If there is none, and no
-// problem, it leaves Modem ready to dial.
+// examine checks the machine, and returns the daemon that serves the modem. If there
+// is no such daemon and no problem, it sets h.Modem.Dial, so that the doctor can open the modem itself.
 func (h *host) examine(ctx context.Context) *daemon {
 	daemons := findDaemons(h.Daemons)
-	builtIn := h.Modem.Dial != nil
-	if !builtIn {
+	simulated := h.Modem.Dial != nil
+	if !simulated {
 		h.checkDevices(daemons)
 		h.checkOtherPrograms()
 	}
@@ -42,17 +43,26 @@ func (h *host) examine(ctx context.Context) *daemon {
 		if h.sameModem(d.device, h.Device) {
 			h.add("daemon", fine("qmitty is serving this modem, and was asked about it"))
 			h.checkVolatileStore(d)
+			h.checkSendingFlags()
 			return d
 		}
 	}
-	if !builtIn {
+	if !simulated {
 		h.checkVolatileStore(nil)
 		h.checkAccess(ctx)
 	}
 	return nil
 }
 
-// checkDevices lists the modems, and settles which is meant where none is named.
+// checkSendingFlags warns that a daemon's self-test will not try what --format or --ims asks for.
+func (h *host) checkSendingFlags() {
+	choosesFormat := h.Modem.Format != "" && h.Modem.Format != qmibackend.FormatAuto
+	if choosesFormat || h.Modem.IMS != wms.IMSUnstated {
+		h.add("flags", warning("--format and --ims have no effect, as the daemon sends with its own", "stop the daemon to try others"))
+	}
+}
+
+// checkDevices lists the modems and, if no device was named, chooses one.
 func (h *host) checkDevices(daemons []*daemon) {
 	protocol := discover.ProtocolFor(string(h.Access.MBIM))
 	h.modems = discover.Modems(h.Root, protocol)

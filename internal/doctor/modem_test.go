@@ -9,6 +9,7 @@ import (
 	"qmitty/qmibackend/dms"
 	"qmitty/qmibackend/nas"
 	"qmitty/qmibackend/qmi"
+	"qmitty/qmibackend/uim"
 	"qmitty/qmibackend/wms"
 )
 
@@ -46,7 +47,11 @@ var conditions = []struct {
 	},
 	{
 		name: "silent about the network", quirk: func(m *qmi.Message) bool { return m.Service != qmi.NAS || m.ID != nas.ServingSystem },
-		check: "registration", level: Problem, words: "did not answer",
+		check: "registration", level: Warning, words: "did not answer", works: true,
+	},
+	{
+		name: "silent about more than one thing", quirk: func(m *qmi.Message) bool { return m.ID != uim.GetCardStatus && m.ID != wms.GetRoutes },
+		check: "SIM", level: Problem, words: "did not answer",
 	},
 	{
 		name: "packets only", commands: []string{"coverage packet-only"},

@@ -1,12 +1,15 @@
 package health
 
 import (
+	"cmp"
 	"iter"
 	"strings"
 
+	"qmitty/cms"
 	"qmitty/internal/mailbox"
 	"qmitty/internal/sharing"
 	"qmitty/qmibackend"
+	"qmitty/qmibackend/qmi"
 )
 
 // Subject is the modem to examine, and what the daemon that serves it knows besides.
@@ -14,11 +17,13 @@ type Subject struct {
 	Modem *qmibackend.Backend
 	// Mailbox is nil if no daemon serves the modem.
 	Mailbox *mailbox.Mailbox
+	// Shared says that another program chooses the store for new messages.
+	Shared bool
 	// PINProblem, if set, says why the daemon has not entered the PIN that it was given.
 	PINProblem func() string
 }
 
-func (s Subject) served() bool { return s.Mailbox != nil }
+func (s Subject) hasDaemon() bool { return s.Mailbox != nil }
 
 func (s Subject) pinProblem() string {
 	if s.PINProblem == nil {
@@ -30,7 +35,7 @@ func (s Subject) pinProblem() string {
 // Connection judges whether the modem can be asked at all.
 func (s Subject) Connection() Verdict {
 	if !s.Modem.Status().Connected {
-		// A request waits for a session that is only being renewed, and fails at once if the modem has gone.
+		// The backend may just be reconnecting. Any request waits for that, and fails at once if the modem has gone.
 		_, _ = s.Modem.OperatingMode()
 	}
 	return s.lastKnownConnection()
@@ -50,10 +55,16 @@ func (s Subject) lastKnownConnection() Verdict {
 	if !status.Connected {
 		// The backend's errors carry their advice after a semicolon.
 		detail, advice, _ := strings.Cut(status.Problem.Error(), "; ")
-		verdict = critical(detail, advice)
+		verdict = critical(detail, cmp.Or(advice, cms.MEFailure.Advice()))
 	}
 	verdict.Check = ModemCheck
 	return verdict
+}
+
+// stillAnswers tells firmware that ignores one question from a modem that hangs, by asking another.
+func (s Subject) stillAnswers() bool {
+	_, err := s.Modem.Routes()
+	return err == nil || qmi.Refused(err)
 }
 
 // HeldBy is the verdict on another program that keeps the device open. It is only a
@@ -81,8 +92,9 @@ func (s Subject) Examine(facts *Facts) iter.Seq[Verdict] {
 			if err != nil {
 				verdict = CannotTell(err)
 			}
-			if verdict.Unanswered && !check.essential {
+			if verdict.Unanswered && (!check.essential || s.stillAnswers()) {
 				verdict.Level = Warning
+				verdict.Advice = "SMS may work all the same: try 'qmitty doctor --send-to'"
 			}
 			verdict.Check = check.name
 			verdict.Secondary = offAir || err != nil && !check.essential
@@ -91,7 +103,7 @@ func (s Subject) Examine(facts *Facts) iter.Seq[Verdict] {
 				return
 			}
 		}
-		facts.Room = s.measureRoom()
+		facts.Room = e.withRoutedStore(s.measureRoom())
 		for _, verdict := range judgeRoom(facts.Room) {
 			if !yield(verdict) {
 				return
@@ -100,12 +112,12 @@ func (s Subject) Examine(facts *Facts) iter.Seq[Verdict] {
 	}
 }
 
-// serviceChecks has causes before their effects.
+// serviceChecks lists the checks in order, each before those that its failure would explain.
 var serviceChecks = []struct {
 	name  Check
 	judge func(examination) (Verdict, error)
 	// essential marks a check whose failure takes the modem off the air, and so explains the later ones.
-	// Firmware that refuses or ignores any other question may still do SMS, so that is no fault.
+	// If the modem refuses or ignores the question of any other check, only the doctor mentions it.
 	essential bool
 }{
 	{name: SIMCheck, judge: examination.judgeSIM, essential: true},

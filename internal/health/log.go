@@ -32,11 +32,12 @@ func (l *faultLog) update(report Report) {
 	}
 	for _, fault := range before {
 		now, judged := report.verdictOn(fault.Check)
+		// A report on the stores has a verdict on the room only while that is short.
 		roomIsBack := !judged && fault.Check == RoomCheck && len(report.Room.Stores) > 0
 		switch {
 		case roomIsBack, judged && now.Level == OK:
 			l.log.Info().Stringer("health", report.Level()).Msgf("%s is well again, but another fault remains", fault.Check)
-		case !judged || now.Secondary: // A worse fault hides this one, which is no news when it shows again.
+		case !judged || now.Secondary: // A worse fault hides this one. It stays open, so as not to be logged twice.
 			l.open = append(l.open, fault)
 		}
 	}

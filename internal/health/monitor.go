@@ -37,10 +37,11 @@ func NewMonitor(log zerolog.Logger) *Monitor {
 	return &Monitor{wakeup: make(chan struct{}, 1), faults: faultLog{log: log}, report: silentReport()}
 }
 
-// Start watches a served modem until ctx ends. The monitor calls prepare before each examination.
-func (m *Monitor) Start(ctx context.Context, subject Subject, prepare func()) {
+// Start watches a daemon's modem until ctx ends. It calls unlockSIM before each examination,
+// so that a SIM whose PIN the daemon has is never reported as locked.
+func (m *Monitor) Start(ctx context.Context, subject Subject, unlockSIM func()) {
 	m.subject = subject
-	go m.run(ctx, prepare)
+	go m.run(ctx, unlockSIM)
 }
 
 // Changed is the mailbox's [mailbox.Config.Changed]. It never blocks.
@@ -55,12 +56,19 @@ func (m *Monitor) Changed(change sms.Change) {
 
 // Report returns what the last examination found, without a request to the modem.
 func (m *Monitor) Report() Report {
-	if connection := m.subject.lastKnownConnection(); connection.Level != OK {
-		return Report{Verdicts: []Verdict{connection}}
-	}
 	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.report
+	last := m.report
+	m.mu.Unlock()
+	report, _ := m.ifConnected(last)
+	return report
+}
+
+// ifConnected returns the given report while the modem is connected, and otherwise one that says why it is not.
+func (m *Monitor) ifConnected(report Report) (_ Report, connected bool) {
+	if connection := m.subject.lastKnownConnection(); connection.Level != OK {
+		return Report{Verdicts: []Verdict{connection}}, false
+	}
+	return report, true
 }
 
 // Refresh examines the modem now. If that takes longer than the timeout, the report is that the modem does not answer.
@@ -74,21 +82,20 @@ func (m *Monitor) Refresh(timeout time.Duration) Report {
 	case <-done:
 		return m.Report()
 	case <-time.After(timeout):
+		report, _ := m.ifConnected(silentReport())
+		return report
 	}
-	if connection := m.subject.lastKnownConnection(); connection.Level != OK {
-		return Report{Verdicts: []Verdict{connection}}
-	}
-	return silentReport()
 }
 
 // silentReport is the report on a modem that is connected, but has not answered an examination.
 func silentReport() Report {
 	verdict := CannotTell(qmi.ErrTimeout)
 	verdict.Check = ModemCheck
+	verdict.Detail = "it does not answer"
 	return Report{Verdicts: []Verdict{verdict}}
 }
 
-func (m *Monitor) run(ctx context.Context, prepare func()) {
+func (m *Monitor) run(ctx context.Context, unlockSIM func()) {
 	var settled <-chan time.Time
 	for {
 		select {
@@ -96,7 +103,7 @@ func (m *Monitor) run(ctx context.Context, prepare func()) {
 			return
 		case <-settled:
 		case <-m.wakeup:
-			if m.canWait() {
+			if m.shouldSettle() {
 				if settled == nil {
 					settled = time.After(settleTime)
 				}
@@ -106,7 +113,7 @@ func (m *Monitor) run(ctx context.Context, prepare func()) {
 		settled = nil
 		changes, waiting := m.takeWork()
 		if len(waiting) > 0 || m.mayBeOutdated(changes) {
-			prepare()
+			unlockSIM()
 			m.update(ctx)
 		}
 		for _, done := range waiting {
@@ -115,9 +122,9 @@ func (m *Monitor) run(ctx context.Context, prepare func()) {
 	}
 }
 
-// canWait reports whether the work at hand should wait for the settle time. A caller
-// of Refresh should not, nor should a mere rescan, whose wake-up we want to share.
-func (m *Monitor) canWait() bool {
+// shouldSettle reports whether to wait for settleTime first. A caller of Refresh is not kept waiting.
+// Nor is the mailbox's periodic rescan, as the timer would wake an idle daemon a second time.
+func (m *Monitor) shouldSettle() bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return len(m.waiting) == 0 && m.changes&^sms.RescanStarted != 0
@@ -138,14 +145,15 @@ func (m *Monitor) mayBeOutdated(changes sms.Change) bool {
 	if changes&(sms.NetworkChanged|sms.ArrivalRefused) != 0 {
 		return true
 	}
-	if changes != 0 && !sameFaults(judgeRoom(last.Room), judgeRoom(m.subject.Mailbox.KnownRoom())) {
+	room := examination{Subject: m.subject, Facts: &last.Facts}.withRoutedStore(m.subject.Mailbox.KnownRoom())
+	if changes != 0 && !sameFaults(judgeRoom(last.Room), judgeRoom(room)) {
 		return true
 	}
 	return changes&sms.RescanStarted != 0 && m.serviceDiffers(last)
 }
 
-// serviceDiffers asks the one question whose answer is likeliest to have changed unannounced.
-// The modem's indications of registration are usually off, because they wake the host at each change of cell.
+// serviceDiffers looks for a change that the modem has not announced, as old firmware does not.
+// To keep an idle daemon quiet, it asks only about the last fault or, if there was none, the registration.
 func (m *Monitor) serviceDiffers(last Report) bool {
 	modem := m.subject.Modem
 	switch {
@@ -157,6 +165,8 @@ func (m *Monitor) serviceDiffers(last Report) bool {
 	case last.RadioOff:
 		online, err := modem.Online()
 		return err != nil || online
+	case slices.ContainsFunc(last.Faults(), isBadSetting):
+		return true
 	case last.Network == nil: // This firmware does not say.
 		return false
 	}
@@ -165,33 +175,36 @@ func (m *Monitor) serviceDiffers(last Report) bool {
 	return isRegistered != (last.Network.Registration == nas.Registered)
 }
 
+// isBadSetting reports whether a fault is a setting that stops SMS, and that another program may correct at any time.
+func isBadSetting(fault Verdict) bool {
+	return fault.Level == Critical && (fault.Check == SMSCCheck || fault.Check == RoutesCheck)
+}
+
 func (m *Monitor) update(ctx context.Context) {
-	report, reached := m.examine()
+	report, connected := m.examine()
 	m.mu.Lock()
 	m.report = report
 	m.mu.Unlock()
 	// The backend itself logs a modem that is lost or held, and its return. A daemon that is stopping has no faults.
-	if reached && ctx.Err() == nil {
+	if connected && ctx.Err() == nil {
 		m.faults.update(report)
 	}
 }
 
-// examine stops at the first essential question that gets no answer, as each further one would take as long.
-func (m *Monitor) examine() (report Report, reached bool) {
+// examine stops as soon as the modem turns out to hang, as each further question would wait for its timeout.
+func (m *Monitor) examine() (report Report, connected bool) {
 	connection := m.subject.Connection()
-	if connection.Level == OK {
-		for verdict := range m.subject.Examine(&report.Facts) {
-			report.Verdicts = append(report.Verdicts, verdict)
-			if verdict.Unanswered && verdict.Level == Critical {
-				break
-			}
-		}
-		connection = m.subject.lastKnownConnection()
-	}
+	report.Verdicts = []Verdict{connection}
 	if connection.Level != OK {
-		return Report{Verdicts: []Verdict{connection}}, false
+		return report, false
 	}
-	return report, true
+	for verdict := range m.subject.Examine(&report.Facts) {
+		if verdict.Unanswered && verdict.Level == Critical {
+			return m.ifConnected(silentReport())
+		}
+		report.Verdicts = append(report.Verdicts, verdict)
+	}
+	return m.ifConnected(report)
 }
 
 func sameFaults(a, b []Verdict) bool {

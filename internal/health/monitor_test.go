@@ -33,6 +33,10 @@ type rig struct {
 }
 
 func withRig(t *testing.T, personality string, test func(*rig)) {
+	withDaemon(t, personality, false, test)
+}
+
+func withDaemon(t *testing.T, personality string, shared bool, test func(*rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{T: t}
 		r.monitor = NewMonitor(zerolog.New(r))
@@ -43,12 +47,12 @@ func withRig(t *testing.T, personality string, test func(*rig)) {
 		dir, err := state.Open(t.TempDir(), zerolog.Nop())
 		r.must(err)
 		defer dir.Close()
-		box, err := mailbox.Open(dir, mailbox.Config{Changed: r.monitor.Changed, Log: zerolog.Nop()})
+		box, err := mailbox.Open(dir, mailbox.Config{Shared: shared, Changed: r.monitor.Changed, Log: zerolog.Nop()})
 		r.must(err)
-		modem := qmibackend.Start(qmibackend.Config{Dial: r.dial, Log: zerolog.Nop()})
+		modem := qmibackend.Start(qmibackend.Config{Dial: r.dial, Shared: shared, Log: zerolog.Nop()})
 		box.Start(modem)
 		defer box.Close()
-		r.monitor.Start(t.Context(), Subject{Modem: modem, Mailbox: box}, func() {})
+		r.monitor.Start(t.Context(), Subject{Modem: modem, Mailbox: box, Shared: shared}, func() {})
 		r.after(10 * time.Second)
 		test(r)
 	})
@@ -222,5 +226,60 @@ func TestAQuestionThatSMSCanDoWithoutIsNoFault(t *testing.T) {
 		if report := r.monitor.Refresh(time.Minute); report.Level() != OK {
 			t.Error("the report is:", report.Summary())
 		}
+	})
+}
+
+func TestUnderSharingTheStoreThatTheRoutesNameCounts(t *testing.T) {
+	for store, want := range map[string]Level{"ME": Critical, "SM": Warning} {
+		withDaemon(t, "standard", true, func(r *rig) {
+			r.logs(" used", 61*time.Second, "fill "+store, "deliver Hello")
+			refused := r.modem.Inspect().Refused > 0
+			if report := r.monitor.Refresh(time.Minute); report.Level() != want || refused != (want == Critical) {
+				t.Errorf("with %s full, refused is %t, and the report is %s: %s", store, refused, report.Level(), report.Summary())
+			}
+		})
+	}
+}
+
+func TestAHungModemIsNotBlamedOnItsSIM(t *testing.T) {
+	withRig(t, "standard", func(r *rig) {
+		r.after(61*time.Second, "fill SM")
+		r.after(0, "hang")
+		for range 3 {
+			summary := r.monitor.Refresh(7 * time.Second).Summary()
+			if !strings.HasPrefix(summary, "modem: ") || !strings.Contains(summary, "check") {
+				t.Error("the report should name the modem, and give advice:", summary)
+			}
+		}
+		lines, _ := r.after(time.Hour, "restart")
+		if text := strings.Join(lines, ""); strings.Contains(text, "SIM") || strings.Contains(text, "store SM") {
+			t.Error("the log has", text)
+		}
+	})
+}
+
+func TestFirmwareThatIgnoresOneQuestionCanStillDoSMS(t *testing.T) {
+	for _, request := range []string{"UIM 0x2F", "NAS 0x24"} {
+		withRig(t, "standard", func(r *rig) {
+			r.after(0, "refuse "+request+" --no-answer")
+			if report := r.monitor.Refresh(7 * time.Second); report.Level() != Warning {
+				t.Errorf("%s: the report is %s: %s", request, report.Level(), report.Summary())
+			}
+		})
+	}
+}
+
+func TestTheRescanFindsThatAServiceCentreIsBack(t *testing.T) {
+	withRig(t, "standard", func(r *rig) {
+		r.filter(func(m *qmi.Message) bool {
+			if m.Service == qmi.WMS && m.ID == wms.GetSMSCAddress {
+				m.TLVs = qmi.TLVs{qmi.Result(0), qmi.NewTLV(0x01, []byte("145")...).Short(nil)}
+			}
+			return true
+		})
+		r.monitor.Refresh(time.Minute)
+		r.logs("none is stored", time.Second)
+		r.filter(nil)
+		r.logs("well again", 61*time.Second)
 	})
 }

@@ -18,7 +18,7 @@ const nearlyFullPercent = 90
 const deleteAdvice = "have the client delete what it has read, or send AT+CMGD=1,3"
 
 func (s Subject) measureRoom() mailbox.Room {
-	if s.served() {
+	if s.hasDaemon() {
 		return s.Mailbox.MeasureRoom()
 	}
 	// With no daemon, nobody has chosen a store for arrivals yet, so either may be it.
@@ -31,8 +31,18 @@ func (s Subject) measureRoom() mailbox.Room {
 	return room
 }
 
-// judgeRoom gives a verdict on each store that holds ordinary messages, and one on the
-// room as a whole if that is short. SR and BM cannot run full, as their oldest entries give way.
+// withRoutedStore says which store takes new messages under --shared, where the other program's routes decide that.
+func (e examination) withRoutedStore(room mailbox.Room) mailbox.Room {
+	for _, route := range e.Routes {
+		if e.Shared && storesMessage(route) && e.isForOrdinaryMessages(route) {
+			room.ForArrivals = []sms.Store{sms.Store(StoreName(route.Storage))}
+		}
+	}
+	return room
+}
+
+// judgeRoom gives a verdict on each store that holds ordinary messages, and one more if new
+// messages are short of room. SR and BM cannot run full, as their oldest entries give way.
 func judgeRoom(room mailbox.Room) []Verdict {
 	whole := judgeWholeRoom(room)
 	whole.Check = RoomCheck
@@ -86,7 +96,7 @@ func judgeWholeRoom(room mailbox.Room) Verdict {
 }
 
 // takesDirectly reports whether a client gets new messages although their store is full.
-// That cannot be counted on once the modem has no slot at all: an EC20 then refuses every message.
+// That needs a free slot in ME or SM all the same: with none, a Quectel EC20 refuses every message.
 func takesDirectly(room mailbox.Room) bool {
 	return room.Direct && fullStores(room, sms.MT.Parts()) == nil
 }

@@ -15,12 +15,13 @@ func (e examination) judgeRoutes() (Verdict, error) {
 	if err != nil {
 		return Verdict{}, err
 	}
+	e.Routes = routes.List
 	var parts []string
 	for _, route := range routes.List {
 		parts = append(parts, className(route.Class)+": "+describeAction(route))
 	}
 	detail := strings.Join(parts, ", ")
-	unsafe := slices.DeleteFunc(routes.List, e.isSafe)
+	unsafe := slices.DeleteFunc(slices.Clone(routes.List), e.isSafe)
 	advice := "'qmitty serve' mends them, unless it is --shared"
 	if !e.routesAreOurs() {
 		advice = "qmitty leaves them to this modem's own SMS service, so set them with 'qmicli -p --wms-set-routes'"
@@ -36,20 +37,29 @@ func (e examination) judgeRoutes() (Verdict, error) {
 
 func (e examination) routesAreOurs() bool { return e.Modem.Status().Traits.RoutesAreOurs }
 
-// isSafe reports whether a route loses nothing. A transfer needs a daemon to take it, or the firmware's own SMS service.
+func storesMessage(route wms.Route) bool {
+	return route.Action == wms.StoreAndNotify && route.Storage != wms.NoStorage
+}
+
+// isSafe reports whether a route loses nothing. One that transfers a message without storing it
+// is safe only if somebody takes the message: a daemon or, in MBIM mode, the firmware's own SMS service.
 func (e examination) isSafe(route wms.Route) bool {
-	stores := route.Action == wms.StoreAndNotify && route.Storage != wms.NoStorage
+	stores := storesMessage(route)
 	if !e.routesAreOurs() {
 		return stores || route.Action == wms.TransferOnly || route.Action == wms.TransferAndAck
 	}
-	return stores || e.served() && route.Action == wms.TransferOnly
+	return stores || e.hasDaemon() && route.Action == wms.TransferOnly
 }
 
 // stopsOrdinaryMessages reports whether an unsafe route is the one that ordinary messages take.
 func (e examination) stopsOrdinaryMessages(route wms.Route) bool {
-	if e.served() && route.Action == wms.TransferAndAck { // The daemon stores what it is handed.
+	if e.hasDaemon() && route.Action == wms.TransferAndAck { // The daemon stores what it is handed.
 		return false
 	}
+	return e.isForOrdinaryMessages(route)
+}
+
+func (e examination) isForOrdinaryMessages(route wms.Route) bool {
 	if e.Network != nil && (e.Network.Radio == nas.CDMA || e.Network.Radio == nas.EVDO) {
 		return route.Class == wms.ClassCDMA
 	}

@@ -66,7 +66,7 @@ func (e examination) judgeRegistration() (Verdict, error) {
 
 // startUpAdvice is for a step that a phone's firmware leaves to its host, and that the daemon takes.
 func (e examination) startUpAdvice(step string) string {
-	if e.served() {
+	if e.hasDaemon() {
 		return "the daemon " + step + " unless it is --shared; its log says why it has not"
 	}
 	return "the daemon will mend that: 'qmitty serve' " + step + ", unless it is --shared; start it, and run the doctor again"
@@ -80,17 +80,17 @@ func (e examination) judgeRadioOff(mode dms.OperatingMode) Verdict {
 	case mode == dms.LowPower && e.Modem.ProbablyFCCLocked():
 		detail += " and refuses to go online, so the module is probably FCC-locked"
 		return critical(detail, "qmitty does not unlock it; see "+qmibackend.FCCUnlockPage)
-	case mode == dms.LowPower && !e.served():
+	case mode == dms.LowPower && !e.hasDaemon():
 		// Only an attempt to go online shows the lock, and the doctor changes nothing.
 		const fccHint = "; a laptop module that then stays off is probably FCC-locked: see " + qmibackend.FCCUnlockPage
 		return critical(detail, e.startUpAdvice("switches it on")+fccHint)
-	case mode.AwaitsHost() && !e.served():
+	case mode.AwaitsHost() && !e.hasDaemon():
 		return critical(detail, e.startUpAdvice("switches it on"))
 	}
 	return critical(detail, "switch it on with AT+CFUN=1; if the modem refuses, the log says why")
 }
 
-// lacksCircuitAndIMS reports whether the modem is known to have neither of the usual ways for a message.
+// lacksCircuitAndIMS reports whether the modem is known to have neither circuit-switched service nor IMS, which usually carry SMS.
 func (e examination) lacksCircuitAndIMS() bool {
 	if circuit, err := e.Modem.CircuitService(); circuit || err != nil {
 		return false

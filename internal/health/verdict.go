@@ -11,6 +11,7 @@ import (
 	"qmitty/internal/mailbox"
 	"qmitty/qmibackend/nas"
 	"qmitty/qmibackend/uim"
+	"qmitty/qmibackend/wms"
 )
 
 // Level says how much a verdict matters. Its value is the exit status that monitoring plug-ins give it.
@@ -100,6 +101,7 @@ type Facts struct {
 	Network  *nas.Network
 	// Signal is the received strength in dBm.
 	Signal int
+	Routes []wms.Route
 	Room   mailbox.Room
 }
 

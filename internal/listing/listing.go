@@ -53,7 +53,13 @@ type Message struct {
 	Parts []Location `json:"parts"`
 	// Missing holds the numbers of the parts that are in no store, counted from 1.
 	Missing []int `json:"missing_parts,omitempty"`
+
+	// markedText is Text with gapMark where parts are missing.
+	markedText string
 }
+
+// gapMark keeps a reader from taking the text around a missing part for one sentence.
+const gapMark = "[...]"
 
 var statusNames = map[wms.Tag]string{wms.Unread: "unread", wms.Read: "read", wms.Unsent: "unsent", wms.Sent: "sent"}
 
@@ -80,8 +86,8 @@ func firstPosition(parts []*part) int {
 // maxPartGap is the longest time between two parts of a message. It keeps a new message from joining the remains of an old one.
 const maxPartGap = 24 * time.Hour
 
-// group puts together the parts of each message. A sender uses a reference again after 256 long messages
-// or a restart, so the parts are taken in the order of their time stamps, and each joins the latest message that lacks it.
+// group puts together the parts of each message. A sender uses a reference again after 256 long messages or a restart.
+// So the parts are taken in the order of their time stamps, and each joins the latest group that lacks its number.
 func group(parts []*part) (groups [][]*part) {
 	slices.SortStableFunc(parts, func(a, b *part) int { return a.Time.Compare(b.Time) })
 	candidates := map[series][]int{}
@@ -107,8 +113,14 @@ func group(parts []*part) (groups [][]*part) {
 func merge(parts []*part) Message {
 	slices.SortFunc(parts, func(a, b *part) int { return cmp.Compare(a.number, b.number) })
 	message := parts[0].Message
+	message.markedText = message.Text // Only a status report has a text by now.
 	var payload []byte
+	previous := 0
 	for i, p := range parts {
+		if p.number > previous+1 {
+			message.markedText += gapMark
+		}
+		previous = p.number
 		message.Parts = append(message.Parts, p.Location)
 		if p.Status == statusNames[wms.Unread] || p.Status == statusNames[wms.Unsent] {
 			message.Status = p.Status
@@ -120,6 +132,9 @@ func merge(parts []*part) Message {
 			payload = nil
 		}
 	}
+	if previous < parts[0].series.total {
+		message.markedText += gapMark
+	}
 	for number := 1; number <= parts[0].series.total; number++ {
 		if !slices.ContainsFunc(parts, func(p *part) bool { return p.number == number }) {
 			message.Missing = append(message.Missing, number)
@@ -130,14 +145,17 @@ func merge(parts []*part) Message {
 
 // addContent decodes a payload that has the coding and the alphabet of data.
 func (m *Message) addContent(data pdumode.UserData, payload []byte) {
+	var text string
 	switch data.Coding {
 	case pdumode.Septets:
-		m.Text += data.Header().Alphabet().Decode(payload)
+		text = data.Header().Alphabet().Decode(payload)
 	case pdumode.UCS2:
-		m.Text += charset.DecodeUCS2(payload)
+		text = charset.DecodeUCS2(payload)
 	case pdumode.Octets:
 		m.Data += strings.ToUpper(hex.EncodeToString(payload))
 	}
+	m.Text += text
+	m.markedText += text
 }
 
 // String gives a heading and then the text. Each line of the text is indented, so that a sender cannot forge a heading.
@@ -145,7 +163,7 @@ func (m Message) String() string {
 	var text strings.Builder
 	fmt.Fprintln(&text, escape.Line(m.heading()))
 	if m.Text != "" {
-		for line := range strings.SplitSeq(strings.ReplaceAll(m.Text, "\r\n", "\n"), "\n") {
+		for line := range strings.SplitSeq(strings.ReplaceAll(m.markedText, "\r\n", "\n"), "\n") {
 			fmt.Fprintf(&text, "    %s\n", escape.Line(line))
 		}
 	}

@@ -27,12 +27,12 @@ func TestJoining(t *testing.T) {
 		},
 		"a 16-bit reference, with a part missing": {
 			pdus: []string{ucs2From("2143", "00", "09060804010203010041"), ucs2From("2143", "00", "09060804010203030043")},
-			want: "ME 1, ME 2  unread  from 1234  2030-01-02 03:04:00 +01:00  missing parts [2]|    AC|",
+			want: "ME 1, ME 2  unread  from 1234  2030-01-02 03:04:00 +01:00  missing parts [2]|    A[...]C|",
 		},
 		"one reference from two senders": {
 			pdus: []string{ucs2From("2143", "00", "080500030702010041"), ucs2From("6587", "00", "080500030702020042")},
-			want: "ME 1  unread  from 1234  2030-01-02 03:04:00 +01:00  missing parts [2]|    A|" +
-				"ME 2  unread  from 5678  2030-01-02 03:04:00 +01:00  missing parts [1]|    B|",
+			want: "ME 1  unread  from 1234  2030-01-02 03:04:00 +01:00  missing parts [2]|    A[...]|" +
+				"ME 2  unread  from 5678  2030-01-02 03:04:00 +01:00  missing parts [1]|    [...]B|",
 		},
 		"a reference used again": {
 			pdus: []string{
@@ -47,8 +47,8 @@ func TestJoining(t *testing.T) {
 				ucs2From("2143", "00", "080500030702020041"),
 				strings.Replace(ucs2From("2143", "00", "080500030702010042"), "031020", "032020", 1),
 			},
-			want: "ME 1  unread  from 1234  2030-01-02 03:04:00 +01:00  missing parts [1]|    A|" +
-				"ME 2  unread  from 1234  2030-02-02 03:04:00 +01:00  missing parts [2]|    B|",
+			want: "ME 1  unread  from 1234  2030-01-02 03:04:00 +01:00  missing parts [1]|    [...]A|" +
+				"ME 2  unread  from 1234  2030-02-02 03:04:00 +01:00  missing parts [2]|    B[...]|",
 		},
 		"an impossible numbering and time": {
 			pdus: []string{ucs2From("2143", "99", "080500030702030041")},

@@ -56,7 +56,7 @@ func decode(item mailbox.Item) *part {
 	return p
 }
 
-// timeOf returns the zero time for a stamp that names no real moment, or that only fills the gap in a damaged message.
+// timeOf returns the zero time for a stamp that names no real moment, or that is the placeholder of a damaged message.
 func timeOf(stamp pdumode.Timestamp) time.Time {
 	const day = 24 * 60 * 60
 	if stamp == pdumode.Opaque(nil).Time {

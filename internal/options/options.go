@@ -13,7 +13,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"qmitty/internal/spelling"
 )
@@ -44,8 +43,8 @@ type Option struct {
 	set         Setter
 }
 
-// Choices returns the option's values, if it takes one from a fixed list. It finds
-// that out by offering a value which no list has, so the set is of no further use.
+// Choices returns the option's values, if it takes one from a fixed list. It sets an impossible value
+// and reads the list from the error. Other options may keep that value, so do not run the command afterwards.
 func (o Option) Choices() []string {
 	if o.set == nil {
 		return nil
@@ -72,8 +71,8 @@ func (s *Set) describe(name, help string) {
 	s.help = append(s.help, fmt.Sprintf("  %-24s %s", name, help))
 }
 
-// remembering wraps a flag's setter so that [Set.Given] can repeat the flag.
-func (s *Set) remembering(name string, set Setter) Setter {
+// recorded wraps a flag's setter so that [Set.Given] can repeat the flag.
+func (s *Set) recorded(name string, set Setter) Setter {
 	return func(value string) error {
 		s.givenFlags = append(s.givenFlags, "--"+name+"="+value)
 		return set(value)
@@ -84,7 +83,7 @@ func (s *Set) remembering(name string, set Setter) Setter {
 func (s *Set) Flag(spec, help string, set Setter) {
 	name, placeholder, _ := strings.Cut(spec, " ")
 	s.defined = append(s.defined, Option{Flag: "--" + name, Placeholder: placeholder, set: set})
-	s.flags.Func(name, help, s.remembering(name, set))
+	s.flags.Func(name, help, s.recorded(name, set))
 	s.describe("--"+spec, help)
 }
 
@@ -95,7 +94,7 @@ func (s *Set) Switch(name, help string, on *bool) { s.SwitchWithWords(name, help
 // It is for one whose name, and so whose variable, another command uses for a flag with a value.
 func (s *Set) SwitchWithWords(name, help string, on *bool, words map[string]bool) {
 	s.defined = append(s.defined, Option{Flag: "--" + name})
-	s.flags.BoolFunc(name, help, s.remembering(name, func(value string) (err error) {
+	s.flags.BoolFunc(name, help, s.recorded(name, func(value string) (err error) {
 		if meaning, known := words[value]; known {
 			*on = meaning
 			return nil
@@ -144,8 +143,11 @@ func (s *Set) explain(err error) error {
 	typed, isUnknown := strings.CutPrefix(text, "unknown flag --")
 	var known []string
 	s.flags.VisitAll(func(f *flag.Flag) { known = append(known, f.Name) })
-	if meant := spelling.Nearest(typed, known); isUnknown && meant != "" {
+	switch meant := spelling.Nearest(typed, known); {
+	case isUnknown && meant != "":
 		text += ", perhaps for --" + meant
+	case isUnknown && len(s.args) > 0:
+		text += "; put -- before an argument that starts with a dash"
 	}
 	return errors.New(text)
 }
@@ -154,8 +156,8 @@ func (s *Set) explain(err error) error {
 // if the word is an argument. A text such as "-5 degrees" cannot be a flag, so it is one.
 func (s *Set) flagWords(word string) int {
 	name, _, hasValue := strings.Cut(word, "=")
-	bare := strings.TrimLeft(name, "-")
-	if bare == name || bare == "" || !unicode.IsLetter(rune(bare[0])) || strings.ContainsFunc(bare, unicode.IsSpace) {
+	bare := strings.TrimPrefix(strings.TrimPrefix(name, "-"), "-")
+	if bare == name || !canNameFlag(bare) {
 		return 0
 	}
 	takesValue := func(o Option) bool { return o.Flag == "--"+bare && o.Placeholder != "" }
@@ -163,6 +165,12 @@ func (s *Set) flagWords(word string) int {
 		return 2
 	}
 	return 1
+}
+
+// canNameFlag reports whether a word is an ASCII letter and then letters, digits, dashes or underscores.
+func canNameFlag(word string) bool {
+	const letters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+	return strings.IndexAny(word, letters) == 0 && strings.Trim(word, letters+"0123456789-_") == ""
 }
 
 // twoDashes makes the flag package's errors name flags as our help does.

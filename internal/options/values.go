@@ -18,7 +18,7 @@ func Text(target *string) Setter {
 	}
 }
 
-// List takes a flag that may be repeated, or may hold several values parted by commas.
+// List takes a flag that may be repeated, or may hold several values separated by commas.
 func List(target *[]string) Setter {
 	return func(value string) error {
 		*target = append(*target, strings.Split(value, ",")...)
@@ -34,7 +34,7 @@ func Each(target *[]string) Setter {
 	}
 }
 
-// choiceError refuses a value that is none of the names that it holds.
+// choiceError is the error for a value that is not in a list. It holds the list.
 type choiceError []string
 
 func (names choiceError) Error() string { return "choose from " + strings.Join(names, ", ") }
