@@ -37,7 +37,7 @@ type arrivals struct {
 	intercepts []*intercept
 	voicemail  bool
 	received   uint64
-	// slotsAnnounced says that this modem has been seen to name the slot of a new message.
+	// slotsAnnounced says that the modem has named the slot of a new message since the last gap in its indications.
 	slotsAnnounced bool
 }
 
@@ -99,6 +99,8 @@ func (m *Mailbox) handle(event qmibackend.Event, heard sequence) {
 	case qmibackend.Stored:
 		m.slotsAnnounced = true
 		m.takeStored(e, heard)
+	case qmibackend.Resync, qmibackend.Recheck:
+		m.slotsAnnounced = false
 	case qmibackend.StoresChanged:
 		m.searchStores()
 	case qmibackend.Broadcast:
@@ -141,10 +143,16 @@ func (m *Mailbox) takeStored(event qmibackend.Stored, heard sequence) {
 // searchStores finds the messages of an announcement that names no slot. It runs in turn with the
 // other arrivals, so that one which is handed over later does not overtake them.
 func (m *Mailbox) searchStores() {
+	// Where slots are named too, the listing is only a safeguard. Made at once, it could find
+	// the next message before its indication does, and a CDMA repeat would then pass for new.
+	if m.slotsAnnounced {
+		m.rescanSoon()
+		return
+	}
 	inME, errME := m.takeUnknown(sms.ME)
 	inSM, errSM := m.takeUnknown(sms.SM)
 	// If no slot is new, another program may have deleted an unread message, and the new one taken its place.
-	mayBeHidden := inME+inSM == 0 && !m.slotsAnnounced
+	mayBeHidden := inME+inSM == 0
 	if errME != nil || errSM != nil || mayBeHidden {
 		m.recheck()
 	}
