@@ -75,11 +75,7 @@ func carryOverMBIM(t *testing.T, modem *mbimUSBModem, named string) {
 	c.receivesOnce(modem.network, "flash", "--class=0")
 
 	receiveBurst(t, modem.network, c)
-	modem.ctl("fill", "ME")
-	c.ok(`AT+CPMS="ME"`)
-	if listed := strings.Count(c.listing(), "+CMGL: "); listed != 255 {
-		t.Errorf("listed %d messages of 255", listed)
-	}
+	listFullStore(t, modem.network, c)
 	modem.awaitOwnClients()
 	d.stop(syscall.SIGTERM)
 	modem.awaitClients(nil)

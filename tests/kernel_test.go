@@ -124,17 +124,22 @@ func carryMessages(t *testing.T, modem attachedModem) {
 	contains(t, d.ctl("status"), "connected: "+modem.device+"\n")
 
 	receiveBurst(t, modem.network, c)
-	modem.ctl("fill", "ME")
-	c.ok(`AT+CPMS="ME"`)
-	if listed := strings.Count(c.listing(), "+CMGL: "); listed != 255 {
-		t.Errorf("listed %d messages of 255", listed)
-	}
+	listFullStore(t, modem.network, c)
 	modem.awaitOwnClients()
 	d.stop(syscall.SIGTERM)
 	modem.awaitClients(nil)
 
 	if routesAfter := succeed(t, exec.Command(routes.Path, routes.Args[1:]...)); routesAfter != routesBefore {
 		t.Errorf("the routes were\n%s\nand are now\n%s", routesBefore, routesAfter)
+	}
+}
+
+// listFullStore makes the modem give its longest answer.
+func listFullStore(t *testing.T, modem network, c *client) {
+	modem.ctl("fill", "ME")
+	c.ok(`AT+CPMS="ME"`)
+	if listed := strings.Count(c.listing(), "+CMGL: "); listed != 255 {
+		t.Errorf("listed %d messages of 255", listed)
 	}
 }
 
