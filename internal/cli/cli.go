@@ -18,7 +18,7 @@ import (
 // version is set by the Makefile.
 var version = "devel"
 
-// A command declares its options, and returns what it does once they are parsed.
+// command is one row of a table of commands. define declares its options, and returns the function to run once they are parsed.
 type command struct {
 	name, summary string
 	define        func(*options.Set) (run func() error)

@@ -74,7 +74,7 @@ func runCtl(args []string) error {
 	return err
 }
 
-// ctlTarget says where a command goes.
+// ctlTarget is the daemon or the 'qmitty sim' that a command is sent to.
 type ctlTarget struct{ stateDir, socket string }
 
 func defineTarget(o *options.Set) *ctlTarget {
@@ -114,7 +114,7 @@ func (t *ctlTarget) print(timeout time.Duration, words ...string) error {
 	return errors.Join(err, printErr)
 }
 
-// withoutTarget drops the flags that say where a command goes.
+// withoutTarget drops --state-dir and --control, which the process that runs the command does not know.
 func withoutTarget(words []string) []string {
 	end := slices.Index(words, "--")
 	flags := slices.DeleteFunc(slices.Clone(words[:end]), func(word string) bool {

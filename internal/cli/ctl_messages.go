@@ -47,7 +47,7 @@ func defineSend(o *options.Set) func() error {
 	}
 }
 
-// readText drops a byte-order mark and the last line's end, which editors and echo add to what was meant.
+// readText drops a byte-order mark and the last line's end, which editors and echo add.
 func readText(input io.Reader) (string, error) {
 	content, err := io.ReadAll(io.LimitReader(input, 2*maxTextSize))
 	text := strings.TrimPrefix(string(content), "\uFEFF")

@@ -77,7 +77,7 @@ func (c *doctorCommand) run() error {
 		}
 	}
 	result := doctor.Run(untilStopped(), target, c.plan, c.show)
-	err = c.conclude(result.Findings)
+	err = c.printVerdict(result.Findings)
 	if c.plan.Record {
 		err = errors.Join(err, c.save(result))
 	}
@@ -116,7 +116,7 @@ func (c *doctorCommand) show(finding doctor.Finding) {
 	}
 }
 
-func (c *doctorCommand) conclude(findings doctor.Findings) error {
+func (c *doctorCommand) printVerdict(findings doctor.Findings) error {
 	if !c.json {
 		_, err := fmt.Printf("\n%s\n", findings.Verdict())
 		return err

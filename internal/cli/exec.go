@@ -12,7 +12,7 @@ import (
 )
 
 // superviseCommand is a hidden command. 'qmitty exec' starts it to go on serving a program's children after the program has ended.
-const superviseCommand = "exec-heir"
+const superviseCommand = "exec-supervisor"
 
 func defineExec(o *options.Set) func() error {
 	var program []string

@@ -31,9 +31,9 @@ func untilStopped() context.Context {
 	return ctx
 }
 
-// economise makes Go use one thread and collect garbage early, which saves memory and wake-ups on a router.
+// tuneRuntime makes Go use one thread and collect garbage early, which saves memory and wake-ups on a router.
 // GOMAXPROCS and GOGC in the environment overrule it.
-func economise() {
+func tuneRuntime() {
 	if os.Getenv("GOMAXPROCS") == "" {
 		runtime.GOMAXPROCS(1)
 	}
@@ -46,8 +46,8 @@ func economise() {
 // A simulated modem in the same process answers up to that much later than its latency.
 const timerSlack = 5 * time.Millisecond
 
-// relaxTimers keeps an idle daemon under 0.5 wake-ups a second. The kernel ends a long wait up to 60 ms late, and for as
-// long as a timer is overdue, Go's monitor thread wakes every 20 µs. With slack, each of its sleeps takes 5 ms instead.
+// relaxTimers keeps an idle daemon under 0.5 wake-ups a second. Linux may end a long sleep up to 60 ms late.
+// Go's sysmon thread polls every 20 µs while a timer is overdue, and the slack stretches each of those polls to 5 ms.
 func relaxTimers() {
 	// A build with cgo refuses this, and only wakes more often.
 	_, _, _ = syscall.AllThreadsSyscall(unix.SYS_PRCTL, unix.PR_SET_TIMERSLACK, uintptr(timerSlack), 0)

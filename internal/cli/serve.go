@@ -131,8 +131,8 @@ func wholeSeconds(target **time.Duration, lowest time.Duration) options.Setter {
 	}
 }
 
-// complete checks the flags against each other, and derives the settings that depend on several of them.
-func (c *serveCommand) complete() (err error) {
+// resolveFlags checks the flags against each other, and derives the settings that depend on several of them.
+func (c *serveCommand) resolveFlags() (err error) {
 	paths := slices.Sorted(slices.Values(c.PortPaths()))
 	if len(paths) == 0 {
 		c.Links = []string{defaultLink()}
@@ -163,10 +163,10 @@ func (c *serveCommand) complete() (err error) {
 }
 
 func (c *serveCommand) run() error {
-	if err := c.complete(); err != nil {
+	if err := c.resolveFlags(); err != nil {
 		return err
 	}
-	economise()
+	tuneRuntime()
 	relaxTimers()
 	stopped := untilStopped()
 	if c.record != "" {

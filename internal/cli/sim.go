@@ -35,7 +35,7 @@ func (c *simCommand) run() error {
 	if c.link == "" {
 		return usageError{errors.New("say with --link where the device is to appear")}
 	}
-	economise()
+	tuneRuntime()
 	stopped := untilStopped()
 	socket := cmp.Or(c.control, c.link+".ctl")
 	modem, err := simulator.New(c.sim)

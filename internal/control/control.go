@@ -37,7 +37,7 @@ func Serve(path string, handle Handler) (stop func(), err error) {
 	return claim.ServePrivately(path, func(conn *net.UnixConn) { answer(conn, handle) })
 }
 
-// answer ignores its own errors, because they mean that the asker has gone and nobody is left to tell.
+// answer ignores its own errors, because they mean that the client has gone.
 func answer(conn net.Conn, handle Handler) {
 	defer conn.Close()
 	if conn.SetReadDeadline(time.Now().Add(Timeout)) != nil {

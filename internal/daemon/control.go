@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	// statusTimeout is how long a status request waits for fresh facts, before it makes do with the last ones.
+	// statusTimeout is how long a status request waits for fresh facts, before it answers with the last known ones.
 	statusTimeout = time.Second
 	// HealthTimeout is how long a health request waits for the modem. Monitoring systems give a check 10 s.
 	HealthTimeout = 7 * time.Second
@@ -29,7 +29,7 @@ const (
 // Control answers a request of 'qmitty ctl', or of 'qmitty doctor', which must
 // not read a device that the daemon is reading.
 func (d *Daemon) Control(words []string) (string, error) {
-	<-d.settled
+	<-d.ready
 	is := func(request ...string) bool { return slices.Equal(words, request) }
 	switch {
 	case is("status"):

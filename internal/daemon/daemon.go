@@ -31,15 +31,16 @@ import (
 // first commands should work, but a silent modem must not hang them.
 const startTimeout = 2 * time.Second
 
-// If stopping has taken slowStop, the daemon asks the modem a question, and gives up on it
-// after stopTimeout without an answer. The sum must stay under the 5 s after which OpenWrt's procd kills a service.
+// If stopping takes longer than stopProbeDelay, the daemon checks that the modem still answers within stopProbeTimeout.
+// The sum must stay under the 5 s after which OpenWrt's procd kills a service.
 const (
-	slowStop    = 500 * time.Millisecond
-	stopTimeout = 2 * time.Second
+	stopProbeDelay   = 500 * time.Millisecond
+	stopProbeTimeout = 2 * time.Second
 )
 
-// seedsPerPort is the distance between the ports' first references for long messages, so that two ports seldom use the same one.
-const seedsPerPort = 64
+// referenceSpacing is the distance between the ports' first references for long messages,
+// so that two ports seldom use the same one.
+const referenceSpacing = 64
 
 // Recorder records the first port's dialogue, and the messages that arrive meanwhile.
 type Recorder interface {
@@ -89,11 +90,11 @@ type Daemon struct {
 	// sendFailures keeps a script that retries its send from filling the log.
 	sendFailures repeatFilter
 
-	// settled is closed once commands need wait for the modem no longer.
-	settled chan struct{}
+	// ready is closed when the wait for the modem at the start is over. Commands are held back until then.
+	ready chan struct{}
 	// undo holds what Stop must do, in the order of the start.
 	undo []func()
-	// idleQueries go to the first port's terminal.
+	// idleQueries ask the first port's terminal whether it has anything left to show. See Flush.
 	idleQueries chan terminal.IdleQuery
 
 	mu    sync.Mutex
@@ -102,7 +103,7 @@ type Daemon struct {
 
 // Start returns once every port answers and the modem, if it is there, is set up.
 func Start(config Config) (*Daemon, error) {
-	d := &Daemon{config: config, started: time.Now(), monitor: health.NewMonitor(config.Log), settled: make(chan struct{})}
+	d := &Daemon{config: config, started: time.Now(), monitor: health.NewMonitor(config.Log), ready: make(chan struct{})}
 	d.idleQueries = make(chan terminal.IdleQuery)
 	if err := d.start(); err != nil {
 		d.Stop()
@@ -114,7 +115,7 @@ func Start(config Config) (*Daemon, error) {
 // Stop undoes the start in reverse: it closes the ports, releases the modem, and removes the links and sockets.
 func (d *Daemon) Stop() {
 	if d.mailbox != nil && d.mailbox.Modem != nil {
-		defer time.AfterFunc(slowStop, d.abandonIfSilent).Stop()
+		defer time.AfterFunc(stopProbeDelay, d.abandonIfSilent).Stop()
 	}
 	for _, undo := range slices.Backward(d.undo) {
 		undo()
@@ -125,7 +126,7 @@ func (d *Daemon) Stop() {
 // which wait for it fail and the stop can finish. A modem that is merely busy gets all the time that it needs.
 func (d *Daemon) abandonIfSilent() {
 	modem := d.mailbox.Modem
-	defer time.AfterFunc(stopTimeout, modem.Close).Stop()
+	defer time.AfterFunc(stopProbeTimeout, modem.Close).Stop()
 	if _, err := modem.Routes(); err != nil {
 		d.config.Log.Debug().Err(err).Msg("no routes from the modem while stopping")
 	}
@@ -138,12 +139,12 @@ func (d *Daemon) start() error {
 	// The paths and the state folder come first, so that a start which must fail leaves the modem untouched.
 	claims := map[string]*claim.Claim{}
 	for _, path := range slices.Concat(c.Links, c.Sockets) {
-		held, err := claim.Take(path)
+		taken, err := claim.Take(path)
 		if err != nil {
 			return err
 		}
-		claims[path] = held
-		d.onStop(held.Release)
+		claims[path] = taken
+		d.onStop(taken.Release)
 	}
 	dir, err := state.Open(c.StateDir, c.Log)
 	if err != nil {
@@ -181,8 +182,10 @@ func (d *Daemon) startMailbox(dir *state.Dir, memory sms.Store) (err error) {
 	if err != nil {
 		return err
 	}
+	// The backend waits for a modem that is absent. One that can never work, such as a wrong
+	// kind of file, must fail the start instead, so we look at the result of the first dial.
 	dial := modemConfig.Dial
-	dialed := make(chan error, 1) // This gets the result of the first try.
+	dialed := make(chan error, 1)
 	modemConfig.Dial = func() (qmibackend.Link, error) {
 		link, err := dial()
 		select {
@@ -196,13 +199,13 @@ func (d *Daemon) startMailbox(dir *state.Dir, memory sms.Store) (err error) {
 	d.onStop(d.mailbox.Close)
 	d.startMonitor()
 	d.onStop(watchSuspend(modem.Resume))
-	go d.settle()
+	go d.awaitModem()
 	select {
 	case err := <-dialed:
 		if errors.Is(err, qmi.ErrUnusable) {
 			return err
 		}
-	case <-d.settled:
+	case <-d.ready:
 	}
 	return nil
 }
@@ -214,7 +217,7 @@ func (d *Daemon) arrived(message sms.Message) {
 	}
 }
 
-// startMonitor also has the PIN entered whenever the monitor finds that the SIM may have changed.
+// startMonitor starts watching the health. The monitor also enters the PIN whenever the SIM may have changed.
 func (d *Daemon) startMonitor() {
 	d.pin = pin.NewUnlocker(d.mailbox.Modem, d.config.PIN, d.config.Log)
 	ctx, cancel := context.WithCancel(context.Background())
@@ -252,11 +255,11 @@ func (d *Daemon) modemConfig(dir *state.Dir) (qmibackend.Config, error) {
 	return config, nil
 }
 
-// settle closes d.settled once the modem is set up, or turns out to be absent, or has taken too long.
-func (d *Daemon) settle() {
-	defer close(d.settled)
+// awaitModem closes d.ready once the modem is set up, or turns out to be absent, or has taken too long.
+func (d *Daemon) awaitModem() {
+	defer close(d.ready)
 	timeout := time.After(startTimeout)
-	inTime := func(done <-chan struct{}) bool {
+	await := func(done <-chan struct{}) bool {
 		select {
 		case <-done:
 			return true
@@ -264,7 +267,7 @@ func (d *Daemon) settle() {
 			return false
 		}
 	}
-	if !inTime(d.mailbox.Modem.Tried()) || !d.mailbox.Modem.Status().Connected {
+	if !await(d.mailbox.Modem.Tried()) || !d.mailbox.Modem.Status().Connected {
 		return
 	}
 	// The PIN does not wait for the monitor, so that a client's first command finds the SIM unlocked.
@@ -273,8 +276,8 @@ func (d *Daemon) settle() {
 		defer close(unlocked)
 		d.pin.Unlock()
 	}()
-	if inTime(unlocked) {
-		inTime(d.mailbox.Synced())
+	if await(unlocked) {
+		await(d.mailbox.Synced())
 	}
 }
 
@@ -332,9 +335,9 @@ func (d *Daemon) startPorts(claims map[string]*claim.Claim, profiles *terminal.P
 			USSDReplies: c.USSDReplies,
 			Strict:      c.Strict,
 			Version:     c.Version,
-			Seed:        c.Modem.Seed + uint16(i)*seedsPerPort,
+			Seed:        c.Modem.Seed + uint16(i)*referenceSpacing,
 			Now:         time.Now,
-			Settled:     d.settled,
+			Settled:     d.ready,
 			Log:         c.Log.With().Str("port", path).Logger(),
 		}
 		if c.Simulator != nil {
@@ -348,7 +351,7 @@ func (d *Daemon) startPorts(claims map[string]*claim.Claim, profiles *terminal.P
 		}
 		terminals.Go(func() { terminal.Run(ctx, settings) })
 	}
-	<-d.settled
+	<-d.ready
 	c.Log.Info().Strs("ports", paths).Msg("serving")
 	return nil
 }

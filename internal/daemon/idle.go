@@ -26,8 +26,8 @@ func (d *Daemon) settleSimulation() error {
 	return nil
 }
 
-// Flush writes marker to the first port once that has shown everything that the simulated
-// modem has set in motion. It writes nothing if ctx ends first.
+// Flush waits until the first port has written every notice that the simulated modem has caused, and then writes
+// marker there. A script that reads the marker knows that nothing more will come. If ctx ends first, no marker is written.
 func (d *Daemon) Flush(ctx context.Context, marker []byte) {
 	portIdle := func(text []byte) bool {
 		idle := make(chan bool, 1)
@@ -75,7 +75,7 @@ func (d *Daemon) modemIdle() bool {
 	select {
 	case <-d.mailbox.Synced():
 		return !activity.AwaitsHost && modem.Status().Connected
-	default: // the modem has never been usable, so there is no reconnect to wait for
+	default: // The modem has never been usable, so there is no reconnect to wait for.
 		return true
 	}
 }

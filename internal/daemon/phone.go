@@ -33,7 +33,7 @@ func (d *Daemon) keepsMEOnDisk() bool {
 	return volatile
 }
 
-// meStoreInUse never returns MEStoreAuto.
+// meStoreInUse says where "ME" is now: on the disk or in the modem.
 func (d *Daemon) meStoreInUse() MEStore {
 	if d.mailbox.MEOnDisk() {
 		return MEStoreDisk

@@ -8,12 +8,12 @@ import (
 	"qmitty/internal/sharing"
 )
 
-// startRelay serves 'qmitty relay'. Without it, that runs programs on the device itself.
+// startRelay opens the socket for 'qmitty relay'. If that fails, the command still runs its program, but on the device itself.
 func (d *Daemon) startRelay() {
-	if d.config.Simulator != nil { // there is no device to ask for
+	if d.config.Simulator != nil { // A modem in this process has no device that another program could name.
 		return
 	}
-	stop, err := relay.Serve(d.config.StateDir, d.admit)
+	stop, err := relay.Serve(d.config.StateDir, d.relayToModem)
 	if err != nil {
 		d.config.Log.Warn().Err(err).Msg("'qmitty relay' will not work")
 		return
@@ -21,7 +21,8 @@ func (d *Daemon) startRelay() {
 	d.onStop(stop)
 }
 
-func (d *Daemon) admit(device string, stream io.ReadWriteCloser) error {
+// relayToModem passes another program's QMI frames on, if the device that it names is ours.
+func (d *Daemon) relayToModem(device string, stream io.ReadWriteCloser) error {
 	modem := d.mailbox.Modem
 	if !sharing.SameNode(device, modem.Status().Path) {
 		return errors.New("another device")

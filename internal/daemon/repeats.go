@@ -12,7 +12,7 @@ const repeatInterval = 10 * time.Minute
 
 // repeatFilter is a log hook that drops a warning which was logged a short while ago. The network offers a refused
 // message again and again, and a line for each refusal would push all else out of a router's small log.
-// The messages are constants, so their number bounds the map. The zero value is ready for use.
+// Log messages come from a small fixed set, which bounds the map. The zero value is ready for use.
 type repeatFilter struct {
 	mu   sync.Mutex
 	seen map[string]repetition

@@ -49,7 +49,7 @@ func healthOf(report health.Report) Health {
 	return Health{Code: report.Level(), Level: report.Level().String(), Summary: report.Summary()}
 }
 
-// Registration is the modem's place in the network. Operator is the MCC and MNC.
+// Registration says whether the modem is registered, and with which network. Operator is the MCC and MNC.
 type Registration struct {
 	State    string `json:"state"`
 	Roaming  bool   `json:"roaming"`
@@ -83,8 +83,8 @@ type PortStatus struct {
 	Client bool   `json:"client"`
 }
 
-// Status makes no request to the modem. It does take the locks of the mailbox, the
-// modem and each port, so a daemon that has deadlocked fails its watchdog by calling it.
+// Status returns what is known, without a request to the modem. It takes the locks of the mailbox,
+// the modem and each port, so the watchdog calls it to find out whether the daemon has deadlocked.
 func (d *Daemon) Status() Status {
 	s := Status{
 		Version: d.config.Version, Uptime: int64(time.Since(d.started).Seconds()),

@@ -48,24 +48,24 @@ func (d *daemon) request(answer any, words ...string) error {
 }
 
 // examine has the daemon examine its modem, and carry out the plan.
-func (d *daemon) examine(ctx context.Context, plan Plan, n *collector) (found reportData) {
+func (d *daemon) examine(ctx context.Context, plan Plan, c *collector) (found reportData) {
 	var err error
 	if plan.sends() || plan.Record {
-		found, err = d.runJob(ctx, plan, n)
+		found, err = d.runJob(ctx, plan, c)
 	} else {
 		var findings Findings
 		err = d.request(&findings, examineRequest)
-		n.addAll(findings)
+		c.addAll(findings)
 	}
 	if err != nil {
-		n.add("daemon", failure(err))
+		c.add("daemon", failure(err))
 	}
 	found.Facts = append(found.Facts, report.Fact{Name: "daemon", Value: d.version})
 	return found
 }
 
 // runJob starts a job in the daemon, and collects its findings until it ends.
-func (d *daemon) runJob(ctx context.Context, plan Plan, n *collector) (reportData, error) {
+func (d *daemon) runJob(ctx context.Context, plan Plan, c *collector) (reportData, error) {
 	planJSON, err := toJSON(plan)
 	if err != nil {
 		return reportData{}, err
@@ -85,7 +85,7 @@ func (d *daemon) runJob(ctx context.Context, plan Plan, n *collector) (reportDat
 		if err := d.request(&update, followRequest, jobID); err != nil {
 			return reportData{}, fmt.Errorf("it stopped answering; see its log (%w)", err)
 		}
-		n.addAll(update.Findings)
+		c.addAll(update.Findings)
 		if update.ReportData != nil {
 			return *update.ReportData, nil
 		}

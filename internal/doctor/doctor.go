@@ -37,17 +37,17 @@ type Plan struct {
 	Record bool `json:"record"`
 }
 
-func (o Plan) sends() bool { return o.SendTo.Value != "" }
+func (p Plan) sends() bool { return p.SendTo.Value != "" }
 
 // Check says what is wrong with a plan, if anything.
-func (o Plan) Check() error {
-	if !o.sends() {
+func (p Plan) Check() error {
+	if !p.sends() {
 		return nil
 	}
-	if o.Wait < time.Second || o.Wait > maxWait {
+	if p.Wait < time.Second || p.Wait > maxWait {
 		return errors.New("--wait must be from 1s to 30m")
 	}
-	_, err := pdumode.ParseAddress(o.SendTo.Value, o.SendTo.Type)
+	_, err := pdumode.ParseAddress(p.SendTo.Value, p.SendTo.Type)
 	return err
 }
 
@@ -63,7 +63,7 @@ type reportData struct {
 	Recording report.Recording `json:"recording"`
 }
 
-// Report returns the report of a run that was recorded, by this version of qmitty.
+// Report returns the report of a run whose plan had Record set. version is qmitty's own.
 func (r Result) Report(version string) report.Report {
 	facts := append([]report.Fact{{Name: "qmitty", Value: version}}, r.reportData.Facts...)
 	return report.Report{Facts: facts, Findings: r.Findings.public(), Recording: r.reportData.Recording}
@@ -89,7 +89,7 @@ func Run(ctx context.Context, target Target, plan Plan, show func(Finding)) Resu
 	return Result{Findings: h.findings, reportData: found}
 }
 
-// reconnectTime is long enough to record a daemon's next attempt to connect.
+// reconnectTime is how long a report waits if the daemon has no modem, so that it records the next attempt to connect.
 const reconnectTime = 3 * time.Second
 
 // examination is the part of the doctor's work that needs the modem. It runs in the daemon if there is one, and otherwise in the doctor.
@@ -99,9 +99,9 @@ type examination struct {
 	messenger Messenger
 }
 
-// run carries out a plan. It returns the modem's facts, if the plan is to record.
+// run carries out a plan. If that asks for a report, it returns the modem's maker, model and firmware.
 func (x examination) run(ctx context.Context, plan Plan) (facts []report.Fact) {
-	reached := x.examine(ctx)
+	reached := x.checkModem(ctx)
 	switch {
 	case plan.Record && reached:
 		facts = x.survey(ctx)

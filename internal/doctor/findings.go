@@ -9,7 +9,7 @@ import (
 // Level says how much a finding matters.
 type Level string
 
-// The levels. A Problem keeps SMS from working. Waiting is progress: it is shown, and not kept.
+// The levels. A Problem keeps SMS from working. Waiting marks a line of progress, which is printed but not kept.
 const (
 	OK      Level = "ok"
 	Warning Level = "warning"
@@ -86,18 +86,18 @@ type collector struct {
 	show     func(Finding)
 }
 
-func (n *collector) add(check string, f Finding) {
+func (c *collector) add(check string, f Finding) {
 	f.Check = check
 	if f.Level != Waiting {
-		n.findings = append(n.findings, f)
+		c.findings = append(c.findings, f)
 	}
-	if n.show != nil {
-		n.show(f)
+	if c.show != nil {
+		c.show(f)
 	}
 }
 
-func (n *collector) addAll(findings Findings) {
+func (c *collector) addAll(findings Findings) {
 	for _, f := range findings {
-		n.add(f.Check, f)
+		c.add(f.Check, f)
 	}
 }

@@ -8,8 +8,8 @@ import (
 	"qmitty/internal/health"
 )
 
-// examine notes the verdicts on all that SMS depends on, and reports whether the modem was there to ask.
-func (x examination) examine(ctx context.Context) (reached bool) {
+// checkModem adds a finding on each thing that SMS depends on, and reports whether the modem could be reached.
+func (x examination) checkModem(ctx context.Context) (reached bool) {
 	if connection := x.subject.Connection(); connection.Level != health.OK {
 		x.add(string(connection.Check), unreachable(connection))
 		return false
@@ -35,7 +35,8 @@ func findingOf(verdict health.Verdict) Finding {
 	return Finding{Level: levels[verdict.Level], Detail: verdict.Detail, Cure: verdict.Advice, Private: verdict.Private}
 }
 
-// unreachable is always a problem: a doctor that cannot ask the modem cannot say that SMS can work.
+// unreachable is the finding on a modem that is absent, or that another program holds. Even the second
+// is a problem, because a doctor that cannot ask the modem cannot say that SMS can work.
 func unreachable(connection health.Verdict) Finding {
 	return problem(connection.Detail, connection.Advice)
 }

@@ -50,7 +50,8 @@ var conditions = []struct {
 		check: "registration", level: Warning, words: "did not answer", works: true,
 	},
 	{
-		name: "silent about more than one thing", quirk: func(m *qmi.Message) bool { return m.ID != uim.GetCardStatus && m.ID != wms.GetRoutes },
+		name:  "silent about more than one thing",
+		quirk: func(m *qmi.Message) bool { return m.ID != uim.GetCardStatus && m.ID != wms.GetRoutes },
 		check: "SIM", level: Problem, words: "did not answer",
 	},
 	{

@@ -10,9 +10,9 @@ import (
 )
 
 const (
-	// inTheWayAfter is for how long another program must keep the device open to be in the way.
-	inTheWayAfter = 5 * time.Second
-	// readersInterval is the pause between two looks at who has it open.
+	// readersTimeout is how long the doctor waits for another program to close the device.
+	readersTimeout = 5 * time.Second
+	// readersInterval is how often it checks meanwhile.
 	readersInterval = 200 * time.Millisecond
 )
 
@@ -21,7 +21,7 @@ func (h *host) checkReaders(ctx context.Context, proxied bool) Finding {
 	programs := slices.DeleteFunc(sharing.Processes(h.Root, h.Device), func(p sharing.Process) bool {
 		return proxied && p.Name == string(h.proxy())
 	})
-	for deadline := time.Now().Add(inTheWayAfter); len(programs) > 0; {
+	for deadline := time.Now().Add(readersTimeout); len(programs) > 0; {
 		switch {
 		case programs[0].Name == sharing.OwnName():
 			return problem(programs[0].String()+" has the device open",

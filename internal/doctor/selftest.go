@@ -26,16 +26,16 @@ const (
 	// DefaultWait is the usual [Plan.Wait].
 	DefaultWait = 2 * time.Minute
 	maxWait     = 30 * time.Minute
-	// lifetime is for how long the network tries to deliver the message, and
-	// lifetimeCode the same as a relative validity period (23.040 9.2.3.12.1).
-	lifetime     = time.Hour
-	lifetimeCode = byte(lifetime/(5*time.Minute) - 1)
-	// progressInterval paces the lines that show the wait.
+	// validity is for how long the network tries to deliver the message, and
+	// validityCode the same as a relative validity period (23.040 9.2.3.12.1).
+	validity     = time.Hour
+	validityCode = byte(validity/(5*time.Minute) - 1)
+	// progressInterval is how often a line shows that the wait goes on.
 	progressInterval = 5 * time.Second
 )
 
-// Messenger sends the self-test's message, and keeps it from everyone else when it comes back.
-// A daemon's mailbox is one.
+// Messenger sends the self-test's message, and keeps clients from seeing it when it comes back.
+// In a daemon, the mailbox and the outbox do that.
 type Messenger interface {
 	Send(ctx context.Context, keepLink bool, parts ...pdumode.PDU) (pdumode.Reference, error)
 	// Intercept acknowledges or deletes the first arrival that matches, and then closes caught.
@@ -56,14 +56,14 @@ func newTestMessage(to pdumode.Address) testMessage {
 func (m testMessage) matches(pdu pdumode.PDU) bool {
 	message, _ := pdumode.Decode(pdu.TPDU(), pdumode.ToMobile)
 	deliver, isDeliver := message.(pdumode.Deliver)
-	return isDeliver && deliver.Data.Text() == m.text && sameEnd(deliver.From.Value, m.to.Value)
+	return isDeliver && deliver.Data.Text() == m.text && sameLastDigits(deliver.From.Value, m.to.Value)
 }
 
 // localDigits is the length of a short local number.
 const localDigits = 7
 
-// sameEnd compares only the last digits of two numbers, because networks rewrite a sender's prefixes.
-func sameEnd(a, b string) bool {
+// sameLastDigits compares only the last digits of two numbers, because networks rewrite a sender's prefixes.
+func sameLastDigits(a, b string) bool {
 	return a[max(0, len(a)-localDigits):] == b[max(0, len(b)-localDigits):]
 }
 
@@ -78,7 +78,8 @@ func notSent() Finding {
 	return problem("not tried, and nothing was sent", "mend the first problem above")
 }
 
-// preventsSending leaves out bad routes and full stores. Neither stops a send, and the self-test takes transferred messages itself.
+// preventsSending reports whether a finding makes the self-test pointless. Bad routes and full stores
+// do not: neither stops a send, and the self-test takes a transferred message itself.
 func preventsSending(f Finding) bool {
 	check := health.Check(f.Check)
 	return f.Level == Problem && check != health.RoutesCheck && check != health.RoomCheck
@@ -102,7 +103,7 @@ func (x examination) selfTest(ctx context.Context, plan Plan) {
 	stores := watchStores(x.subject.Modem)
 	caught, stop := x.messenger.Intercept(m.matches)
 	// The interception outlasts the doctor's wait, so that no client sees a test message that comes late.
-	expiry := time.AfterFunc(lifetime, stop)
+	expiry := time.AfterFunc(validity, stop)
 	noteIndications := x.watchIndications()
 	if !x.step(sendStep, func() Finding { return x.send(ctx, m) }) {
 		return
@@ -126,7 +127,7 @@ func (x examination) step(name string, run func() Finding) bool {
 }
 
 func (x examination) send(ctx context.Context, m testMessage) Finding {
-	parts, err := outbox.ComposeText(m.to, m.text, lifetimeCode, 0)
+	parts, err := outbox.ComposeText(m.to, m.text, validityCode, 0)
 	if err != nil {
 		return failure(err)
 	}
@@ -136,7 +137,7 @@ func (x examination) send(ctx context.Context, m testMessage) Finding {
 		defer close(answered)
 		reference, err = x.messenger.Send(ctx, false, parts...)
 	}()
-	// A send ends with ctx, and at its own time limit.
+	// The wait needs no context of its own: the send returns when ctx ends, or at its own timeout.
 	x.wait(context.Background(), sendStep, answered, "for the network's answer")
 	switch code := cms.Of(err); {
 	case err == nil:
@@ -148,12 +149,12 @@ func (x examination) send(ctx context.Context, m testMessage) Finding {
 	}
 }
 
-// await waits for the message. known says that the SIM has named the number as its own.
-func (x examination) await(ctx context.Context, caught <-chan struct{}, timeout time.Duration, known bool) Finding {
+// await waits for the message. isOwnNumber says that the SIM has named the recipient as its own number.
+func (x examination) await(ctx context.Context, caught <-chan struct{}, timeout time.Duration, isOwnNumber bool) Finding {
 	limited, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	purpose := fmt.Sprintf("of %s for the message", timeout)
-	if !known {
+	if !isOwnNumber {
 		purpose += ", in case the number is this modem's"
 	}
 	nothing := fmt.Sprintf("nothing came back in %s", timeout)
@@ -163,7 +164,7 @@ func (x examination) await(ctx context.Context, caught <-chan struct{}, timeout 
 		return fine("the message came back, and reads as it was sent")
 	case ctx.Err() != nil:
 		return interrupted()
-	case !known:
+	case !isOwnNumber:
 		return warning(nothing+", and the SIM does not know its own number", "if the number is this modem's, "+causes)
 	}
 	return problem(nothing, causes)

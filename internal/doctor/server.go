@@ -50,13 +50,14 @@ type Server struct {
 type job struct {
 	id     string
 	cancel context.CancelFunc
-	// changed holds a signal while there is new progress, which the server's lock guards.
-	changed  chan struct{}
+	// changed wakes a follow request when there is new progress.
+	changed chan struct{}
+	// progress is guarded by the server's lock.
 	progress progress
 }
 
 // Traffic is the [qmibackend.Config.Traffic] of the daemon's modem.
-func (s *Server) Traffic(m qmi.Message) { s.recorder.See(m) }
+func (s *Server) Traffic(m qmi.Message) { s.recorder.Record(m) }
 
 // IsRequest reports whether a request on the control socket is for [Server.Answer].
 func IsRequest(words []string) bool {
@@ -71,7 +72,7 @@ func (s *Server) Answer(subject health.Subject, messenger Messenger, words []str
 	x := examination{collector: &collector{}, subject: subject, messenger: messenger}
 	switch words[0] {
 	case examineRequest:
-		x.examine(context.Background())
+		x.checkModem(context.Background())
 		return toJSON(x.findings)
 	case startRequest:
 		return s.start(x, words[1])
@@ -110,7 +111,7 @@ func (s *Server) start(x examination, planJSON string) (jobID string, err error)
 	ctx, cancel := context.WithCancel(context.Background())
 	j := &job{id: strconv.FormatUint(rand.Uint64(), 16), cancel: cancel, changed: make(chan struct{}, 1)}
 	s.job = j
-	x.show = func(f Finding) { s.updateProgress(j, func(n *progress) { n.Findings = append(n.Findings, f) }) }
+	x.show = func(f Finding) { s.updateProgress(j, func(p *progress) { p.Findings = append(p.Findings, f) }) }
 	if plan.Record {
 		s.recorder.Start()
 	}
@@ -118,7 +119,7 @@ func (s *Server) start(x examination, planJSON string) (jobID string, err error)
 		defer cancel()
 		facts := x.run(ctx, plan)
 		found := &reportData{Facts: facts, Recording: s.recorder.Stop()}
-		s.updateProgress(j, func(n *progress) { n.ReportData = found })
+		s.updateProgress(j, func(p *progress) { p.ReportData = found })
 	}()
 	return j.id, nil
 }

@@ -10,10 +10,10 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// storages are the modem's stores, the better one first.
+// storages are the modem's stores, ME first because it is the larger.
 var storages = []wms.Storage{wms.NV, wms.SIM}
 
-// storeWatch finds a message among those that have come since a moment. It reads no older one.
+// storeWatch looks for a message among those stored since the watch began. It never reads an older one.
 type storeWatch struct {
 	modem *qmibackend.Backend
 	// others are the slots known to hold other messages.

@@ -60,8 +60,8 @@ func (u *Unlocker) Unlock() {
 }
 
 func (u *Unlocker) enter() (problem string) {
-	card, _ := u.modem.ICCID() // Cards that do not give their number count as one.
-	if u.rejectedBy[card] || u.rejectedBy[""] || card == "" && len(u.rejectedBy) > 0 {
+	card, _ := u.modem.ICCID() // It is empty if the SIM does not give its number.
+	if u.mayHaveRejected(card) {
 		return problemWrongPIN
 	}
 	tries, _, err := u.modem.Tries()
@@ -82,6 +82,14 @@ func (u *Unlocker) enter() (problem string) {
 	}
 	u.log.Debug().Err(err).Msg("the modem did not take the PIN")
 	return problemFailed
+}
+
+// mayHaveRejected reports whether a SIM may be one that has rejected the PIN. A SIM without a number could be any.
+func (u *Unlocker) mayHaveRejected(card string) bool {
+	if card == "" {
+		return len(u.rejectedBy) > 0
+	}
+	return u.rejectedBy[card] || u.rejectedBy[""]
 }
 
 // Problem says why the last call of Unlock left the SIM locked. It is empty if there is no such reason.

@@ -23,7 +23,7 @@ func Load(path string) ([]qmi.Message, error) {
 	return read(file)
 }
 
-// CheckTarget says why a report cannot be written to a path. It may take the place of an earlier report, and of nothing else.
+// CheckTarget returns an error if a report cannot be written to a path. A report may overwrite an earlier one, but no other file.
 func CheckTarget(path string) error {
 	info, err := os.Stat(path)
 	switch {

@@ -12,13 +12,13 @@ import (
 // placeholderTime replaces a message's time stamp, which would tell when it came and in which time zone.
 var placeholderTime = pdumode.NewTimestamp(time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC))
 
-// rawMessage is the rule for n harmless octets, a format, and a message behind its length.
+// rawMessage is the rule for n harmless octets, a format, a length and a message.
 // The message is decoded, and encoded again with placeholders. One that cannot be decoded becomes zeros.
 func rawMessage(n int) rule {
 	return func(c *copier) {
 		c.keep(n)
-		format := wms.Format(c.count(1))
-		data := c.next(c.count(2))
+		format := wms.Format(c.keepCount(1))
+		data := c.next(c.keepCount(2))
 		switch format {
 		case wms.Format3GPP:
 			pdu := pdumode.PDU(data.from)
@@ -32,8 +32,8 @@ func rawMessage(n int) rule {
 // transferredMessage is the rule for a transfer, whose 3GPP form has no service centre.
 func transferredMessage(c *copier) {
 	c.keep(5) // whether it needs an ack, and its transaction
-	format := wms.Format(c.count(1))
-	data := c.next(c.count(2))
+	format := wms.Format(c.keepCount(1))
+	data := c.next(c.keepCount(2))
 	switch format {
 	case wms.Format3GPP:
 		copy(data.to, redactTPDU(data.from))

@@ -38,8 +38,8 @@ func (r *Recorder) Start() {
 	r.octets = 0
 }
 
-// See records one message, if a recording is running. It serves as a [qmibackend.Config.Traffic].
-func (r *Recorder) See(m qmi.Message) {
+// Record records one message, if a recording is running. It serves as a [qmibackend.Config.Traffic].
+func (r *Recorder) Record(m qmi.Message) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.recording == nil {

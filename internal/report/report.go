@@ -114,7 +114,7 @@ func read(from io.Reader) ([]qmi.Message, error) {
 	var r reader
 	for i, line := range lines {
 		content, _, _ := strings.Cut(line, "#")
-		if err := r.take(strings.Fields(content)); err != nil {
+		if err := r.parseLine(strings.Fields(content)); err != nil {
 			return nil, fmt.Errorf("line %d: %w", i+1, err)
 		}
 	}
@@ -138,7 +138,7 @@ type reader struct {
 	messages       []qmi.Message
 }
 
-func (r *reader) take(words []string) error {
+func (r *reader) parseLine(words []string) error {
 	switch {
 	case len(words) == 0:
 		return nil
@@ -148,7 +148,7 @@ func (r *reader) take(words []string) error {
 	case r.ended:
 		return errors.New("there is more after the report's end")
 	case len(words) == 2 && words[0] == frameWord:
-		return r.takeFrame(words[1])
+		return r.parseFrame(words[1])
 	case len(words) == 2 && words[0] == endWord:
 		r.ended = true
 		if sum := fmt.Sprintf("%08X", r.sum); !strings.EqualFold(words[1], sum) {
@@ -170,7 +170,7 @@ func checkTitle(line string) error {
 	return nil
 }
 
-func (r *reader) takeFrame(digits string) error {
+func (r *reader) parseFrame(digits string) error {
 	frame, err := hex.DecodeString(digits)
 	if err != nil {
 		return errors.New("the frame is not whole octets in hex")

@@ -23,10 +23,10 @@ var (
 
 func sample(facts ...Fact) string {
 	var recorder Recorder
-	recorder.See(answer) // before the start
+	recorder.Record(answer) // before the start
 	recorder.Start()
-	recorder.See(question)
-	recorder.See(answer)
+	recorder.Record(question)
+	recorder.Record(answer)
 	return string(Report{Facts: facts, Findings: "ok  SIM  ready\nSMS can work.", Recording: recorder.Stop()}.Bytes())
 }
 
@@ -83,7 +83,7 @@ func TestTheFullestRecordingCanBeRead(t *testing.T) {
 		recorder.Start()
 		for range maxOctets/(size+20) + 10 {
 			tlvs := qmi.TLVs{qmi.Result(qmi.ErrCallControlFailed), {Type: 0x10, Value: make([]byte, size)}}
-			recorder.See(qmi.Message{Service: qmi.WMS, Kind: qmi.Response, ID: wms.SetBroadcastActivation, TLVs: tlvs})
+			recorder.Record(qmi.Message{Service: qmi.WMS, Kind: qmi.Response, ID: wms.SetBroadcastActivation, TLVs: tlvs})
 		}
 		recording := recorder.Stop()
 		file := Report{Recording: recording}.Bytes()
@@ -121,7 +121,7 @@ func FuzzRead(f *testing.F) {
 		var recorder Recorder
 		recorder.Start()
 		for _, m := range messages {
-			recorder.See(m)
+			recorder.Record(m)
 		}
 		recording := recorder.Stop()
 		again, err := read(bytes.NewReader(Report{Recording: recording}.Bytes()))

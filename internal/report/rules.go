@@ -8,8 +8,8 @@ import (
 // placeholderDigit replaces every digit of a number. No country code and no public network is all nines, so nobody real is meant.
 const placeholderDigit = '9'
 
-// copier moves through a value and its redacted copy, which starts as zeros.
-// Its methods stop at the value's end.
+// copier reads a TLV's value and writes its redacted copy, which starts as all zeros. To keep
+// an octet is to copy it, so whatever no rule keeps stays zero. The methods stop at the value's end.
 type copier struct{ from, to []byte }
 
 // next returns a copier for the next n octets, and moves past them.
@@ -26,8 +26,8 @@ func (c *copier) keep(n int) {
 	copy(part.to, part.from)
 }
 
-// count keeps a little-endian number of n octets and returns it, capped at what a frame can hold.
-func (c *copier) count(n int) (value int) {
+// keepCount keeps a little-endian number of n octets and returns it, capped at what a frame can hold.
+func (c *copier) keepCount(n int) (value int) {
 	part := c.next(n)
 	copy(part.to, part.from)
 	for _, octet := range slices.Backward(part.from) {
@@ -36,8 +36,8 @@ func (c *copier) count(n int) (value int) {
 	return value
 }
 
-// short keeps a length octet, and returns a copier for what it counts.
-func (c *copier) short() *copier { return c.next(c.count(1)) }
+// lengthPrefixed keeps a length octet, and returns a copier for the octets that it counts.
+func (c *copier) lengthPrefixed() *copier { return c.next(c.keepCount(1)) }
 
 // keep is the rule for n harmless octets. What firmware appends to them is not kept.
 func keep(n int) rule {
@@ -46,14 +46,14 @@ func keep(n int) rule {
 
 // list is the rule for a count and that many harmless entries.
 func list(countSize, entrySize int) rule {
-	return func(c *copier) { c.keep(c.count(countSize) * entrySize) }
+	return func(c *copier) { c.keep(c.keepCount(countSize) * entrySize) }
 }
 
-// keepThenList is the rule for n harmless octets, and more behind a length octet.
+// keepThenList is the rule for n harmless octets, then a length octet and that many more.
 func keepThenList(n int) rule {
 	return func(c *copier) {
 		c.keep(n)
-		c.keep(c.count(1))
+		c.keep(c.keepCount(1))
 	}
 }
 
@@ -91,14 +91,14 @@ func number(c *copier) {
 // serviceCentre is the rule for a type of address in three digits, then a number.
 func serviceCentre(c *copier) {
 	c.keep(3)
-	number(c.short())
+	number(c.lengthPrefixed())
 }
 
 // pins is the rule for a PIN's id, then the PIN or the PUK and a new PIN.
 func pins(c *copier) {
 	c.keep(1)
-	number(c.short())
-	number(c.short())
+	number(c.lengthPrefixed())
+	number(c.lengthPrefixed())
 }
 
 // areaOrCell is the rule for the number of an area or a cell, which would tell where the user is. It becomes 1.
@@ -120,7 +120,7 @@ func systemDetails(c *copier) {
 // application is the rule for a slot or a kind of session, then an application's id.
 func application(c *copier) {
 	c.keep(1)
-	applicationID(c.short())
+	applicationID(c.lengthPrefixed())
 }
 
 // applicationID keeps the part that names the kind of application. The card's issuer may put anything in the rest (ETSI TS 101 220).
@@ -128,11 +128,11 @@ func applicationID(c *copier) { c.keep(7) }
 
 func cardStatus(c *copier) {
 	c.keep(8) // the provisioning sessions
-	for range c.count(1) {
+	for range c.keepCount(1) {
 		c.keep(5) // the card's state, its universal PIN's, and its error
-		for range c.count(1) {
+		for range c.keepCount(1) {
 			c.keep(6) // the application's kind, state and personalisation
-			applicationID(c.short())
+			applicationID(c.lengthPrefixed())
 			c.keep(7) // the states of its PINs, and the tries left
 		}
 	}
@@ -141,7 +141,7 @@ func cardStatus(c *copier) {
 // cardFile is the rule for a file of semi-octets, as the ICCID and the IMSI are.
 func cardFile(c *copier) {
 	const nines, lastNine, filler = 0x99, 0xF9, 0xFF
-	file := c.next(c.count(2))
+	file := c.next(c.keepCount(2))
 	if len(file.from) > 0 && int(file.from[0]) == len(file.from)-1 { // the IMSI's own length
 		file.keep(1)
 	}

@@ -13,15 +13,18 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// listInterval paces the listing that finds a message whose indication is lost.
+// listInterval is how often the self-test lists the stores, in case its message's indication is lost.
 const listInterval = 5 * time.Second
 
+// otherMessageCheck names the finding on somebody else's message that arrived during a self-test.
+const otherMessageCheck = "stranger"
+
 // examineDirectly opens the modem itself, carries out a plan, and leaves it as it was.
-func examineDirectly(ctx context.Context, config qmibackend.Config, plan Plan, n *collector) reportData {
+func examineDirectly(ctx context.Context, config qmibackend.Config, plan Plan, c *collector) reportData {
 	var recorder report.Recorder
 	if plan.Record {
 		recorder.Start()
-		config.Traffic = recorder.See
+		config.Traffic = recorder.Record
 	}
 	// Only a self-test listens for messages. Shared keeps the backend from activating the SIM or switching the radio on.
 	config.Passive = !plan.sends()
@@ -32,8 +35,8 @@ func examineDirectly(ctx context.Context, config qmibackend.Config, plan Plan, n
 	case <-modem.Tried():
 	case <-ctx.Done():
 	}
-	facts := examination{collector: n, subject: health.Subject{Modem: modem}, messenger: messenger}.run(ctx, plan)
-	n.addAll(messenger.close())
+	facts := examination{collector: c, subject: health.Subject{Modem: modem}, messenger: messenger}.run(ctx, plan)
+	c.addAll(messenger.close())
 	return reportData{Facts: facts, Recording: recorder.Stop()}
 }
 
@@ -41,7 +44,7 @@ func examineDirectly(ctx context.Context, config qmibackend.Config, plan Plan, n
 // stored or transferred, and never sets a route, so even a doctor that is killed leaves the routes unchanged.
 type directMessenger struct {
 	modem *qmibackend.Backend
-	// closing asks run to finish what has come, and closed says that it has.
+	// closing tells run to handle the queued events and return. closed says that it has.
 	closing, closed chan struct{}
 
 	// mu is held while an event is handled.
@@ -85,11 +88,11 @@ func (m *directMessenger) Send(ctx context.Context, keepLink bool, parts ...pdum
 
 func (m *directMessenger) Intercept(match func(pdumode.PDU) bool) (caught <-chan struct{}, stop func()) {
 	wanted := &interception{match: match, stores: watchStores(m.modem), caught: make(chan struct{})}
-	m.want(wanted)
-	return wanted.caught, func() { m.want(nil) }
+	m.setInterception(wanted)
+	return wanted.caught, func() { m.setInterception(nil) }
 }
 
-func (m *directMessenger) want(wanted *interception) {
+func (m *directMessenger) setInterception(wanted *interception) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.wanted = wanted
@@ -165,26 +168,27 @@ func (m *directMessenger) note(check string, finding Finding) {
 	m.findings = append(m.findings, finding)
 }
 
-// transferred stores somebody else's message before it tells the network that we have it.
-// One that cannot be stored gets no answer, so the network brings it again.
+// transferred handles a message that the modem hands over unstored. Unless it is the self-test's, it is stored
+// before it is acknowledged. One that cannot be stored gets no ack, so the network brings it again.
 func (m *directMessenger) transferred(t qmibackend.Transferred) {
 	if m.wanted != nil && slices.ContainsFunc(t.Parts, m.wanted.match) {
 		m.finishInterception(accept(t))
 		return
 	}
 	for _, pdu := range t.Parts {
-		switch {
-		case t.Ack != nil && isStatusReport(pdu): // Firmware would file it where QMI cannot find it again.
+		if t.Ack != nil && isStatusReport(pdu) { // Firmware would store it where QMI cannot find it again.
 			return
-		case m.store(pdu):
-		case t.Ack != nil:
-			return
-		default:
-			m.note("stranger", Finding{
-				Level: Warning, Detail: "a message came that no store would take: " + pdu.Hex(), Private: true,
-				Cure: "keep this PDU: the modem has acknowledged the message, and there is no other copy",
-			})
 		}
+		if m.store(pdu) {
+			continue
+		}
+		if t.Ack != nil {
+			return
+		}
+		m.note(otherMessageCheck, Finding{
+			Level: Warning, Detail: "a message came that no store would take: " + pdu.Hex(), Private: true,
+			Cure: "keep this PDU: the modem has acknowledged the message, and there is no other copy",
+		})
 	}
 	_ = accept(t) // If this fails, the message comes twice, which is no loss.
 }
