@@ -201,14 +201,14 @@ func TestOutputWaitsForRoom(t *testing.T) {
 	r := newRig(t, OpenPty)
 	file, client := r.connect()
 	text := strings.Repeat("x", maxBacklog+backlogReserve)
-	receipt := r.deliverTo(client, text)
+	r.Write(Output{To: client, Data: []byte(text)})
 	room := make(chan bool)
 	go func() { room <- r.AwaitRoom(client) }()
 	r.read(file, text)
 	if !receive(r, room) {
 		t.Error("a client that reads was given up")
 	}
-	r.outcome(receipt, Read)
+	r.until(func() bool { return !r.driver.busy() })
 }
 
 func TestModemLinesOfAPty(t *testing.T) {
@@ -243,5 +243,26 @@ func TestClosingAPtySettlesItsReceipts(t *testing.T) {
 	r.outcome(r.deliverTo(client, "late"), Missed)
 	if n, err := file.Read(make([]byte, 1)); n > 0 || errors.Is(err, os.ErrDeadlineExceeded) {
 		t.Errorf("the client still reads %d bytes, and %v", n, err)
+	}
+}
+
+func TestAReadBeforeADeliveryDoesNotCountForIt(t *testing.T) {
+	r := newRig(t, OpenPty)
+	file, client := r.connect()
+	r.must(r.driver.(*ptyDriver).watch.activity.SetReadDeadline(time.Now())) // Now a read does not wake the port.
+	r.Write(Output{To: client, Data: []byte("OK")})
+	r.read(file, "OK")
+	receipt := r.deliverTo(client, "+CMT")
+	r.flush(file)
+	r.outcome(receipt, Flushed)
+}
+
+func TestLongInputIsPassedOnWhole(t *testing.T) {
+	r := newRig(t, OpenPty)
+	file, _ := r.connect()
+	text := strings.Repeat("x", readSize)
+	r.unseen(func() { r.write(file, text+text+text+"end") })
+	for _, want := range []string{text, text, text, "end"} {
+		r.expect(Input, want)
 	}
 }

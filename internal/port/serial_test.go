@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -105,5 +106,35 @@ func TestASerialLine(t *testing.T) {
 			cable.Close()
 			r.expect(Closed, "")
 		})
+	}
+}
+
+func TestWhatIsNoSerialLineIsRefused(t *testing.T) {
+	cable, device, err := tty.OpenPty()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer cable.Close()
+	defer device.Close()
+	for path, want := range map[string]string{os.DevNull: "setting up", device.Name(): "has no modem lines"} {
+		_, err := OpenSerial(path, SerialConfig{WatchDTR: true}, zerolog.Nop())
+		if err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s gives %v", path, err)
+		}
+	}
+}
+
+// A pty never has bytes in a UART. A socket that nobody reads does answer the same ioctl with more than zero.
+func TestBytesInTheUARTAreNotRead(t *testing.T) {
+	ends, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM, 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer unix.Close(ends[0])
+	defer unix.Close(ends[1])
+	var line uart
+	sent := offset(line.send(ends[0], []byte("OK"), 0))
+	if read := line.readUpTo(ends[0], sent); sent != 2 || read > 0 {
+		t.Errorf("%d of %d bytes count as read", read, sent)
 	}
 }
