@@ -236,3 +236,16 @@ func TestANewMessageInTheModemLeavesOtherOldCopiesKnown(t *testing.T) {
 		r.wantStore(sms.ME, "256 old")
 	})
 }
+
+func TestAnOldCopyDoesNotPassForTheMessageThatWasAnnouncedInItsSlot(t *testing.T) {
+	run(t, setup{firmware: "routes-ignored", onDisk: true}, func(r *rig) {
+		r.restart(func() {
+			r.ctl("deliver old")
+			r.ctl("ram-store")
+		})
+		r.ctl("delay --latency 10ms")
+		r.ctl("deliver wiped")
+		r.restartModem()
+		r.wantStore(sms.ME, "1 old")
+	})
+}

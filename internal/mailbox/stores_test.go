@@ -339,3 +339,32 @@ func TestAMessageThatTheModemCannotReadIsLeftOutButCanBeDeleted(t *testing.T) {
 		r.wantInModem(1)
 	})
 }
+
+func TestABulkDeleteReadsNothingAgainUnlessAnotherProgramSharesTheStore(t *testing.T) {
+	for shared, want := range map[bool]int{false: 0, true: 1} {
+		run(t, setup{shared: shared}, func(r *rig) {
+			r.ctl("deliver hello")
+			before := r.requested(wms.RawRead)
+			r.must(r.box.DeleteTagged(sms.ME, AnyTag))
+			if reads := r.requested(wms.RawRead) - before; reads != want {
+				r.Errorf("%d reads, want %d", reads, want)
+			}
+		})
+	}
+}
+
+func TestAReportLeavesAFullStoreEvenWhenSRIsFullToo(t *testing.T) {
+	run(t, setup{}, func(r *rig) {
+		r.ctl("report 9")
+		r.port.Want(sms.Interest{ReadsReports: true})
+		for range spool.StoreSlots {
+			r.ctl("report 1")
+		}
+		r.ctl("fill ME")
+		r.ctl("deliver --acked hello")
+		r.wantStore(sms.ME, "1 hello")
+		if got := textOf(r.list(sms.SR)[0].Message); got != "report 9" {
+			r.Errorf("the first in SR is %s", got)
+		}
+	})
+}
