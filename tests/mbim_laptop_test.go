@@ -10,15 +10,14 @@ import (
 	"qmitty/internal/simulator"
 )
 
-// TestTheLaptopRecipe takes the variables and the dialogue from the manual. mbimcli stands in for ModemManager.
+// TestTheLaptopRecipe takes the variables from the manual. mbimcli stands in for ModemManager.
 func TestTheLaptopRecipe(t *testing.T) {
 	ownAbstractSockets(t)
-	page, err := os.ReadFile("../docs/mbim.md")
+	page, err := os.ReadFile("../docs/laptop.md")
 	must(t, err)
 	variables := regexp.MustCompile(`Environment=(.*)`).FindSubmatch(page)
-	dialogues, err := transcripts(string(page))
-	if variables == nil || len(dialogues) == 0 {
-		t.Fatal("the page has no recipe", err)
+	if variables == nil {
+		t.Fatal("the page has no recipe")
 	}
 	startMBIMProxy(t)
 	sim := startMBIMSim(t)
@@ -30,9 +29,10 @@ func TestTheLaptopRecipe(t *testing.T) {
 	d.launch(serve).awaitConnection(1)
 	contains(t, d.ctl("status"), "through mbim-proxy")
 
-	script := d.dir + "/recipe.at"
-	must(t, os.WriteFile(script, []byte(dialogues[0].script), 0o644))
-	succeed(t, qmitty("script", "--port", d.link, script))
+	c := open(t, d.link, "AT+CMGF=1;+CNMI=2,2")
+	contains(t, c.send("+12025550100", "Hello"), "+CMGS:")
+	c.until(`+CMT: "+12025550100"`)
+	c.until("\r\nHello\r\n")
 	doctor := qmitty("doctor", "--state-dir", d.dir+"/state", "--send-to=+12025550100", "--report", d.dir+"/report.txt")
 	contains(t, succeed(t, doctor), "since the send: MBIM Store Status (1), WMS event report (1)", "SMS can work.")
 	sim.counted(openedOnce)
