@@ -3,9 +3,11 @@ package tests
 import (
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 )
 
@@ -31,6 +33,7 @@ func TestAnUnclaimedNoticeAlwaysFails(t *testing.T) {
 		"the second, direct":    {"> AT+CNMI=2,2\n< OK\n! deliver a\n! deliver b\n<!~ .*\n<~ .*", "+CMT:"},
 		"one that awaits +CNMA": {"> AT+CSMS=1;+CNMI=2,2\n<... OK\n! deliver a", "+CMT:"},
 		"before a reopen":       {notices + "! deliver a\nreopen\n> AT\n< OK", "+CMTI"},
+		"with a result unread":  {notices + "> AT\n! deliver a\nreopen\n> AT\n<... OK", "+CMTI"},
 		"during a restart":      {notices + "! restart\n! deliver a", "+CMTI"},
 		"a status report":       {notices + send + "<... OK", "+CDS"},
 		"of an unchecked send":  {notices + send, "+CDS"},
@@ -72,13 +75,16 @@ func TestTheNextFileStartsInStep(t *testing.T) {
 		script, verdict string
 		sent            int
 	}{
-		"at a prompt":         {prompt + "< >\n> Half a text\n<hex 00", "not ok", 0},
-		"before the prompt":   {prompt + "<hex 00", "not ok", 0},
-		"passing at a prompt": {prompt + "< >", "ok", 0},
-		"with the port shut":  {prompt + "< >\nclose\n! sent\n!~ .", "not ok", 0},
-		"during a slow send":  {"! delay 300ms\n" + prompt + "< >\ntimeout 1ms\n>ctrl-z Hi\n< OK", "not ok", 1},
-		"in block mode":       {"> AT+CESP\n< OK\n>block 02\n<block 00", "not ok", 0},
-		"an unchecked error":  {"> AT\n< OK\n> AT+WRONG", "not ok", 0},
+		"at a prompt":          {prompt + "< >\n> Half a text\n<hex 00", "not ok", 0},
+		"before the prompt":    {prompt + "<hex 00", "not ok", 0},
+		"passing at a prompt":  {prompt + "< >", "ok", 0},
+		"with the port shut":   {prompt + "< >\nclose\n! sent\n!~ .", "not ok", 0},
+		"during a slow send":   {"! delay 300ms\n" + prompt + "< >\ntimeout 1ms\n>ctrl-z Hi\n< OK", "not ok", 1},
+		"in block mode":        {"> AT+CESP\n< OK\n>block 02\n<block 00", "not ok", 0},
+		"in quiet block mode":  {"> ATQ1\n> AT+CESP\n<hex 00\nteardown\n> ATQ0\n< OK", "not ok", 0},
+		"closed before an OK":  {"> AT\n< OK\n> AT+CGMM\nclose\ntimeout 1s", "ok", 0},
+		"closed during a send": {"! delay 300ms\n" + prompt + "< >\n>ctrl-z Hi\nreopen", "ok", 1},
+		"an unchecked error":   {"> AT\n< OK\n> AT+WRONG", "not ok", 0},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -105,6 +111,42 @@ func TestTeardownRunsAfterAFailure(t *testing.T) {
 	}
 }
 
+func TestTeardownRunsAfterASignal(t *testing.T) {
+	t.Parallel()
+	const text = "> AT+CMGF=1;+CMGW=\"1\"\n< >\n>ctrl-z Draft\n<... OK\n> AT+CMGS=\"1\"\n< >\nsilence 1h\nteardown\n> AT+CMGD=1\n< OK"
+	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM} {
+		d := startDaemon(t)
+		junit := filepath.Join(scratch(t), "junit.xml")
+		runner := start(t, qmitty("script", "-v", "--port", d.link, "--junit", junit, scriptFile(t, text), scriptFile(t, "> ATI\n<... OK")))
+		runner.awaitLog(t, `# sent     "AT+CMGS`)
+		runner.stop(signal)
+		report := runner.log.String()
+		contains(t, report, "\nnot ok 1", ": interrupted", "\nBail out!")
+		if stored := d.inspect().Stored["ME"]; stored != 0 || len(d.sent()) != 0 || strings.Contains(report, "ATI") {
+			t.Errorf("after %v, %d messages are left and %d were sent", signal, stored, len(d.sent()))
+		}
+		if runner.ProcessState.Sys().(syscall.WaitStatus).Signal() != signal {
+			t.Errorf("after %v, the runner ended with %v", signal, runner.ProcessState)
+		}
+		results, err := os.ReadFile(junit)
+		must(t, err)
+		contains(t, string(results), `errors="1"`)
+	}
+}
+
+func TestASecondCtrlCEndsTheTeardown(t *testing.T) {
+	t.Parallel()
+	d := startDaemon(t)
+	file := scriptFile(t, "timeout 1h\n> ATI\n<... never\nteardown\n> AT+CGMI\n<... OK\nsilence 1h")
+	// Tests that a shell runs in the background inherit an ignored SIGINT.
+	runner := start(t, exec.Command("env", "--default-signal=INT", binary, "script", "-v", "--port", d.link, file))
+	runner.awaitLog(t, "ATI")
+	must(t, runner.Process.Signal(syscall.SIGINT))
+	runner.awaitLog(t, "AT+CGMI")
+	must(t, runner.Process.Signal(syscall.SIGINT))
+	eventually(t, "the runner's end", func() bool { return !runner.running() })
+}
+
 func TestTeardownStartsInCommandState(t *testing.T) {
 	t.Parallel()
 	args := []string{"script", "--sim"}
@@ -129,6 +171,17 @@ func TestSettingsStayText(t *testing.T) {
 	}
 }
 
+func TestASettingCannotEndWhatIsSent(t *testing.T) {
+	t.Parallel()
+	const send = "> AT+CMGF=1;+CMGS=\"${TO}\"\n< >\n>ctrl-z ${TEXT}\n<... OK\n! sent\n!~ two"
+	for setting, want := range map[string]int{"TO=1\r": 2, "TEXT=one\x1Atwo": 2, "TEXT=one\x1Btwo": 2, "TEXT=one\r\ntwo": 0} {
+		report, status := run(t, qmitty("script", "--sim", "-v", "--set", "TO=1", "--set", "TEXT=two", "--set", setting, scriptFile(t, send)))
+		if status != want || want == 2 && strings.Contains(report, "# sent") {
+			t.Errorf("%q: status %d, want %d", setting, status, want)
+		}
+	}
+}
+
 func TestIncludes(t *testing.T) {
 	t.Parallel()
 	dir := scratch(t)
@@ -140,6 +193,10 @@ func TestIncludes(t *testing.T) {
 		"lib/wrong.at":     "\n> AT\n< ERROR",
 		"lib/loop.at":      "> AT\n< OK\ninclude ../lib/alias.at",
 		"good.at":          "include 'lib/text mode.at'\ninclude lib/who.at\n> AT+CGMI\n< ${who}\nteardown\n> AT+CMGF=0\n< OK",
+		"lib/late.at":      "> AT+CGMI\n<... OK\nteardown\n> AT+CGMM\n<~ (?P<model>.*)\n< OK",
+		"in-teardown.at":   "teardown\n> AT+CMGF=1\n< OK\ninclude lib/undo.at",
+		"lib/undo.at":      "teardown\n> AT+CMGF?\n< +CMGF: 1",
+		"too-early.at":     "include lib/late.at\n> AT${model}",
 		"failing.at":       "include lib/wrong.at",
 		"cycle.at":         "include lib/loop.at",
 		"missing.at":       "> AT\n< OK\ninclude lib/none.at",
@@ -150,12 +207,14 @@ func TestIncludes(t *testing.T) {
 		status int
 		says   string
 	}{
-		"good.at":    {0, "ok 1"},
-		"failing.at": {1, dir + "/lib/wrong.at:3:\n#   included from " + dir + "/failing.at:1"},
-		"cycle.at":   {2, "makes a cycle"},
-		"missing.at": {2, "line 3: " + dir + "/lib/none.at: no such file"},
+		"good.at":        {0, "ok 1"},
+		"failing.at":     {1, dir + "/lib/wrong.at:3:\n#   included from " + dir + "/failing.at:1"},
+		"in-teardown.at": {0, "ok 1"},
+		"too-early.at":   {2, "1..1\nnot ok 1"},
+		"cycle.at":       {2, "makes a cycle"},
+		"missing.at":     {2, "line 3: " + dir + "/lib/none.at: no such file"},
 	} {
-		report, status := run(t, qmitty("script", "--sim", filepath.Join(dir, name)))
+		report, status := run(t, qmitty("script", "--sim", "-v", filepath.Join(dir, name)))
 		if status != want.status || !strings.Contains(report, want.says) {
 			t.Errorf("%s: status %d, want %+v", name, status, want)
 		}

@@ -12,6 +12,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// stopSignal is the cause of a context that untilStopped has ended.
+type stopSignal struct{ syscall.Signal }
+
+func (s stopSignal) Error() string { return s.String() }
+func (stopSignal) Unwrap() error   { return context.Canceled }
+
 // untilStopped returns a context that ends at the first signal to stop. After that, only ctrl-C cuts the clean-up short.
 // A further SIGTERM does not: OpenWrt's procd sends one for every 'stop' or 'restart' that comes meanwhile.
 func untilStopped() context.Context {
@@ -22,11 +28,11 @@ func untilStopped() context.Context {
 	}
 	signals := make(chan os.Signal, 1)
 	signal.Notify(signals, stops...)
-	ctx, stop := context.WithCancel(context.Background())
+	ctx, stop := context.WithCancelCause(context.Background())
 	go func() {
-		<-signals
+		first := <-signals
 		signal.Reset(syscall.SIGINT)
-		stop()
+		stop(stopSignal{first.(syscall.Signal)})
 	}()
 	return ctx
 }

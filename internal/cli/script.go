@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -15,6 +16,7 @@ import (
 	"qmitty/internal/claim"
 	"qmitty/internal/control"
 	"qmitty/internal/daemon"
+	"qmitty/internal/modemlines"
 	"qmitty/internal/options"
 	"qmitty/internal/script"
 	"qmitty/internal/simulator"
@@ -61,26 +63,34 @@ func (c *scriptCommand) run() error {
 	if err != nil {
 		return err
 	}
+	ctx := untilStopped()
 	var results []script.Result
 	var status exitStatus
 	fmt.Printf("TAP version 13\n1..%d\n", len(c.files))
 	for i, file := range c.files {
 		began := time.Now()
-		errs := c.runFile(file, mode)
+		errs := c.runFile(ctx, file, mode)
 		result := script.Result{File: file, Errors: errs, Took: time.Since(began)}
 		result.WriteTAP(os.Stdout, i+1)
 		results = append(results, result)
 		status = max(status, exitStatus(result.ExitStatus()))
+		if ctx.Err() != nil {
+			fmt.Println("Bail out! The run was interrupted.")
+			break
+		}
 	}
 	if c.junit != "" {
 		if err := os.WriteFile(c.junit, script.JUnit(results), 0o666); err != nil {
 			return usageError{err}
 		}
 	}
+	if stop, stopped := errors.AsType[stopSignal](context.Cause(ctx)); stopped {
+		modemlines.DieOf(stop.Signal) // A shell ends its own loop or script only if the program died of the signal.
+	}
 	return status
 }
 
-func (c *scriptCommand) runFile(file string, mode serial.Mode) []error {
+func (c *scriptCommand) runFile(ctx context.Context, file string, mode serial.Mode) []error {
 	s, err := script.Load(file, c.settings)
 	if err != nil {
 		return []error{err}
@@ -101,7 +111,7 @@ func (c *scriptCommand) runFile(file string, mode serial.Mode) []error {
 		target.Control = control.Remote(c.control)
 	}
 	if !c.simulated {
-		return s.Run(target)
+		return s.Run(ctx, target)
 	}
 	dir, err := os.MkdirTemp("", "qmitty-script-")
 	if err != nil {
@@ -116,7 +126,7 @@ func (c *scriptCommand) runFile(file string, mode serial.Mode) []error {
 	defer stop()
 	target.Control = d.Control
 	target.Flush = d.Flush
-	return s.Run(target)
+	return s.Run(ctx, target)
 }
 
 func (c *scriptCommand) startDaemon(s *script.Script, dir, link string) (*daemon.Daemon, func(), error) {

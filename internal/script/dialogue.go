@@ -15,6 +15,8 @@ type dialogue struct {
 	atPrompt    bool      // the modem waits for the body of a message
 	inBlockMode bool      // it has answered AT+CESP, and has given no result since
 	quiet       bool      // ATQ1 has turned the results off
+	// resultAbandoned says that the port was closed before a result came, so it may still come after a reopen.
+	resultAbandoned bool
 
 	line   []byte // the line that is being received, until its CR
 	inBody bool   // that line is a message's text, which is no result whatever it says
@@ -49,6 +51,11 @@ func isErrorResult(line string) bool {
 
 func (d *dialogue) awaitsResult() bool { return len(d.unanswered) > 0 }
 
+// awaitsBodyResult reports whether a message's body has been sent and not yet answered.
+func (d *dialogue) awaitsBodyResult() bool {
+	return slices.ContainsFunc(d.unanswered, func(r request) bool { return r.isBody })
+}
+
 // midCommand reports whether the next command would go astray: into a message's text, or behind an unanswered one.
 func (d *dialogue) midCommand() bool { return d.atPrompt || d.awaitsResult() }
 
@@ -71,9 +78,11 @@ func (d *dialogue) sent(line string, endsBody bool) {
 }
 
 func (d *dialogue) await(r request) {
-	if !d.quiet {
-		d.unanswered = append(d.unanswered, r)
+	if d.quiet { // no result will come, so the command is taken to succeed
+		d.inBlockMode = r.has("+CESP", atparser.Execute)
+		return
 	}
+	d.unanswered = append(d.unanswered, r)
 }
 
 func (d *dialogue) noteQuiet(commands []atparser.Command) {
@@ -138,6 +147,7 @@ func (d *dialogue) receivedResult(result string) {
 	d.lastResultEnd = d.count
 	d.atPrompt = false
 	d.inBlockMode = false
+	d.resultAbandoned = false
 	if !d.awaitsResult() {
 		return
 	}
@@ -152,5 +162,5 @@ func (d *dialogue) receivedResult(result string) {
 
 // portClosed forgets the results that can no longer be read. A prompt outlives the port's client, so that stays.
 func (d *dialogue) portClosed() {
-	*d = dialogue{lastCommand: d.lastCommand, atPrompt: d.atPrompt, quiet: d.quiet}
+	*d = dialogue{lastCommand: d.lastCommand, atPrompt: d.atPrompt, quiet: d.quiet, resultAbandoned: d.resultAbandoned || d.awaitsResult()}
 }

@@ -3,6 +3,7 @@ package script
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -19,9 +20,9 @@ type directive struct {
 }
 
 var directives = map[string]directive{
-	">":       {check: checkText, run: sendText("\r")},
-	">ctrl-z": {check: checkText, run: sendText("\x1A")},
-	">esc":    {check: checkText, run: sendText("\x1B")},
+	">":       {check: checkSentText("\r\x1A\x1B"), run: sendText("\r")},
+	">ctrl-z": {check: checkSentText("\x1A\x1B"), run: sendText("\x1A")},
+	">esc":    {check: checkSentText("\x1A\x1B"), run: sendText("\x1B")},
 	">hex":    {check: checkHex(false), run: (*runner).sendHex},
 	">block":  {check: checkHex(false), run: (*runner).sendBlock},
 	"<":       {check: nonEmpty(checkText), run: expectLine(literal, nextLine), expects: true},
@@ -60,6 +61,20 @@ func nonEmpty(check func(variables, string) error) func(variables, string) error
 func checkText(v variables, argument string) error {
 	_, err := v.expand(argument, verbatim)
 	return err
+}
+
+// checkSentText refuses a value from --set that holds one of the terminators, as a value read from a file with
+// CR LF line ends does. It would end the command or the message early, and the modem would take the rest as a command.
+func checkSentText(terminators string) func(variables, string) error {
+	return func(v variables, argument string) error {
+		for _, name := range slices.Sorted(maps.Keys(v)) {
+			at := strings.IndexAny(v[name], terminators)
+			if at >= 0 && strings.Contains(argument, "${"+name+"}") {
+				return fmt.Errorf("the value of ${%s} holds %s, which would end this line early", name, visible(v[name][at:at+1]))
+			}
+		}
+		return checkText(v, argument)
+	}
 }
 
 // checkPattern also declares the pattern's captures, so that later lines may use them. Their

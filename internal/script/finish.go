@@ -27,25 +27,30 @@ func (r *runner) longTimeout() time.Duration { return max(r.timeout, r.target.Ti
 
 // checkEnd fails on what a script has left unchecked: a result other than OK, or an unsolicited code.
 func (r *runner) checkEnd() error {
-	if !r.isOpen() {
-		return r.unclaimed()
+	if r.isOpen() {
+		if err := r.awaitResults(r.longTimeout()); err != nil && !errors.Is(err, errTimeout) {
+			return err
+		}
+		r.collectUnread()
 	}
-	if err := r.awaitResults(r.longTimeout()); err != nil && !errors.Is(err, errTimeout) {
-		return err
+	if r.uncheckedError != "" {
+		return mismatch{visible(r.uncheckedError) + ", which no line checks"}
 	}
-	if r.target.Flush != nil {
-		r.flush()
-	}
-	if r.dialogue.lastErrorEnd > r.consumed() && !r.skips(r.dialogue.lastError) {
-		return mismatch{visible(r.dialogue.lastError) + ", which no line checks"}
-	}
+	return r.unclaimed()
+}
+
+// collectUnread consumes the output that no step has read, and keeps an error result and the unsolicited codes in it.
+func (r *runner) collectUnread() {
 	// With --port, notices after the last result come in time for the verdict only by chance, so none of them counts.
 	end := r.dialogue.lastResultEnd
 	if r.target.Flush != nil {
+		r.flush()
 		end = r.dialogue.count
 	}
+	if r.dialogue.lastErrorEnd > r.consumed() && !r.skips(r.dialogue.lastError) {
+		r.uncheckedError = r.dialogue.lastError
+	}
 	r.setAsideUnread(end)
-	return r.unclaimed()
 }
 
 func (r *runner) awaitResults(timeout time.Duration) error {
@@ -82,7 +87,7 @@ func (r *runner) consumed() int { return r.dialogue.count - len(r.stream.pending
 // inCommandState reports whether the modem would take the next command as one, and answer it next.
 func (r *runner) inCommandState() bool {
 	halfTyped := isCommand(string(r.typing))
-	return !r.dialogue.midCommand() && !r.dialogue.inBlockMode && !halfTyped
+	return !r.dialogue.midCommand() && !r.dialogue.inBlockMode && !r.dialogue.resultAbandoned && !halfTyped
 }
 
 // resynchronise brings the modem back to command state, with nothing left to read. Otherwise the
@@ -115,6 +120,7 @@ func (r *runner) probe() error {
 			return err
 		}
 		_ = r.stream.await(time.After(probeTimeout), func() bool { return !r.dialogue.inBlockMode })
+		r.dialogue.inBlockMode = false // after ATQ1, no result says so
 	}
 	r.dialogue.unanswered = nil
 	if err := r.send([]byte{esc}); err != nil {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -32,18 +33,24 @@ type Script struct {
 
 	settings     Settings
 	needsControl bool // the script has a ! line
-	steps        []step
-	teardowns    []*[]step // one for each file that has such a part, in the order of loading
+	main         part
 }
 
-// parts returns the script's own steps, and then each teardown part. The last one
+// part is a run of steps that stops at its first failure: the script's own steps, or those after a teardown line.
+type part struct {
+	steps []step
+	// teardowns undo these steps. There is one for each file that has added steps here and has a teardown line.
+	teardowns []*part
+}
+
+// inRunOrder returns the part's steps, and then those of each teardown. The last one
 // loaded runs first, so that what was set up first is undone last.
-func (s *Script) parts() [][]step {
-	parts := [][]step{s.steps}
-	for _, teardown := range slices.Backward(s.teardowns) {
-		parts = append(parts, *teardown)
+func (p *part) inRunOrder() [][]step {
+	order := [][]step{p.steps}
+	for _, teardown := range slices.Backward(p.teardowns) {
+		order = append(order, teardown.inRunOrder()...)
 	}
-	return slices.DeleteFunc(parts, func(part []step) bool { return len(part) == 0 })
+	return order
 }
 
 // step is one line of a script.
@@ -71,7 +78,7 @@ func (p position) String() string {
 // Load reads a script and checks every line, so that nothing is sent if there is a mistake.
 func Load(path string, settings Settings) (*Script, error) {
 	l := newLoader(settings)
-	if err := l.load(position{file: path}, &l.script.steps); err != nil {
+	if err := l.load(position{file: path}, &l.script.main); err != nil {
 		return nil, err
 	}
 	return l.finish()
@@ -93,8 +100,8 @@ func newLoader(settings Settings) *loader {
 	return &loader{script: &Script{settings: settings}, variables: settings.clone()}
 }
 
-// load adds the steps of the file that at names to part.
-func (l *loader) load(at position, part *[]step) error {
+// load adds the steps of the file that at names to a part.
+func (l *loader) load(at position, into *part) error {
 	text, info, err := readFile(at.file, maxScript-l.bytes)
 	if err != nil {
 		return err
@@ -105,7 +112,7 @@ func (l *loader) load(at position, part *[]step) error {
 	l.bytes += len(text)
 	outer := l.openFiles
 	l.openFiles = append(l.openFiles, info)
-	err = l.addFile(text, at, part)
+	err = l.addFile(text, at, into)
 	l.openFiles = outer
 	return err
 }
@@ -128,25 +135,30 @@ func readFile(path string, limit int) ([]byte, fs.FileInfo, error) {
 	return text, info, err
 }
 
-func (l *loader) addFile(text []byte, at position, part *[]step) error {
+func (l *loader) addFile(text []byte, at position, into *part) error {
 	lines, err := splitLines(text)
 	if err != nil {
 		return err
 	}
+	// A teardown runs after the lines that follow this file's include, so they cannot use its captures.
+	outerVariables := l.variables
+	defer func() { l.variables = outerVariables }()
 	inTeardown := false
 	for i, line := range lines {
 		at.line = i + 1
 		switch next := newStep(at, line); {
 		case line == "":
 		case next.directive != "teardown":
-			err = l.addLine(next, part)
+			err = l.addLine(next, into)
 		case inTeardown:
 			err = errors.New("a file may have one teardown line; all that follows it is the teardown")
 		default:
 			err = checkBare(nil, next.argument)
 			inTeardown = true
-			part = new([]step)
-			l.script.teardowns = append(l.script.teardowns, part)
+			teardown := &part{}
+			into.teardowns = append(into.teardowns, teardown)
+			into = teardown
+			l.variables = maps.Clone(l.variables)
 		}
 		if err != nil {
 			return fmt.Errorf("line %d: %w", at.line, err)
@@ -164,9 +176,9 @@ func newStep(at position, line string) step {
 }
 
 // addLine checks a line, and takes it as a step, an include or a part of the set-up.
-func (l *loader) addLine(next step, part *[]step) (err error) {
+func (l *loader) addLine(next step, into *part) (err error) {
 	if d, isStep := directives[next.directive]; isStep {
-		*part = append(*part, next)
+		into.steps = append(into.steps, next)
 		l.hasSteps = true
 		l.expects = l.expects || d.expects
 		l.script.needsControl = l.script.needsControl || next.directive == "!"
@@ -186,10 +198,10 @@ func (l *loader) addLine(next step, part *[]step) (err error) {
 	if isSetUp {
 		return setUp(l, next)
 	}
-	return l.include(next, part)
+	return l.include(next, into)
 }
 
-func (l *loader) include(line step, part *[]step) error {
+func (l *loader) include(line step, into *part) error {
 	path := unquote(line.argument)
 	if path == "" {
 		return errors.New("include needs the name of a file")
@@ -202,7 +214,7 @@ func (l *loader) include(line step, part *[]step) error {
 		folder, _ := filepath.Split(line.at.file)
 		path = folder + path // filepath.Join would resolve ".." wrongly behind a symbolic link
 	}
-	if err := l.load(position{file: path, includedFrom: &line.at}, part); err != nil {
+	if err := l.load(position{file: path, includedFrom: &line.at}, into); err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
 	return nil

@@ -1,13 +1,14 @@
 package script
 
 import (
+	"slices"
 	"strings"
 	"testing"
 )
 
 func parse(text []byte) (*Script, error) {
 	l := newLoader(Settings{})
-	if err := l.addFile(text, position{}, &l.script.steps); err != nil {
+	if err := l.addFile(text, position{}, &l.script.main); err != nil {
 		return nil, err
 	}
 	return l.finish()
@@ -45,7 +46,7 @@ func TestAWrongDirectiveGetsAHintThatFits(t *testing.T) {
 func TestACommentMayBeInAnyEncoding(t *testing.T) {
 	for _, comment := range []string{"# St\xF6rung", "#\xFEorn", "  # \x93\xFA\x96\x7B", "\uFEFF# \xC0", "# \x00"} {
 		s, err := parse([]byte(comment + "\r\n< OK"))
-		if err != nil || len(s.steps) != 1 || s.steps[0].at.line != 2 {
+		if err != nil || len(s.main.steps) != 1 || s.main.steps[0].at.line != 2 {
 			t.Errorf("%q: %+v, %v", comment, s, err)
 		}
 	}
@@ -55,7 +56,7 @@ func FuzzScript(f *testing.F) {
 	f.Add("personality cdma\n> AT\n<~ (?P<n>\\d+)\n>block 01 ${n}\n<hex ?? 0A ...\n! deliver --from 'a b' \"${#1B}\"\nsilence 1s")
 	f.Add("\xFF\xFE<\x00 \x00x\x00")
 	f.Fuzz(func(t *testing.T, text string) {
-		if s, err := parse([]byte(text)); err == nil && len(s.parts()) == 0 {
+		if s, err := parse([]byte(text)); err == nil && len(slices.Concat(s.main.inRunOrder()...)) == 0 {
 			t.Fatal("a script without steps is accepted")
 		}
 		// Whatever a recording quotes comes back the same.
@@ -63,7 +64,7 @@ func FuzzScript(f *testing.F) {
 		if err != nil && len(text) < maxScript/8 {
 			t.Fatal(err)
 		}
-		written := s.steps[1].argument
+		written := s.main.steps[1].argument
 		got, err := variables{}.expand(written, verbatim)
 		if got != text || err != nil || strings.ContainsAny(written, "\x1b\r\n") {
 			t.Fatalf("comes back as %q, %v", got, err)

@@ -53,6 +53,10 @@ type runner struct {
 	timeout   time.Duration
 	variables variables
 	output    string // what the last ! line printed
+	// interrupt is closed when the user stops the run. It is nil during the teardown, which must run to its end.
+	interrupt <-chan struct{}
+	// uncheckedError is an error result that no step has read. It fails the script unless another command follows.
+	uncheckedError string
 
 	typing    []byte // the line that is being sent, until its end
 	echoes    []echo
@@ -64,24 +68,30 @@ type runner struct {
 
 // Run runs the script and then its teardown parts, each up to its first error, and returns
 // those errors. A [Failure] means that the modem misbehaved, and any other that a step could not run.
-func (s *Script) Run(target Target) []error {
+// Cancelling ctx ends the script's own steps, and the teardown still runs.
+func (s *Script) Run(ctx context.Context, target Target) []error {
 	if s.needsControl && target.Control == nil {
 		return []error{errors.New("the script steers the simulated network; run it with --sim, or give --control")}
 	}
-	r := &runner{target: target, traffic: traffic{watch: target.Watch}, timeout: target.Timeout, variables: s.settings.clone()}
+	r := &runner{
+		target: target, traffic: traffic{watch: target.Watch}, timeout: target.Timeout, variables: s.settings.clone(), interrupt: ctx.Done(),
+	}
 	if err := r.open(); err != nil {
 		return []error{err}
 	}
 	defer r.close()
 	var errs []error
-	parts := s.parts()
-	for i, part := range parts {
-		err := r.runPart(part)
+	parts := s.main.inRunOrder()
+	for i, steps := range parts {
+		err := r.runPart(steps)
 		if err != nil {
 			errs = append(errs, err)
 		}
-		usedAgain := i < len(parts)-1 || target.Flush == nil
-		if usedAgain && (err != nil || !r.inCommandState()) {
+		r.interrupt = nil
+		r.stream.interrupt = nil
+		// The daemon of --sim ends with the script, but any other modem goes on to the next file.
+		modemUsedAgain := i < len(parts)-1 || target.Flush == nil
+		if modemUsedAgain && (err != nil || !r.inCommandState()) {
 			r.resynchronise()
 		}
 		r.timeout = r.longTimeout() // a short timeout for one check must not cut the teardown short
@@ -91,23 +101,36 @@ func (s *Script) Run(target Target) []error {
 
 // runPart runs the script's own steps or those of a teardown, and then checks what they left unread.
 func (r *runner) runPart(steps []step) error {
+	if len(steps) == 0 {
+		return nil
+	}
 	if err := r.open(); err != nil {
 		return err
 	}
-	for i, step := range steps {
-		if step.directive == "close" && i == len(steps)-1 {
-			defer r.close() // the check of the end needs the port
-			break
-		}
-		if err := directives[step.directive].run(r, step.argument); err != nil {
+	last := steps[len(steps)-1]
+	if last.directive == "close" { // checkEnd needs the port, so a closing last step waits for it
+		steps = steps[:len(steps)-1]
+		defer r.close()
+	}
+	for _, step := range steps {
+		if err := r.runStep(step); err != nil {
 			expected, _ := r.variables.expand(step.argument, verbatim)
 			return r.locate(err, step.at, step.directive+" "+visible(expected))
 		}
 	}
 	if err := r.checkEnd(); err != nil {
-		return r.locate(err, steps[len(steps)-1].at, "nothing else")
+		return r.locate(err, last.at, "nothing else")
 	}
 	return nil
+}
+
+func (r *runner) runStep(s step) error {
+	select {
+	case <-r.interrupt:
+		return errInterrupted
+	default:
+		return directives[s.directive].run(r, s.argument)
+	}
 }
 
 // locate adds to a step's error where the step is, and turns a mismatch into a [Failure].
@@ -127,7 +150,7 @@ func (r *runner) open() error {
 	}
 	port, err := r.target.Open()
 	if err == nil {
-		r.stream = newStream(port, &r.traffic, &r.dialogue)
+		r.stream = newStream(port, &r.traffic, &r.dialogue, r.interrupt)
 	}
 	return err
 }
@@ -139,12 +162,14 @@ func (r *runner) close() {
 	r.echoes = nil
 }
 
-// closePort first collects the notices that are on their way, where it can. Otherwise timing
-// would decide whether the script sees them. It does not wait for a command that is still running.
+// closePort first reads the results and notices that are on their way. Otherwise timing would decide whether
+// they are lost or appear after a reopen. It does not wait for a message's result, so a script can leave during a send.
 func (r *runner) closePort(string) error {
-	if r.isOpen() && r.target.Flush != nil && !r.dialogue.awaitsResult() {
-		r.flush()
-		r.setAsideUnread(r.dialogue.count)
+	if r.isOpen() && !r.dialogue.awaitsBodyResult() {
+		_ = r.awaitResults(r.timeout) // a script may also leave a command that hangs
+	}
+	if r.isOpen() && !r.dialogue.awaitsResult() {
+		r.collectUnread()
 	}
 	r.close()
 	return nil
@@ -187,6 +212,7 @@ func (r *runner) ignore(argument string) error {
 }
 
 func (r *runner) send(data []byte) error {
+	r.uncheckedError = ""
 	r.noteTyped(data)
 	return r.stream.write(data)
 }
@@ -214,6 +240,7 @@ func (r *runner) sendBlock(argument string) error {
 	if err != nil {
 		return err
 	}
+	r.uncheckedError = ""
 	r.typing = nil
 	return r.stream.write(blockmode.Frame(pattern.octets))
 }

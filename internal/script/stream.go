@@ -12,22 +12,26 @@ import (
 // maxPending bounds what has been received and not yet matched. It is more than any listing.
 const maxPending = 4 << 20
 
-var errTimeout = errors.New("nothing more")
+var (
+	errTimeout     = errors.New("timed out")
+	errInterrupted = errors.New("interrupted")
+)
 
 // stream is an open port, with the bytes that have come from it. A goroutine reads the
 // port all the time, because the daemon counts a message as delivered once it is read.
 type stream struct {
-	port     io.ReadWriteCloser
-	chunks   chan []byte // nil once the port is closed
-	failure  error       // why the reader ended; set before chunks is closed
-	pending  []byte      // received, and not yet consumed by a step
-	afterCR  bool        // the last line was consumed up to its CR, so an LF that follows belongs to it
-	traffic  *traffic
-	dialogue *dialogue
+	port      io.ReadWriteCloser
+	chunks    chan []byte // nil once the port is closed
+	failure   error       // why the reader ended; set before chunks is closed
+	pending   []byte      // received, and not yet consumed by a step
+	afterCR   bool        // the last line was consumed up to its CR, so an LF that follows belongs to it
+	traffic   *traffic
+	dialogue  *dialogue
+	interrupt <-chan struct{} // closing it ends any wait
 }
 
-func newStream(port io.ReadWriteCloser, traffic *traffic, dialogue *dialogue) *stream {
-	s := &stream{port: port, chunks: make(chan []byte, 64), traffic: traffic, dialogue: dialogue}
+func newStream(port io.ReadWriteCloser, traffic *traffic, dialogue *dialogue, interrupt <-chan struct{}) *stream {
+	s := &stream{port: port, chunks: make(chan []byte, 64), traffic: traffic, dialogue: dialogue, interrupt: interrupt}
 	go func() {
 		defer close(s.chunks)
 		buffer := make([]byte, 4096)
@@ -82,6 +86,8 @@ func (s *stream) await(deadline <-chan time.Time, ready func() bool) error {
 		select {
 		case <-deadline:
 			return errTimeout
+		case <-s.interrupt:
+			return errInterrupted
 		case chunk, open := <-s.chunks:
 			if !open {
 				return s.failure
