@@ -36,7 +36,7 @@ IPKS     = $(BINARIES:dist/qmitty-linux-%=ipk-%)
 APKS     = $(BINARIES:dist/qmitty-linux-%=apk-%)
 TREES    = $(BINARIES:dist/qmitty-linux-%=openwrt-%)
 
-# What the program is made from. The completion's own logic is embedded in it.
+# The program is built from these files. It embeds the Bash file, which is part of the completion.
 SOURCES = go.mod go.sum $(shell find . \( -name '*.go' -o -name '*.bash' \) ! -name '*_test.go' ! -path './build/*')
 
 .PHONY: install uninstall dist $(BINARIES) $(DEBS) $(IPKS) $(APKS) $(TREES) ipk-uqmi apk-uqmi openwrt-uqmi
@@ -50,7 +50,7 @@ build/qmitty: $(SOURCES)
 	$(NEED_GO)
 	$(BUILD) -o $@ .
 
-# The program prints its completion. One that was built for another machine cannot run here, so 'go run' does it.
+# 'qmitty completion' prints the Bash completion. A cross-compiled program cannot run here, so 'go run' is used.
 PRINT_COMPLETION = CGO_ENABLED=0 GOOS= GOARCH= $(GO) run -trimpath . completion
 build/qmitty.bash: $(SOURCES)
 	@mkdir -p build
@@ -93,7 +93,8 @@ $(DEBS): deb-%: dist/qmitty-linux-% build/qmitty.bash $(NFPM)
 	DEB_TREE=build/$@/usr DEB_ARCH=$(subst armv7,armhf,$*) DEB_VERSION='$(DEB_VERSION)' \
 		$(NFPM) package --config packaging/deb/nfpm.yaml --packager deb --target dist/
 
-# The .ipk and the .apk are packed from one tree. keep.d has sysupgrade keep the state folders, which may hold the only copy of a message.
+# The .ipk and the .apk are packed from one tree.
+# The file in keep.d makes sysupgrade keep the state folders, which may hold the only copy of a message.
 $(TREES): openwrt-%: dist/qmitty-linux-%
 	rm -rf build/$@
 	install -D -m 755 $< build/$@/usr/bin/qmitty

@@ -10,7 +10,7 @@ import (
 	"testing"
 )
 
-// openwrtStandIns play UCI's and procd's shell functions. UCI hands a configuration
+// openwrtStandIns imitate UCI's and procd's shell functions. UCI hands a configuration
 // to the shell as calls of config, option and list, which is how these tests write it.
 const openwrtStandIns = `
 config() { CONFIG_SECTION=$2; [ "$1" != modem ] || modems="$modems $2"; config_cb "$@"; }
@@ -23,7 +23,6 @@ list() {
 }
 config_load() { eval "$CONFIGURATION"; config_cb; }
 config_get() { eval "$1=\${CONFIG_$2_$3:-\$4}"; }
-config_get_bool() { config_get word "$2" "$3"; case $word in 1|yes) eval "$1=1";; 0|no) eval "$1=0";; *) eval "$1=$4";; esac; }
 config_foreach() { for modem in $modems; do "$1" "$modem"; done; }
 config_list_foreach() { config_get n "$1" "$2_LENGTH"; for i in $(seq "$n"); do config_get item "$1" "$2_ITEM$i"; "$3" "$item"; done; }
 procd_open_instance() { echo "instance $1"; }

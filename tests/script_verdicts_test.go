@@ -175,7 +175,8 @@ func TestASettingCannotEndWhatIsSent(t *testing.T) {
 	t.Parallel()
 	const send = "> AT+CMGF=1;+CMGS=\"${TO}\"\n< >\n>ctrl-z ${TEXT}\n<... OK\n! sent\n!~ two"
 	for setting, want := range map[string]int{"TO=1\r": 2, "TEXT=one\x1Atwo": 2, "TEXT=one\x1Btwo": 2, "TEXT=one\r\ntwo": 0} {
-		report, status := run(t, qmitty("script", "--sim", "-v", "--set", "TO=1", "--set", "TEXT=two", "--set", setting, scriptFile(t, send)))
+		file := scriptFile(t, send)
+		report, status := run(t, qmitty("script", "--sim", "-v", "--set", "TO=1", "--set", "TEXT=two", "--set", setting, file))
 		if status != want || want == 2 && strings.Contains(report, "# sent") {
 			t.Errorf("%q: status %d, want %d", setting, status, want)
 		}

@@ -132,7 +132,7 @@ func (c *scriptCommand) runFile(ctx context.Context, file string, mode serial.Mo
 func (c *scriptCommand) startDaemon(s *script.Script, dir, link string) (*daemon.Daemon, func(), error) {
 	config := c.sim
 	config.Personality = cmp.Or(s.Personality, config.Personality)
-	config.Quiet = s.Quiet
+	config.Quiet = s.QuietNetwork
 	modem, err := simulator.New(config)
 	if err != nil {
 		return nil, nil, err

@@ -14,17 +14,17 @@ type dialogue struct {
 	lastCommand request   // what A/ repeats
 	atPrompt    bool      // the modem waits for the body of a message
 	inBlockMode bool      // it has answered AT+CESP, and has given no result since
-	quiet       bool      // ATQ1 has turned the results off
+	resultsOff  bool      // ATQ1 has turned the results off
 	// resultAbandoned says that the port was closed before a result came, so it may still come after a reopen.
 	resultAbandoned bool
 
-	line   []byte // the line that is being received, until its CR
-	inBody bool   // that line is a message's text, which is no result whatever it says
-	count  int    // the bytes received since the port was opened
+	line          []byte // the line that is being received, until its CR
+	inBody        bool   // that line is a message's text, which is no result whatever it says
+	bytesReceived int    // since the port was opened
 
 	// queryAnswers are lines that look like unsolicited codes, but answered a query such as AT+CREG?.
 	queryAnswers map[string]bool
-	// These are the latest result and the latest that was not OK, each with the value of count at its end.
+	// These are the latest result and the latest that was not OK, and the value of bytesReceived at the end of each.
 	lastResult, lastError       string
 	lastResultEnd, lastErrorEnd int
 }
@@ -56,49 +56,51 @@ func (d *dialogue) awaitsBodyResult() bool {
 	return slices.ContainsFunc(d.unanswered, func(r request) bool { return r.isBody })
 }
 
-// midCommand reports whether the next command would go astray: into a message's text, or behind an unanswered one.
-func (d *dialogue) midCommand() bool { return d.atPrompt || d.awaitsResult() }
+// commandInProgress reports whether the modem is still waiting for a message's text, or still owes a result.
+func (d *dialogue) commandInProgress() bool { return d.atPrompt || d.awaitsResult() }
 
-// sent takes one line that the runner has sent, without its control characters.
+// sent takes one line that the runner has sent, without its control characters. endsBody says that it ended in ctrl-Z or ESC.
 func (d *dialogue) sent(line string, endsBody bool) {
 	switch {
-	case d.inBlockMode:
-	case endsBody && d.midCommand():
+	case d.inBlockMode: // the modem ignores text
+	case endsBody && d.commandInProgress():
 		d.atPrompt = false
 		d.await(request{isBody: true})
-	case endsBody || d.atPrompt || !isCommand(line):
-	case line[1] == '/':
+	case endsBody || d.atPrompt || !isCommand(line): // such a line gets no result
+	case strings.HasPrefix(strings.ToUpper(line), "A/"):
 		d.await(d.lastCommand)
 	default:
 		commands, _ := atparser.ParseLenient([]byte(line[len("AT"):])) // a bad line has no commands, and still gets a result
 		d.lastCommand = request{commands: commands}
-		d.noteQuiet(commands)
+		d.trackResultsOff(commands)
 		d.await(d.lastCommand)
 	}
 }
 
+// await adds a request to those that the modem has yet to answer.
 func (d *dialogue) await(r request) {
-	if d.quiet { // no result will come, so the command is taken to succeed
+	if d.resultsOff { // no result will come, so the command is taken to succeed
 		d.inBlockMode = r.has("+CESP", atparser.Execute)
 		return
 	}
 	d.unanswered = append(d.unanswered, r)
 }
 
-func (d *dialogue) noteQuiet(commands []atparser.Command) {
+func (d *dialogue) trackResultsOff(commands []atparser.Command) {
 	for _, c := range commands {
 		switch c.Name {
 		case "Q":
-			d.quiet = len(c.Params) > 0 && c.Params[0].Value == 1
+			d.resultsOff = len(c.Params) > 0 && c.Params[0].Value == 1
 		case "Z", "&F":
-			d.quiet = false
+			d.resultsOff = false
 		}
 	}
 }
 
+// received splits the modem's output into lines and prompts.
 func (d *dialogue) received(data []byte) {
 	for _, c := range data {
-		d.count++
+		d.bytesReceived++
 		switch {
 		case c == '\r':
 			d.receivedLine(strings.TrimRight(string(d.line), " "))
@@ -120,7 +122,8 @@ func (d *dialogue) receivedPrompt() {
 }
 
 func (d *dialogue) receivedLine(line string) {
-	if d.inBody { // after a header without a body, as a status report has, this is the empty line before the result
+	// The line after a message's header is its text. A status report has none, and then only an empty line is passed over.
+	if d.inBody {
 		d.inBody = false
 		return
 	}
@@ -130,7 +133,7 @@ func (d *dialogue) receivedLine(line string) {
 	switch {
 	case isErrorResult(line):
 		d.lastError = line
-		d.lastErrorEnd = d.count
+		d.lastErrorEnd = d.bytesReceived
 		d.receivedResult(line)
 	case slices.Contains(okResults, line):
 		d.receivedResult(line)
@@ -144,7 +147,7 @@ func (d *dialogue) receivedLine(line string) {
 
 func (d *dialogue) receivedResult(result string) {
 	d.lastResult = result
-	d.lastResultEnd = d.count
+	d.lastResultEnd = d.bytesReceived
 	d.atPrompt = false
 	d.inBlockMode = false
 	d.resultAbandoned = false
@@ -160,7 +163,8 @@ func (d *dialogue) receivedResult(result string) {
 	d.inBlockMode = answered.has("+CESP", atparser.Execute) && !isErrorResult(result)
 }
 
-// portClosed forgets the results that can no longer be read. A prompt outlives the port's client, so that stays.
+// portClosed forgets the results that can no longer be read. The modem stays at its prompt and keeps its settings.
 func (d *dialogue) portClosed() {
-	*d = dialogue{lastCommand: d.lastCommand, atPrompt: d.atPrompt, quiet: d.quiet, resultAbandoned: d.resultAbandoned || d.awaitsResult()}
+	abandoned := d.resultAbandoned || d.awaitsResult()
+	*d = dialogue{lastCommand: d.lastCommand, atPrompt: d.atPrompt, resultsOff: d.resultsOff, resultAbandoned: abandoned}
 }

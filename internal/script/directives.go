@@ -31,18 +31,18 @@ var directives = map[string]directive{
 	"<!~":     {check: nonEmpty(checkPattern), run: expectLine(wholeLine, unsolicitedCode), expects: true},
 	"<...":    {check: nonEmpty(checkText), run: expectLine(literal, laterLine), expects: true},
 	"<...~":   {check: nonEmpty(checkPattern), run: expectLine(wholeLine, laterLine), expects: true},
-	"<hex":    {check: nonEmpty(checkSomeHex), run: (*runner).expectHex, expects: true},
+	"<hex":    {check: nonEmpty(checkExpectedHex), run: (*runner).expectHex, expects: true},
 	"<block":  {check: nonEmpty(checkHex(true)), run: (*runner).expectBlock, expects: true},
 	"silence": {check: checkDuration, run: (*runner).expectSilence, expects: true},
 	"timeout": {check: checkDuration, run: (*runner).setTimeout},
 	"ignore":  {check: nonEmpty(checkPattern), run: (*runner).ignore},
-	"close":   {check: checkBare, run: (*runner).closePort},
-	"reopen":  {check: checkBare, run: (*runner).reopen},
+	"close":   {check: checkNoArgument, run: (*runner).closePort},
+	"reopen":  {check: checkNoArgument, run: (*runner).reopen},
 	"!":       {check: checkControl, run: (*runner).control},
 	"!~":      {check: nonEmpty(checkPattern), run: (*runner).expectOutput, expects: true},
 }
 
-func checkBare(_ variables, argument string) error {
+func checkNoArgument(_ variables, argument string) error {
 	if argument != "" {
 		return errors.New("this directive takes no argument")
 	}
@@ -70,7 +70,7 @@ func checkSentText(terminators string) func(variables, string) error {
 		for _, name := range slices.Sorted(maps.Keys(v)) {
 			at := strings.IndexAny(v[name], terminators)
 			if at >= 0 && strings.Contains(argument, "${"+name+"}") {
-				return fmt.Errorf("the value of ${%s} holds %s, which would end this line early", name, visible(v[name][at:at+1]))
+				return fmt.Errorf("the value of ${%s} holds %s, which would end this line early", name, quoted(v[name][at:at+1]))
 			}
 		}
 		return checkText(v, argument)
@@ -95,14 +95,14 @@ func checkPattern(v variables, argument string) error {
 func checkHex(wildcards bool) func(variables, string) error {
 	return func(v variables, argument string) error {
 		pattern, err := v.octets(argument)
-		if err == nil && !wildcards && (pattern.open || slices.Contains(pattern.known, false)) {
+		if err == nil && !wildcards && (pattern.anyRest || slices.Contains(pattern.known, false)) {
 			err = errors.New("?? and ... can only be expected, not sent")
 		}
 		return err
 	}
 }
 
-func checkSomeHex(v variables, argument string) error {
+func checkExpectedHex(v variables, argument string) error {
 	pattern, err := v.octets(argument)
 	if err == nil && len(pattern.octets) == 0 {
 		err = errors.New("this expects no bytes, so it cannot fail")
@@ -122,7 +122,7 @@ func (v variables) duration(argument string) (time.Duration, error) {
 	}
 	d, err := time.ParseDuration(text)
 	if err != nil || d <= 0 {
-		return 0, fmt.Errorf("%s is not a time such as 500ms or 30s", visible(text))
+		return 0, fmt.Errorf("%s is not a time such as 500ms or 30s", quoted(text))
 	}
 	return d, nil
 }

@@ -13,16 +13,17 @@ import (
 const (
 	// minFlushTimeout keeps a script's short timeouts from making its verdict depend on the machine's speed.
 	minFlushTimeout = 10 * time.Second
-	// After a failure the modem gets probeTimeout to answer AT, up to maxProbes times, and must then stay silent for probeSilence.
+	// After a failure the runner sends AT up to maxProbes times, and waits probeTimeout for each result.
+	// It then discards what comes within drainTime.
 	probeTimeout = 2 * time.Second
-	probeSilence = 100 * time.Millisecond
+	drainTime    = 100 * time.Millisecond
 	maxProbes    = 3
 )
 
 // flushMarker is what the daemon of --sim writes after its last output. It is longer than a message's body, so no sender can forge it.
 var flushMarker = []byte(strings.Repeat("\x00flushed", 48))
 
-// longTimeout is for waits that are not the script's own expectations.
+// longTimeout bounds the runner's own waits. A script's timeout line can lengthen it, but not shorten it below --timeout.
 func (r *runner) longTimeout() time.Duration { return max(r.timeout, r.target.Timeout) }
 
 // checkEnd fails on what a script has left unchecked: a result other than OK, or an unsolicited code.
@@ -34,9 +35,9 @@ func (r *runner) checkEnd() error {
 		r.collectUnread()
 	}
 	if r.uncheckedError != "" {
-		return mismatch{visible(r.uncheckedError) + ", which no line checks"}
+		return mismatch{quoted(r.uncheckedError) + ", which no line checks"}
 	}
-	return r.unclaimed()
+	return r.checkUnclaimed()
 }
 
 // collectUnread consumes the output that no step has read, and keeps an error result and the unsolicited codes in it.
@@ -45,9 +46,9 @@ func (r *runner) collectUnread() {
 	end := r.dialogue.lastResultEnd
 	if r.target.Flush != nil {
 		r.flush()
-		end = r.dialogue.count
+		end = r.dialogue.bytesReceived
 	}
-	if r.dialogue.lastErrorEnd > r.consumed() && !r.skips(r.dialogue.lastError) {
+	if r.dialogue.lastErrorEnd > r.consumed() && !r.skip(r.dialogue.lastError) {
 		r.uncheckedError = r.dialogue.lastError
 	}
 	r.setAsideUnread(end)
@@ -57,7 +58,7 @@ func (r *runner) awaitResults(timeout time.Duration) error {
 	return r.stream.await(time.After(timeout), func() bool { return !r.dialogue.awaitsResult() })
 }
 
-// flush receives all that the daemon of --sim has yet to show.
+// flush waits until the daemon of --sim is idle, and receives all its output.
 func (r *runner) flush() {
 	ctx, cancel := context.WithTimeout(context.Background(), max(r.longTimeout(), minFlushTimeout))
 	defer cancel()
@@ -67,7 +68,7 @@ func (r *runner) flush() {
 
 // setAsideUnread consumes what has been received, up to the byte count end, and keeps the unsolicited codes in it.
 func (r *runner) setAsideUnread(end int) {
-	expired := make(chan time.Time)
+	expired := make(chan time.Time) // a deadline that has passed, so that nothing waits
 	close(expired)
 	for r.consumed() < end {
 		line, err := r.stream.line(expired, true)
@@ -75,19 +76,19 @@ func (r *runner) setAsideUnread(end int) {
 			return
 		}
 		line = strings.TrimRight(line, " ")
-		if !r.skips(line) && !r.dialogue.queryAnswers[line] {
+		if !r.skip(line) && !r.dialogue.queryAnswers[line] {
 			_, _ = r.setAside(line, expired) // a code whose body is cut short is kept too
 		}
 	}
 }
 
 // consumed returns how many of the received bytes the steps have dealt with.
-func (r *runner) consumed() int { return r.dialogue.count - len(r.stream.pending) }
+func (r *runner) consumed() int { return r.dialogue.bytesReceived - len(r.stream.pending) }
 
 // inCommandState reports whether the modem would take the next command as one, and answer it next.
 func (r *runner) inCommandState() bool {
-	halfTyped := isCommand(string(r.typing))
-	return !r.dialogue.midCommand() && !r.dialogue.inBlockMode && !r.dialogue.resultAbandoned && !halfTyped
+	halfTyped := isCommand(string(r.partialLine))
+	return !r.dialogue.commandInProgress() && !r.dialogue.inBlockMode && !r.dialogue.resultAbandoned && !halfTyped
 }
 
 // resynchronise brings the modem back to command state, with nothing left to read. Otherwise the
@@ -103,12 +104,12 @@ func (r *runner) resynchronise() {
 			break
 		}
 	}
-	_ = r.stream.await(time.After(probeSilence), func() bool { return false })
+	_ = r.stream.await(time.After(drainTime), func() bool { return false }) // late output is read here, and dropped
 	r.stream.pending = nil
 	r.dialogue.unanswered = nil
 	r.echoes = nil
-	r.prompted = false
-	r.aside = nil
+	r.sendingBody = false
+	r.unclaimedCodes = nil
 	r.bodyLines = nil
 }
 

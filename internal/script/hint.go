@@ -11,8 +11,8 @@ import (
 	"qmitty/internal/spelling"
 )
 
-// foreignWords are what other script languages call our directives.
-var foreignWords = map[string]string{
+// synonyms maps what other script languages call a directive to its name here.
+var synonyms = map[string]string{
 	"wait": "silence", "sleep": "silence", "pause": "silence", "delay": "silence",
 	"send": ">", "write": ">", "expect": "<", "read": "<", "open": "reopen", "ctl": "!",
 	"ctrl-z": ">ctrl-z", ">^z": ">ctrl-z", "esc": ">esc", ">escape": ">esc",
@@ -21,7 +21,8 @@ var foreignWords = map[string]string{
 
 // hint guesses what the author meant by a line that starts with name, which is not a directive.
 func hint(name string) string {
-	known := slices.Concat(slices.Sorted(maps.Keys(directives)), []string{"include", "teardown"}, slices.Sorted(maps.Keys(setUps)))
+	steps := slices.Sorted(maps.Keys(directives))
+	known := slices.Concat(steps, []string{"include", "teardown"}, slices.Sorted(maps.Keys(daemonDirectives)))
 	// The longest directive that the name starts with sorts last.
 	var start string
 	for _, directive := range known {
@@ -30,8 +31,8 @@ func hint(name string) string {
 		}
 	}
 	rest := strings.TrimPrefix(name, start)
-	meant := foreignWords[strings.ToLower(name)]
-	if meant == "" && len(name) > len("<!~") {
+	meant := synonyms[strings.ToLower(name)]
+	if meant == "" && len(name) > len("<!~") { // any short name is one letter away from several directives
 		meant = spelling.Nearest(name, known)
 	}
 	isWord := strings.ContainsFunc(start, unicode.IsLetter)
@@ -46,7 +47,7 @@ func hint(name string) string {
 		return "to send a command, put > and a space before it"
 	case name == "OK" || name == "ERROR" || name[0] == '+':
 		return "to expect a line, put < and a space before it"
-	case isControl(name):
+	case isCtlCommand(name):
 		return "to steer the simulated modem, put ! and a space before it"
 	case strings.ContainsRune("/;'%", rune(name[0])) || strings.HasPrefix(name, "--") || strings.EqualFold(name, "rem"):
 		return "a comment starts with #"
@@ -54,7 +55,7 @@ func hint(name string) string {
 	return "the directives are " + strings.Join(known, " ")
 }
 
-func isControl(name string) bool {
+func isCtlCommand(name string) bool {
 	_, _, err := simulator.Define(name)
 	return err == nil
 }

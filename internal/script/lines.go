@@ -43,6 +43,7 @@ func wholeLine(v variables, text string) (func(string) bool, error) {
 	return func(line string) bool { return v.capture(pattern, line) }, err
 }
 
+// linesOf returns the lines of text that are not empty, without the spaces at their ends.
 func linesOf(text string) (lines []string) {
 	for line := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == '\r' || r == '\n' }) {
 		if line = strings.TrimRight(line, " "); line != "" {
@@ -61,19 +62,19 @@ func isCommand(line string) bool {
 	return strings.HasPrefix(upper, "AT") || strings.HasPrefix(upper, "A/")
 }
 
-// noteTyped splits what is sent into lines, so that their echo can be skipped and their results awaited.
-func (r *runner) noteTyped(data []byte) {
+// trackSent splits what is sent into lines, so that their echo can be skipped and their results awaited.
+func (r *runner) trackSent(data []byte) {
 	for _, c := range data {
-		r.typing = append(r.typing, c)
+		r.partialLine = append(r.partialLine, c)
 		endsBody := c == ctrlZ || c == esc
-		if !endsBody && c != '\r' && c != '\n' && !strings.EqualFold(string(r.typing), "A/") {
+		if !endsBody && c != '\r' && c != '\n' && !strings.EqualFold(string(r.partialLine), "A/") {
 			continue
 		}
-		text := withoutControls(string(r.typing))
-		r.echoes = append(r.echoes, echo{text: text, body: r.prompted || endsBody || !isCommand(text)})
+		text := withoutControls(string(r.partialLine))
+		r.echoes = append(r.echoes, echo{text: text, body: r.sendingBody || endsBody || !isCommand(text)})
 		r.dialogue.sent(text, endsBody)
-		r.typing = nil
-		r.prompted = r.prompted && !endsBody
+		r.partialLine = nil
+		r.sendingBody = r.sendingBody && !endsBody
 	}
 }
 
@@ -83,8 +84,8 @@ func (r *runner) echoIndex(line string) int {
 	return slices.IndexFunc(r.echoes, func(e echo) bool { return e.text == text })
 }
 
-// skips reports whether a line is an echo, or one that the script ignores.
-func (r *runner) skips(line string) bool {
+// skip reports whether a line is empty, an echo, or one that the script ignores. Each echo is skipped only once.
+func (r *runner) skip(line string) bool {
 	if at := r.echoIndex(line); at >= 0 {
 		r.echoes = r.echoes[at+1:]
 		return true
@@ -92,11 +93,12 @@ func (r *runner) skips(line string) bool {
 	return line == "" || slices.ContainsFunc(r.ignored, func(p *regexp.Regexp) bool { return p.MatchString(line) })
 }
 
-// noteAnswer is called for a line of the modem's own. The echo of a body would have come before
-// that line, so if the same text comes later, it is the message being read back and must not be skipped.
-func (r *runner) noteAnswer(line string) {
-	r.echoes = slices.DeleteFunc(r.echoes[max(0, len(r.echoes)-maxEchoes):], func(e echo) bool { return e.body })
-	r.prompted = line == ">"
+// dropBodyEchoes stops expecting the echo of a message's body, once the modem has answered with line.
+// An echo would have come before that answer, so the same text later is the message being read back.
+func (r *runner) dropBodyEchoes(line string) {
+	newest := r.echoes[max(0, len(r.echoes)-maxEchoes):]
+	r.echoes = slices.DeleteFunc(newest, func(e echo) bool { return e.body })
+	r.sendingBody = line == ">"
 }
 
 // setAside keeps a line for a later <! step if it is an unsolicited code, with its body, and reports whether it was.
@@ -108,10 +110,11 @@ func (r *runner) setAside(line string, deadline <-chan time.Time) (bool, error) 
 	}
 	var body string
 	var err error
-	if hasBody || code == "+CDS" && !strings.Contains(fields, ",") {
+	isPDUReport := code == "+CDS" && !strings.Contains(fields, ",") // in text mode, a status report is one line
+	if hasBody || isPDUReport {
 		body, err = r.stream.body(deadline)
 	}
-	r.aside = append(r.aside, append([]string{line}, linesOf(body)...))
+	r.unclaimedCodes = append(r.unclaimedCodes, append([]string{line}, linesOf(body)...))
 	return true, err
 }
 
@@ -152,21 +155,23 @@ func (r *runner) tryLine(want expectation) (bool, error) {
 	if len(r.bodyLines) > 0 {
 		line := r.bodyLines[0]
 		r.bodyLines = r.bodyLines[1:]
-		return want.judge(line)
+		return want.check(line)
 	}
 	if want.scope != nextLine && r.claim(want) {
 		return true, nil
 	}
-	line, err := r.stream.line(want.deadline, want.argument == ">" || want.scope == laterLine)
+	promptIsLine := want.argument == ">" || want.scope == laterLine
+	line, err := r.stream.line(want.deadline, promptIsLine)
 	if err != nil {
 		return false, r.timeoutFailure(err)
 	}
 	line = strings.TrimRight(line, " ")
-	if r.skips(line) && (line != want.argument || !isCommand(line)) {
+	expectsEcho := line == want.argument && isCommand(line)
+	if r.skip(line) && !expectsEcho {
 		return false, nil
 	}
 	if want.scope != unsolicitedCode && want.matches(line) {
-		r.noteAnswer(line)
+		r.dropBodyEchoes(line)
 		return true, nil
 	}
 	if !r.isAnswer(line, want) {
@@ -175,16 +180,16 @@ func (r *runner) tryLine(want expectation) (bool, error) {
 		}
 	}
 	if want.scope == laterLine && line != ">" {
-		r.noteAnswer(line)
+		r.dropBodyEchoes(line)
 	}
-	return want.judge(line)
+	return want.check(line)
 }
 
-// judge reports whether a line is the one expected. If it is not, that is a failure unless lines may be skipped.
-func (want expectation) judge(line string) (bool, error) {
+// check reports whether a line is the one expected. If it is not, that is a failure unless lines may be skipped.
+func (want expectation) check(line string) (bool, error) {
 	found := want.matches(line)
 	if !found && want.scope != laterLine {
-		return false, mismatch{visible(line)}
+		return false, mismatch{quoted(line)}
 	}
 	return found, nil
 }
@@ -204,14 +209,14 @@ func (r *runner) isAnswer(line string, want expectation) bool {
 // claim takes the first matching code from those set aside, and reports whether there was one.
 // An expectation that skips lines may also match in the code's body.
 func (r *runner) claim(want expectation) bool {
-	for i, lines := range r.aside {
+	for i, lines := range r.unclaimedCodes {
 		candidates := lines[:1]
 		if want.scope == laterLine {
 			candidates = lines
 		}
 		if at := slices.IndexFunc(candidates, want.matches); at >= 0 {
 			r.bodyLines = lines[at+1:]
-			r.aside = slices.Delete(r.aside, i, i+1)
+			r.unclaimedCodes = slices.Delete(r.unclaimedCodes, i, i+1)
 			return true
 		}
 	}
@@ -223,29 +228,33 @@ func (r *runner) expectSilence(argument string) error {
 	if err != nil {
 		return err
 	}
-	if err := r.unclaimed(); err != nil {
+	if err := r.checkUnclaimed(); err != nil {
 		return err
 	}
 	deadline := time.After(quiet)
 	for {
 		line, err := r.stream.line(deadline, false)
-		switch rest := string(r.stream.pending); {
-		case err == nil && !r.skips(strings.TrimRight(line, " ")):
-			return mismatch{visible(line)}
-		case errors.Is(err, errTimeout) && rest != "" && rest != string(r.typing) && r.echoIndex(rest) < 0:
-			return mismatch{visible(rest)}
-		case errors.Is(err, errTimeout):
-			return nil
-		case err != nil:
+		if errors.Is(err, errTimeout) {
+			break
+		}
+		if err != nil {
 			return err
 		}
+		if !r.skip(strings.TrimRight(line, " ")) {
+			return mismatch{quoted(line)}
+		}
 	}
+	// Bytes without a line end break the silence too, unless they are an echo.
+	if rest := string(r.stream.pending); rest != "" && rest != string(r.partialLine) && r.echoIndex(rest) < 0 {
+		return mismatch{quoted(rest)}
+	}
+	return nil
 }
 
-// unclaimed fails if an unsolicited code has come that no step has asked for.
-func (r *runner) unclaimed() error {
-	if left := slices.Concat(r.bodyLines, slices.Concat(r.aside...)); len(left) > 0 {
-		return mismatch{fmt.Sprintf("%s, unsolicited", visible(left[0]))}
+// checkUnclaimed fails if an unsolicited code has come that no step has asked for.
+func (r *runner) checkUnclaimed() error {
+	if left := slices.Concat(r.bodyLines, slices.Concat(r.unclaimedCodes...)); len(left) > 0 {
+		return mismatch{fmt.Sprintf("%s, unsolicited", quoted(left[0]))}
 	}
 	return nil
 }

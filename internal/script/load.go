@@ -26,10 +26,10 @@ const (
 
 // Script is a loaded file, with the files that it includes.
 type Script struct {
-	// Personality, Init, Strict and Quiet set up the daemon of --sim.
-	Personality   string
-	Init          terminal.Init
-	Strict, Quiet bool
+	// Personality, Init, Strict and QuietNetwork set up the daemon of --sim.
+	Personality          string
+	Init                 terminal.Init
+	Strict, QuietNetwork bool
 
 	settings     Settings
 	needsControl bool // the script has a ! line
@@ -89,11 +89,11 @@ type loader struct {
 	script    *Script
 	variables variables // the settings, and a placeholder for each capture so far
 	hasSteps  bool
-	expects   bool
+	expects   bool          // some step can fail
 	initLine  step          // parsed at the end, when it is known whether the daemon is strict
 	openFiles []fs.FileInfo // the chain of includes that leads to the current line
-	bytes     int
-	includes  int
+	bytes     int           // of all files so far
+	includes  int           // the include lines so far
 }
 
 func newLoader(settings Settings) *loader {
@@ -117,7 +117,7 @@ func (l *loader) load(at position, into *part) error {
 	return err
 }
 
-// readFile returns errors without the path, which the caller puts before them.
+// readFile reads a file of at most limit bytes. Its errors lack the path, which the caller puts before them.
 func readFile(path string, limit int) ([]byte, fs.FileInfo, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -135,6 +135,7 @@ func readFile(path string, limit int) ([]byte, fs.FileInfo, error) {
 	return text, info, err
 }
 
+// addFile adds the lines before the file's teardown line to a part, and the rest to a new teardown of that part.
 func (l *loader) addFile(text []byte, at position, into *part) error {
 	lines, err := splitLines(text)
 	if err != nil {
@@ -153,7 +154,7 @@ func (l *loader) addFile(text []byte, at position, into *part) error {
 		case inTeardown:
 			err = errors.New("a file may have one teardown line; all that follows it is the teardown")
 		default:
-			err = checkBare(nil, next.argument)
+			err = checkNoArgument(nil, next.argument)
 			inTeardown = true
 			teardown := &part{}
 			into.teardowns = append(into.teardowns, teardown)
@@ -175,7 +176,7 @@ func newStep(at position, line string) step {
 	return step{at: at, directive: line[:end], argument: line[end+1:]}
 }
 
-// addLine checks a line, and takes it as a step, an include or a part of the set-up.
+// addLine checks a line, and takes it as a step, an include or a setting of the daemon.
 func (l *loader) addLine(next step, into *part) (err error) {
 	if d, isStep := directives[next.directive]; isStep {
 		into.steps = append(into.steps, next)
@@ -184,19 +185,19 @@ func (l *loader) addLine(next step, into *part) (err error) {
 		l.script.needsControl = l.script.needsControl || next.directive == "!"
 		return d.check(l.variables, next.argument)
 	}
-	setUp, isSetUp := setUps[next.directive]
-	if !isSetUp && next.directive != "include" {
-		return fmt.Errorf("unknown directive %s; %s", visible(next.directive), hint(next.directive))
+	configure, isForDaemon := daemonDirectives[next.directive]
+	if !isForDaemon && next.directive != "include" {
+		return fmt.Errorf("unknown directive %s; %s", quoted(next.directive), hint(next.directive))
 	}
-	if isSetUp && l.hasSteps {
+	if isForDaemon && l.hasSteps {
 		return fmt.Errorf("%s must come before the first step", next.directive)
 	}
 	// These lines act before the script runs, so they see the settings and no captures.
 	if next.argument, err = l.script.settings.values.expand(strings.TrimSpace(next.argument), verbatim); err != nil {
 		return err
 	}
-	if isSetUp {
-		return setUp(l, next)
+	if isForDaemon {
+		return configure(l, next)
 	}
 	return l.include(next, into)
 }
@@ -239,8 +240,8 @@ func (l *loader) finish() (s *Script, err error) {
 	return s, nil
 }
 
-// setUps are the lines that set up the daemon of --sim.
-var setUps = map[string]func(*loader, step) error{
+// daemonDirectives are the lines that set up the daemon of --sim.
+var daemonDirectives = map[string]func(*loader, step) error{
 	"personality": func(l *loader, line step) error {
 		l.script.Personality = line.argument
 		if !slices.Contains(simulator.Personalities(), line.argument) {
@@ -257,10 +258,10 @@ var setUps = map[string]func(*loader, step) error{
 	},
 	"strict": func(l *loader, line step) error {
 		l.script.Strict = true
-		return checkBare(nil, line.argument)
+		return checkNoArgument(nil, line.argument)
 	},
 	"quiet-network": func(l *loader, line step) error {
-		l.script.Quiet = true
-		return checkBare(nil, line.argument)
+		l.script.QuietNetwork = true
+		return checkNoArgument(nil, line.argument)
 	},
 }

@@ -8,9 +8,9 @@ import (
 
 // octetPattern is hex digits in which ?? stands for any octet and a last ... for any rest.
 type octetPattern struct {
-	octets []byte
-	known  []bool // for each octet, false if it is ??
-	open   bool   // the pattern ends in ...
+	octets  []byte
+	known   []bool // for each octet, false if it is ??
+	anyRest bool   // the pattern ends in ...
 }
 
 // octets parses the argument of a hex or block step.
@@ -18,7 +18,7 @@ func (v variables) octets(text string) (p octetPattern, err error) {
 	if text, err = v.expand(text, verbatim); err != nil {
 		return p, err
 	}
-	digits, open := strings.CutSuffix(strings.Join(strings.Fields(text), ""), "...")
+	digits, anyRest := strings.CutSuffix(strings.Join(strings.Fields(text), ""), "...")
 	if p.octets, err = hex.DecodeString(strings.ReplaceAll(digits, "??", "00")); err != nil {
 		return p, errors.New("expected pairs of hex digits")
 	}
@@ -29,12 +29,12 @@ func (v variables) octets(text string) (p octetPattern, err error) {
 		}
 		p.known = append(p.known, pair != "??")
 	}
-	p.open = open
+	p.anyRest = anyRest
 	return p, nil
 }
 
 func (p octetPattern) matches(octets []byte) bool {
-	if len(octets) < len(p.octets) || len(octets) > len(p.octets) && !p.open {
+	if len(octets) < len(p.octets) || len(octets) > len(p.octets) && !p.anyRest {
 		return false
 	}
 	for i, octet := range p.octets {

@@ -15,18 +15,18 @@ import (
 // maxRecording is the size at which a recording ends, so that it stays small enough to be loaded.
 const maxRecording = maxScript - 1<<20
 
-// Recorder writes a port's dialogue as a script. Arrivals go in as commands to
-// the simulated network, so that the script brings them about when it is run.
+// Recorder writes a port's dialogue as a script. An arriving message is written as a command
+// to the simulated network, so that the same message arrives when the script is run.
 type Recorder struct {
 	log zerolog.Logger
 
 	mu   sync.Mutex
 	file *os.File // nil once the recording has ended
 	size int
-	// muted says that the last input was withheld, so its answer is left out too.
-	muted bool
-	// unannounced says that a message has arrived without a notice, so the replay must wait for it with ! settle.
-	unannounced bool
+	// withholding says that the last input was withheld, so its answer is left out too.
+	withholding bool
+	// needsSettle says that a message has arrived without a notice, so the replay must wait for it with ! settle.
+	needsSettle bool
 	// clientLeft says that the client has closed the port, and wroteClose that the script has a line for that.
 	clientLeft, wroteClose bool
 }
@@ -78,11 +78,11 @@ func (r *Recorder) write(lines ...string) {
 	}
 }
 
-// input writes the lines for something that the client did, after those that bring the replay to the same state.
+// input records something that the client did. Before it come any settle and reopen lines that the replay needs.
 func (r *Recorder) input(lines ...string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.unannounced {
+	if r.needsSettle {
 		r.write("! settle")
 	}
 	if r.wroteClose { // without a pause, the notice of an arrival could still reach the next client
@@ -91,7 +91,10 @@ func (r *Recorder) input(lines ...string) {
 	if r.clientLeft {
 		r.write("reopen")
 	}
-	r.muted, r.unannounced, r.clientLeft, r.wroteClose = false, false, false, false
+	r.withholding = false
+	r.needsSettle = false
+	r.clientLeft = false
+	r.wroteClose = false
 	r.write(lines...)
 }
 
@@ -108,12 +111,12 @@ func (r *Recorder) Present(present bool) {
 
 func directiveLine(name, text string) string { return strings.TrimSuffix(name+" "+escape(text), " ") }
 
-// senders maps the character that ends a text to the directive that sends it.
-var senders = map[byte]string{'\r': ">", ctrlZ: ">ctrl-z", esc: ">esc"}
+// directiveByTerminator maps the character that ends a text to the directive that sends it.
+var directiveByTerminator = map[byte]string{'\r': ">", ctrlZ: ">ctrl-z", esc: ">esc"}
 
 // Typed records a command line or a body.
 func (r *Recorder) Typed(input []byte) {
-	name, known := senders[input[len(input)-1]]
+	name, known := directiveByTerminator[input[len(input)-1]]
 	if !known {
 		r.input(fmt.Sprintf(">hex % X", input))
 		return
@@ -131,7 +134,7 @@ func (r *Recorder) Withheld() {
 	r.input("# Left out with its answer: input that may hold a PIN, or was too long.")
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.muted = true
+	r.withholding = true
 }
 
 // sendCommands answer with the reference of the message that they have sent.
@@ -141,7 +144,7 @@ var sendCommands = []string{"+CMGS", "+CMSS", "+CMGC", "+QCMGS", "+CMGSEX"}
 func (r *Recorder) Shown(output string, unsolicited bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.muted && !unsolicited {
+	if r.withholding && !unsolicited {
 		return
 	}
 	var lines []string
@@ -150,7 +153,7 @@ func (r *Recorder) Shown(output string, unsolicited bool) {
 		switch {
 		case i == 0 && unsolicited:
 			lines = append(lines, directiveLine("<!", line))
-			r.unannounced = false
+			r.needsSettle = false
 		case i == 0 && slices.Contains(sendCommands, code):
 			lines = append(lines, `<~ \`+code+`: \d+`)
 		default:
@@ -168,8 +171,8 @@ func (r *Recorder) Block(content []byte, fromClient bool) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.unannounced = false
-	const insertComplete = 0x25
+	r.needsSettle = false
+	const insertComplete = 0x25 // INSERT SMS COMPLETE in 07.05, which ends with the reference
 	if len(content) == 3 && content[0] == insertComplete {
 		r.write(fmt.Sprintf("<block % X ??", content[:2]))
 		return
@@ -185,7 +188,7 @@ func (r *Recorder) Arrived(message sms.Message) {
 		r.wroteClose = true
 		r.write("close")
 	}
-	r.unannounced = true
+	r.needsSettle = true
 	command := "pdu"
 	if message.Page != nil {
 		command = "page"

@@ -19,8 +19,8 @@ type Target struct {
 	Open func() (io.ReadWriteCloser, error)
 	// Control takes the script's ! lines. It is nil where the network is real.
 	Control control.Handler
-	// Flush writes marker to the port once the modem has shown all that is under way. Only
-	// a daemon that was started for this one script can do that; for any other modem it is nil.
+	// Flush writes marker to the port once the daemon is idle and has written all its output.
+	// Only a daemon that was started for this one script can do that; for any other modem it is nil.
 	Flush func(ctx context.Context, marker []byte)
 	// Timeout is how long an expectation waits, until the script sets another time.
 	Timeout time.Duration
@@ -46,24 +46,24 @@ func (m mismatch) Error() string { return m.received }
 
 // runner is the state of one run of a script.
 type runner struct {
-	target    Target
-	stream    *stream
-	traffic   traffic
-	dialogue  dialogue
-	timeout   time.Duration
-	variables variables
-	output    string // what the last ! line printed
+	target        Target
+	stream        *stream
+	traffic       traffic
+	dialogue      dialogue
+	timeout       time.Duration
+	variables     variables
+	controlOutput string // what the last ! line printed
 	// interrupt is closed when the user stops the run. It is nil during the teardown, which must run to its end.
 	interrupt <-chan struct{}
 	// uncheckedError is an error result that no step has read. It fails the script unless another command follows.
 	uncheckedError string
 
-	typing    []byte // the line that is being sent, until its end
-	echoes    []echo
-	prompted  bool // the script has matched a prompt, so what it sends is a body
-	ignored   []*regexp.Regexp
-	aside     [][]string // unclaimed unsolicited codes, each followed by the lines of its body
-	bodyLines []string   // the rest of the code that was claimed last
+	partialLine    []byte // what has been sent of a line whose end has not
+	echoes         []echo
+	sendingBody    bool // the script has matched a prompt, so what it sends is a body
+	ignored        []*regexp.Regexp
+	unclaimedCodes [][]string // unsolicited codes that were set aside, each followed by the lines of its body
+	bodyLines      []string   // the rest of the code that was claimed last
 }
 
 // Run runs the script and then its teardown parts, each up to its first error, and returns
@@ -74,7 +74,11 @@ func (s *Script) Run(ctx context.Context, target Target) []error {
 		return []error{errors.New("the script steers the simulated network; run it with --sim, or give --control")}
 	}
 	r := &runner{
-		target: target, traffic: traffic{watch: target.Watch}, timeout: target.Timeout, variables: s.settings.clone(), interrupt: ctx.Done(),
+		target:    target,
+		traffic:   traffic{watch: target.Watch},
+		timeout:   target.Timeout,
+		variables: s.settings.clone(),
+		interrupt: ctx.Done(),
 	}
 	if err := r.open(); err != nil {
 		return []error{err}
@@ -108,14 +112,14 @@ func (r *runner) runPart(steps []step) error {
 		return err
 	}
 	last := steps[len(steps)-1]
-	if last.directive == "close" { // checkEnd needs the port, so a closing last step waits for it
+	if last.directive == "close" { // checkEnd needs the port, so a final close is put off until after it
 		steps = steps[:len(steps)-1]
 		defer r.close()
 	}
 	for _, step := range steps {
 		if err := r.runStep(step); err != nil {
 			expected, _ := r.variables.expand(step.argument, verbatim)
-			return r.locate(err, step.at, step.directive+" "+visible(expected))
+			return r.locate(err, step.at, step.directive+" "+quoted(expected))
 		}
 	}
 	if err := r.checkEnd(); err != nil {
@@ -158,7 +162,7 @@ func (r *runner) open() error {
 func (r *runner) close() {
 	r.stream.close()
 	r.dialogue.portClosed()
-	r.typing = nil
+	r.partialLine = nil
 	r.echoes = nil
 }
 
@@ -188,9 +192,9 @@ func (r *runner) timeoutFailure(err error) error {
 	case !errors.Is(err, errTimeout):
 		return err
 	case len(r.stream.pending) > 0:
-		return mismatch{fmt.Sprintf("only %s within %s", visible(string(r.stream.pending)), r.timeout)}
-	case len(r.aside) > 0:
-		return mismatch{fmt.Sprintf("only %s within %s", visible(r.aside[0][0]), r.timeout)}
+		return mismatch{fmt.Sprintf("only %s within %s", quoted(string(r.stream.pending)), r.timeout)}
+	case len(r.unclaimedCodes) > 0:
+		return mismatch{fmt.Sprintf("only %s within %s", quoted(r.unclaimedCodes[0][0]), r.timeout)}
 	}
 	return mismatch{fmt.Sprintf("nothing within %s", r.timeout)}
 }
@@ -213,7 +217,7 @@ func (r *runner) ignore(argument string) error {
 
 func (r *runner) send(data []byte) error {
 	r.uncheckedError = ""
-	r.noteTyped(data)
+	r.trackSent(data)
 	return r.stream.write(data)
 }
 
@@ -241,7 +245,7 @@ func (r *runner) sendBlock(argument string) error {
 		return err
 	}
 	r.uncheckedError = ""
-	r.typing = nil
+	r.partialLine = nil
 	return r.stream.write(blockmode.Frame(pattern.octets))
 }
 
@@ -288,7 +292,7 @@ func (r *runner) expectBlock(argument string) error {
 		return nil, false
 	})
 	if len(stray) > 0 {
-		return mismatch{visible(string(stray))}
+		return mismatch{quoted(string(stray))}
 	}
 	return err
 }
@@ -297,15 +301,15 @@ func (r *runner) control(argument string) error {
 	words, err := r.variables.words(argument)
 	if err == nil {
 		r.traffic.note("control ", argument)
-		r.output, err = r.target.Control(words)
+		r.controlOutput, err = r.target.Control(words)
 	}
 	return err
 }
 
 func (r *runner) expectOutput(argument string) error {
 	pattern, err := r.variables.compile("(?m)" + argument)
-	if err == nil && !r.variables.capture(pattern, r.output) {
-		return mismatch{visible(r.output)}
+	if err == nil && !r.variables.capture(pattern, r.controlOutput) {
+		return mismatch{quoted(r.controlOutput)}
 	}
 	return err
 }

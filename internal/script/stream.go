@@ -22,7 +22,7 @@ var (
 type stream struct {
 	port      io.ReadWriteCloser
 	chunks    chan []byte // nil once the port is closed
-	failure   error       // why the reader ended; set before chunks is closed
+	readErr   error       // why the reader ended; set before chunks is closed
 	pending   []byte      // received, and not yet consumed by a step
 	afterCR   bool        // the last line was consumed up to its CR, so an LF that follows belongs to it
 	traffic   *traffic
@@ -35,12 +35,12 @@ func newStream(port io.ReadWriteCloser, traffic *traffic, dialogue *dialogue, in
 	go func() {
 		defer close(s.chunks)
 		buffer := make([]byte, 4096)
-		for s.failure == nil {
+		for s.readErr == nil {
 			n, err := port.Read(buffer)
 			if n > 0 {
 				s.chunks <- slices.Clone(buffer[:n])
 			}
-			s.failure = err
+			s.readErr = err
 		}
 	}()
 	return s
@@ -90,7 +90,7 @@ func (s *stream) await(deadline <-chan time.Time, ready func() bool) error {
 			return errInterrupted
 		case chunk, open := <-s.chunks:
 			if !open {
-				return s.failure
+				return s.readErr
 			}
 			s.accept(chunk)
 			if len(s.pending) > maxPending {
@@ -124,12 +124,12 @@ func (s *stream) readUpTo(ctx context.Context, marker []byte) {
 }
 
 // line returns the next line that is not empty. The prompt "> " has no line end,
-// so it counts as a line only if the caller asks for that.
-func (s *stream) line(deadline <-chan time.Time, prompt bool) (line string, err error) {
+// so it counts as a line only if promptIsLine is set.
+func (s *stream) line(deadline <-chan time.Time, promptIsLine bool) (line string, err error) {
 	err = s.await(deadline, func() bool {
 		s.pending = bytes.TrimLeft(s.pending, "\r\n")
 		end := bytes.IndexAny(s.pending, "\r\n")
-		if prompt && bytes.HasPrefix(s.pending, []byte("> ")) {
+		if promptIsLine && bytes.HasPrefix(s.pending, []byte("> ")) {
 			end = 1
 		}
 		if end >= 0 {

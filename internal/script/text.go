@@ -31,8 +31,8 @@ func splitLines(file []byte) ([]string, error) {
 	return lines, nil
 }
 
-// visible quotes traffic, so that a sender's bytes cannot steer a terminal or break a report.
-func visible(traffic string) string { return strconv.Quote(traffic) }
+// quoted puts text in quotes and escapes it, so that a sender's bytes cannot steer a terminal or break a report.
+func quoted(text string) string { return strconv.Quote(text) }
 
 // splitWords splits a command at spaces, except within single or double quotes.
 func splitWords(line string) (words []string, err error) {

@@ -15,7 +15,7 @@ type traffic struct {
 }
 
 func (t *traffic) note(direction, data string) {
-	line := direction + " " + visible(data)
+	line := direction + " " + quoted(data)
 	if t.watch != nil {
 		fmt.Fprintf(t.watch, "# %s\n", line)
 	}

@@ -54,7 +54,7 @@ func (v variables) expand(text string, quote func(string) string) (string, error
 			known = err == nil
 		}
 		if !closed || !known {
-			return "", fmt.Errorf("${%s} is not set: it is not given by --set, an earlier capture or a byte such as ${#1B}", name)
+			return "", fmt.Errorf("${%s} is not set: no --set or earlier capture gave it a value (a byte is written as ${#1B})", name)
 		}
 		expanded.WriteString(quote(value))
 		text = after
@@ -63,6 +63,7 @@ func (v variables) expand(text string, quote func(string) string) (string, error
 
 func verbatim(text string) string { return text }
 
+// compile expands a regular expression, in which each value matches only itself, and compiles it.
 func (v variables) compile(pattern string) (*regexp.Regexp, error) {
 	pattern, err := v.expand(pattern, regexp.QuoteMeta)
 	if err != nil {

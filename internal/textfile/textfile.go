@@ -18,6 +18,7 @@ func Lines(file []byte) ([]string, error) {
 	}
 	lines := strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text), "\n")
 	for i, line := range lines {
+		// Joined files have a byte-order mark in the middle, and DOS editors end a file with ctrl-Z.
 		lines[i] = strings.TrimRight(strings.TrimLeft(line, "\uFEFF \t"), " \t\x1A")
 	}
 	return lines, nil

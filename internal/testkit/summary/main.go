@@ -34,12 +34,12 @@ func run(command *exec.Cmd, out io.Writer) int {
 		fmt.Fprintln(os.Stderr, err)
 		return 2
 	}
-	r := &report{out: out, held: map[test][]string{}, skipped: map[string][]string{}}
+	r := &report{out: out, output: map[test][]string{}, skipped: map[string][]string{}}
 	reader := bufio.NewReader(events)
 	for err == nil {
 		var line []byte
 		line, err = reader.ReadBytes('\n')
-		r.take(line)
+		r.addLine(line)
 	}
 	failure := command.Wait()
 	r.printSkipped()
@@ -60,11 +60,11 @@ type event struct {
 
 type report struct {
 	out     io.Writer
-	held    map[test][]string   // the output of running tests, which is shown only if they fail
+	output  map[test][]string   // the output of running tests, which is shown only if they fail
 	skipped map[string][]string // the names of the skipped tests, by their reason
 }
 
-func (r *report) take(line []byte) {
+func (r *report) addLine(line []byte) {
 	var e event
 	if json.Unmarshal(line, &e) != nil {
 		r.print(string(line))
@@ -75,7 +75,7 @@ func (r *report) take(line []byte) {
 		r.print(e.Output)
 	case "output":
 		if !strings.HasPrefix(e.Output, "=== ") && e.Output != "PASS\n" {
-			r.held[e.test] = append(r.held[e.test], e.Output)
+			r.output[e.test] = append(r.output[e.test], e.Output)
 		}
 	case "pass", "fail", "skip":
 		r.end(e)
@@ -83,8 +83,8 @@ func (r *report) take(line []byte) {
 }
 
 func (r *report) end(e event) {
-	output := r.held[e.test]
-	delete(r.held, e.test)
+	output := r.output[e.test]
+	delete(r.output, e.test)
 	switch {
 	case e.Test == "" && e.Action == "fail":
 		r.printUnfinished(e.Package)
@@ -103,11 +103,11 @@ func (r *report) end(e event) {
 
 // printUnfinished shows the output of the tests that a panic or a timeout has cut short.
 func (r *report) printUnfinished(pkg string) {
-	for name, output := range r.held {
+	for name, output := range r.output {
 		if name.Package == pkg {
 			fmt.Fprintf(r.out, "--- UNFINISHED: %s\n", name.Test)
 			r.print(output...)
-			delete(r.held, name)
+			delete(r.output, name)
 		}
 	}
 }
