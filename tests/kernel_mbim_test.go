@@ -2,6 +2,7 @@ package tests
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"os/exec"
 	"strings"
@@ -167,14 +168,14 @@ func TestKernelMBIMBesideMbimcli(t *testing.T) {
 	t.Run("leaving-it-open", func(t *testing.T) {
 		inGuest(t, func(t *testing.T) {
 			modem := firstMBIMModem(t, plainWDM)
-			shareMBIMDevice(t, modem, mbimcli(t, modem.node(), leavingOpen("--query-device-caps")...))
+			must(t, errors.Join(shareMBIMDevice(t, modem, mbimcli(t, modem.node(), leavingOpen("--query-device-caps")...))...))
 			modem.counted(openedOnce)
 		})
 	})
 	t.Run("opening-and-closing-it", func(t *testing.T) {
 		inGuest(t, func(t *testing.T) {
 			modem := firstMBIMModem(t, plainWDM)
-			shareMBIMDevice(t, modem, mbimcli(t, modem.node(), "--query-device-caps"))
+			must(t, errors.Join(shareMBIMDevice(t, modem, mbimcli(t, modem.node(), "--query-device-caps"))...))
 			// Each run has one CLOSE, and at most one OPEN of the open modem. Any more would be the daemon's.
 			if got := modem.inspect().MBIM.MBIMCounts; got.Closes != otherProgramRuns || got.Reopens > otherProgramRuns || got.Syncs != 0 {
 				t.Errorf("the modem has counted %+v", got)
@@ -183,20 +184,31 @@ func TestKernelMBIMBesideMbimcli(t *testing.T) {
 	})
 }
 
-// umbim is run as OpenWrt runs it on a modem that is in use. It would close the modem on reading an error of the daemon's.
+// umbim is run as OpenWrt runs it on a modem that is in use. It takes any reply for its own, so a run fails
+// if the daemon has a request under way at its start. It may even close the modem then. No message may suffer from that.
 func TestKernelMBIMBesideUmbim(t *testing.T) {
 	if openWrtProgram(t, "umbim") == "" {
 		t.Skip("there is no umbim on PATH, and UMBIM names none")
 	}
 	inGuest(t, func(t *testing.T) {
 		modem := firstMBIMModem(t, plainWDM)
-		shareMBIMDevice(t, modem, exec.Command("umbim", "-n", "-t", "3", "-d", modem.node(), "caps"))
-		modem.counted(openedOnce)
+		caps := []string{"-n", "-t", "3", "-d", modem.node(), "caps"}
+		shareMBIMDevice(t, modem, exec.Command("umbim", caps...))
+		for range 5 {
+			time.Sleep(3 * time.Second) // the daemon is idle again
+			contains(t, succeed(t, exec.Command("umbim", caps...)), "004999010640000")
+		}
+		got := modem.inspect().MBIM.MBIMCounts
+		t.Logf("the modem was closed %d times", got.Closes)
+		if got.Reopens != 0 || got.Syncs != 0 {
+			t.Errorf("the modem has counted %+v", got)
+		}
 	})
 }
 
 // shareMBIMDevice runs a command that asks for the IMEI again and again, while messages come and a client reads.
-func shareMBIMDevice(t *testing.T, modem *mbimUSBModem, command *exec.Cmd) {
+// It returns the failures of that command.
+func shareMBIMDevice(t *testing.T, modem *mbimUSBModem, command *exec.Cmd) (failures []error) {
 	c := open(t, serveModem(t, "").link, "AT+CMGF=1;+CNMI=2,1")
 	modem.ctl("deliver", "the first")
 	c.until(`+CMTI: "ME",1`)
@@ -213,7 +225,7 @@ func shareMBIMDevice(t *testing.T, modem *mbimUSBModem, command *exec.Cmd) {
 			}
 			text, err := exec.Command(command.Path, command.Args[1:]...).CombinedOutput()
 			if err != nil || !strings.Contains(string(text), "004999010640000") {
-				t.Errorf("run %d: %v: %s", run, err, text)
+				failures = append(failures, errors.Join(err, fmt.Errorf("run %d printed %q", run, text)))
 			}
 			time.Sleep(time.Duration(run%10) * 50 * time.Millisecond) // so that the runs meet every step of the daemon's work
 		}
@@ -246,8 +258,9 @@ func shareMBIMDevice(t *testing.T, modem *mbimUSBModem, command *exec.Cmd) {
 	}
 	c.ok("AT+CNMI=2,2")
 	c.exchangeMessage("alone again")
-	t.Logf("%d runs were answered, while %d messages came and the client had %d rounds", otherProgramRuns, messages, rounds)
+	t.Logf("%d runs of %d failed, while %d messages came and the client had %d rounds", len(failures), otherProgramRuns, messages, rounds)
 	modem.awaitOwnClients()
+	return failures
 }
 
 func TestKernelMBIMProxy(t *testing.T) {
