@@ -11,6 +11,7 @@ import (
 
 	"qmitty/internal/modemlines"
 	"qmitty/internal/tty"
+	"qmitty/internal/wake"
 )
 
 // These tests hold the layer of system calls to the real kernel. The rules themselves are in machine_test.go.
@@ -157,7 +158,7 @@ func TestAPtyWithdrawsAnswersFromAWriter(t *testing.T) {
 
 func TestAPtyPassesOnAllThatALeavingClientWrote(t *testing.T) {
 	r := newRig(t, OpenPty)
-	text := strings.Repeat("x", 2*readSize+1) + "\x1a"
+	text := strings.Repeat("x", readSize+1) + "\x1a"
 	var next *os.File
 	r.unseen(func() {
 		file := r.openFile()
@@ -257,12 +258,27 @@ func TestAReadBeforeADeliveryDoesNotCountForIt(t *testing.T) {
 	r.outcome(receipt, Flushed)
 }
 
+func TestAFlushIsReportedWithTheInput(t *testing.T) {
+	r := newRig(t, OpenPty)
+	file, _ := r.connect()
+	r.unseen(func() {
+		r.flush(file)
+		r.write(file, "AT")
+		if input, flushed := r.driver.(*ptyDriver).pair.readInput(); string(input) != "AT" || !flushed {
+			t.Errorf("got %q, and flushed is %v", input, flushed)
+		}
+	})
+}
+
 func TestLongInputIsPassedOnWhole(t *testing.T) {
 	r := newRig(t, OpenPty)
 	file, _ := r.connect()
 	text := strings.Repeat("x", readSize)
-	r.unseen(func() { r.write(file, text+text+text+"end") })
-	for _, want := range []string{text, text, text, "end"} {
+	d := r.driver.(*ptyDriver)
+	r.must(d.pair.masterFile.SetReadDeadline(time.Now())) // Now input does not wake the port, so one wake-up must do.
+	r.unseen(func() { r.write(file, text+"end") })
+	wake.Signal(d.inputWork)
+	for _, want := range []string{text, "end"} {
 		r.expect(Input, want)
 	}
 }

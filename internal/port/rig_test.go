@@ -106,6 +106,7 @@ func (r *rig) read(client clientEnd, want string) {
 
 func (r *rig) write(client clientEnd, text string) {
 	r.Helper()
+	r.must(client.SetDeadline(time.Now().Add(timeout)))
 	_, err := io.WriteString(client, text)
 	r.must(err)
 }

@@ -21,7 +21,7 @@ func OpenSocket(path *claim.Claim, access claim.Access, log zerolog.Logger) (*Po
 		return nil, err
 	}
 	p := newPort(path.Path(), log)
-	s := newStream(p, &socketWrites{})
+	s := newStream(p, &socketWrites{charges: map[int]int{}})
 	p.release = func() { _ = listener.Close() }
 	p.running.Go(func() { s.acceptClients(listener) })
 	return p, nil
@@ -92,11 +92,13 @@ type socketWrites struct {
 	unread []socketWrite // These are oldest first.
 	charge int           // This is the sum of their charges.
 	read   offset        // The last write that is known to have been read ends here.
+	// charges has the highest charges that have been measured, by the length of the write. A longer write never costs less.
+	charges map[int]int
 }
 
 type socketWrite struct {
 	end offset
-	// charge is too low if the client read during the write. That only makes us notice later that it has been read.
+	// charge is never too high. If it is too low, we only notice later that a write has been read.
 	charge int
 }
 
@@ -107,7 +109,7 @@ func (w *socketWrites) send(fd int, data []byte, at offset) int {
 		return 0
 	}
 	after, _ := unix.IoctlGetUint32(fd, unix.SIOCOUTQ)
-	w.add(at+offset(count), int(after)-before)
+	w.add(at+offset(count), w.bestCharge(count, int(after)-before))
 	return count
 }
 
@@ -126,8 +128,21 @@ func (w *socketWrites) update(fd int) int {
 	return int(charged)
 }
 
+// bestCharge corrects a write's measured charge, which is too low if the client has read anything during the write.
+func (w *socketWrites) bestCharge(length, measured int) int {
+	known := 0
+	for shorter, charge := range w.charges {
+		if shorter <= length {
+			known = max(known, charge)
+		}
+	}
+	if measured > known {
+		w.charges[length] = measured
+	}
+	return max(known, measured)
+}
+
 func (w *socketWrites) add(end offset, charge int) {
-	charge = max(charge, 0)
 	w.unread = append(w.unread, socketWrite{end: end, charge: charge})
 	w.charge += charge
 }

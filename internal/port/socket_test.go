@@ -53,7 +53,7 @@ func TestASocketCountsEachMessageThatIsRead(t *testing.T) {
 
 func TestAWriteWhoseChargeIsUnknownWaitsForTheNext(t *testing.T) {
 	var w socketWrites
-	w.add(10, -768)
+	w.add(10, 0)
 	w.add(20, 768)
 	w.add(30, 0)
 	for _, step := range []struct {
@@ -63,6 +63,17 @@ func TestAWriteWhoseChargeIsUnknownWaitsForTheNext(t *testing.T) {
 		w.noteCharge(step.charged)
 		if w.read != step.read {
 			t.Errorf("with %d charged, %d bytes count as read, want %d", step.charged, w.read, step.read)
+		}
+	}
+}
+
+func TestAChargeIsAtLeastThatOfAShorterWrite(t *testing.T) {
+	w := socketWrites{charges: map[int]int{}}
+	for _, write := range []struct{ length, measured, want int }{
+		{20, 768, 768}, {20, -768, 768}, {900, 0, 768}, {900, 2304, 2304}, {10, -1, 0},
+	} {
+		if got := w.bestCharge(write.length, write.measured); got != write.want {
+			t.Errorf("%+v gives %d", write, got)
 		}
 	}
 }
