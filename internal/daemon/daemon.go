@@ -23,6 +23,7 @@ import (
 	"qmitty/internal/state"
 	"qmitty/internal/terminal"
 	"qmitty/internal/ussd"
+	"qmitty/internal/wake"
 	"qmitty/qmibackend"
 	"qmitty/qmibackend/qmi"
 )
@@ -54,6 +55,8 @@ type Config struct {
 	Modem     qmibackend.Config
 	Simulator *simulator.Modem
 	StateDir  string
+	// Root is the folder in which /proc and /sys are looked for. It is empty except in tests.
+	Root string
 
 	Links, Sockets, Serials []string
 	// PortOrder has their paths in the order in which the user named them. Any that it lacks come last.
@@ -90,6 +93,10 @@ type Daemon struct {
 	// sendFailures keeps a script that retries its send from filling the log.
 	sendFailures repeatFilter
 
+	// rescanned receives at each of the mailbox's rescans. modemManagerRan is what the last look for ModemManager found.
+	rescanned       chan struct{}
+	modemManagerRan atomic.Bool
+
 	// ready is closed when the wait for the modem at the start is over. Commands are held back until then.
 	ready chan struct{}
 	// undo holds what Stop must do, in the order of the start.
@@ -105,6 +112,7 @@ type Daemon struct {
 func Start(config Config) (*Daemon, error) {
 	d := &Daemon{config: config, started: time.Now(), monitor: health.NewMonitor(config.Log), ready: make(chan struct{})}
 	d.idleQueries = make(chan terminal.IdleQuery)
+	d.rescanned = make(chan struct{}, 1)
 	if err := d.start(); err != nil {
 		d.Stop()
 		return nil, err
@@ -173,7 +181,7 @@ func (d *Daemon) startMailbox(dir *state.Dir, memory sms.Store) (err error) {
 	settings := mailbox.Config{Shared: c.Shared, Strict: c.Strict, Memory: memory, Window: c.Window}
 	settings.MEOnDisk = d.keepsMEOnDisk
 	settings.Arrived = d.arrived
-	settings.Changed = d.monitor.Changed
+	settings.Changed = d.changed
 	settings.Log = c.Log.Hook(&repeatFilter{})
 	if d.mailbox, err = mailbox.Open(dir, settings); err != nil {
 		return err
@@ -214,6 +222,14 @@ func (d *Daemon) arrived(message sms.Message) {
 	d.lastReceived.Store(new(time.Now()))
 	if d.config.Recorder != nil {
 		d.config.Recorder.Arrived(message)
+	}
+}
+
+// changed is the mailbox's [mailbox.Config.Changed]. It never blocks.
+func (d *Daemon) changed(change sms.Change) {
+	d.monitor.Changed(change)
+	if change&sms.RescanStarted != 0 {
+		wake.Signal(d.rescanned)
 	}
 }
 

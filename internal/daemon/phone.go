@@ -1,6 +1,8 @@
 package daemon
 
 import (
+	"cmp"
+	"context"
 	"strings"
 
 	"qmitty/internal/phone"
@@ -26,7 +28,7 @@ func (d *Daemon) keepsMEOnDisk() bool {
 		return false
 	}
 	device, _, _ := strings.Cut(d.mailbox.Modem.Status().Device, " through ")
-	reason, volatile := phone.StoreIsVolatile("/", device)
+	reason, volatile := phone.StoreIsVolatile(d.root(), device)
 	if volatile {
 		d.config.Log.Info().Str("reason", reason).Msg("keeping the store ME in the state folder; --me-store modem turns that off")
 	}
@@ -41,13 +43,38 @@ func (d *Daemon) meStoreInUse() MEStore {
 	return MEStoreModem
 }
 
+func (d *Daemon) root() string { return cmp.Or(d.config.Root, "/") }
+
 // warnOfSharingMistakes logs where --shared does not fit the machine or the other flags.
 func (d *Daemon) warnOfSharingMistakes() {
 	c := d.config
 	switch {
 	case c.Shared && c.MEStore == MEStoreDisk:
 		c.Log.Warn().Msg("--me-store disk has no effect under --shared, where the modem's store is the other program's")
-	case !c.Shared && c.Simulator == nil && phone.ModemManagerRuns("/"):
-		c.Log.Warn().Str("advice", phone.ModemManagerAdvice).Msg("ModemManager is " + phone.ModemManagerProblem)
+	case !c.Shared && c.Simulator == nil:
+		d.warnOfModemManager()
+		ctx, cancel := context.WithCancel(context.Background())
+		go d.watchForModemManager(ctx)
+		d.onStop(cancel)
+	}
+}
+
+// watchForModemManager looks again at each of the mailbox's rescans, because at boot ModemManager may start after us.
+func (d *Daemon) watchForModemManager(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-d.rescanned:
+			d.warnOfModemManager()
+		}
+	}
+}
+
+// warnOfModemManager logs a warning if ModemManager has started since the last call.
+func (d *Daemon) warnOfModemManager() {
+	runs := phone.ModemManagerRuns(d.root())
+	if ran := d.modemManagerRan.Swap(runs); runs && !ran {
+		d.config.Log.Warn().Str("advice", phone.ModemManagerAdvice).Msg("ModemManager is " + phone.ModemManagerProblem)
 	}
 }
