@@ -114,6 +114,9 @@ func (m *Mailbox) handle(event qmibackend.Event, heard sequence) {
 		m.mu.Unlock()
 		m.Centres.StoredChanged()
 		m.mu.Lock()
+		if m.completesArrivals() {
+			m.rescanSoon() // The rescan asks for the new address.
+		}
 		m.reportChange(sms.NetworkChanged)
 	case qmibackend.Voicemail:
 		m.setVoicemail(e.Waiting)

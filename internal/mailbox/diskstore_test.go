@@ -2,7 +2,9 @@ package mailbox
 
 import (
 	"fmt"
+	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
@@ -247,5 +249,73 @@ func TestAnOldCopyDoesNotPassForTheMessageThatWasAnnouncedInItsSlot(t *testing.T
 		r.ctl("deliver wiped")
 		r.restartModem()
 		r.wantStore(sms.ME, "1 old")
+	})
+}
+
+func TestOnDiskAnArrivalWithoutAServiceCentreGetsTheStoredOne(t *testing.T) {
+	for _, strict := range []bool{false, true} {
+		run(t, setup{onDisk: true, strict: strict}, func(r *rig) {
+			r.ctl("deliver one")
+			r.ctl("smsc +4412345")
+			r.pass(retryInterval)
+			r.ctl("deliver --acked two")
+			r.restart(func() { r.setOnDisk(false) })
+			var got []string
+			for _, item := range r.list(sms.ME) {
+				got = append(got, item.PDU.SMSC().Value)
+			}
+			want := []string{"12025550199", "4412345"}
+			if strict {
+				want = []string{"", ""}
+			}
+			if !slices.Equal(got, want) {
+				r.Errorf("with strict=%v the centres are %q, want %q", strict, got, want)
+			}
+		})
+	}
+}
+
+func TestOnDiskAnArrivalDoesNotWaitForTheServiceCentre(t *testing.T) {
+	run(t, setup{onDisk: true}, func(r *rig) {
+		r.loseAnswerTo(wms.GetSMSCAddress)
+		r.ctl("smsc +4412345")
+		r.pass(retryInterval)
+		r.ctl("deliver one")
+		r.wantNetwork(1, 0)
+	})
+}
+
+// The state folder is left as by a kill after the first write of a move: it has the message, and no fingerprint.
+func TestAMoveThatIsCutShortBringsNoDuplicate(t *testing.T) {
+	run(t, setup{}, func(r *rig) {
+		r.ctl("deliver same")
+		r.ctl("deliver same")
+		r.ctl("ram-store")
+		obstacle := filepath.Join(r.folder, "me-store", "moved-1.json.new", "obstacle")
+		r.must(os.MkdirAll(obstacle, 0o700))
+		r.restart(func() { r.setOnDisk(true) })
+		r.box.MarkRead(r.list(sms.ME)...)
+		r.restart(r.restartModem, func() { r.must(os.RemoveAll(filepath.Dir(obstacle))) })
+		r.wantStore(sms.ME, "1 same", "2 same")
+		r.must(r.box.DeleteTagged(sms.ME, AnyTag))
+		r.restart(r.restartModem, func() { r.ctl("deliver same") })
+		r.wantStore(sms.ME, "1 same")
+	})
+}
+
+// A move within the state folder writes the new file before it removes the old one.
+func TestAMoveWithinTheFolderThatIsCutShortBringsNoDuplicate(t *testing.T) {
+	run(t, setup{onDisk: true}, func(r *rig) {
+		r.ctl("deliver same")
+		r.ctl("deliver same")
+		path := filepath.Join(r.folder, "me-store", "disk-0.json")
+		before, err := os.ReadFile(path)
+		r.must(err)
+		r.restart(func() { r.setOnDisk(false) })
+		r.restart(func() { r.must(os.WriteFile(path, before, 0o600)) })
+		r.wantStore(sms.ME, "256 same", "257 same")
+		r.must(r.box.DeleteTagged(sms.ME, AnyTag))
+		r.restart()
+		r.wantStore(sms.ME)
 	})
 }

@@ -1,6 +1,7 @@
 package mailbox
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"slices"
@@ -17,6 +18,7 @@ const maxUnsaved = 2 * spool.OverflowSlots
 
 // load fills the catalogue with the messages in the state folder.
 func (m *Mailbox) load(dir *state.Dir) (err error) {
+	defer m.lock()()
 	var records []spool.Record
 	if m.spool, records, err = spool.Open(dir, m.config.Log); err != nil {
 		return err
@@ -32,9 +34,29 @@ func (m *Mailbox) load(dir *state.Dir) (err error) {
 		if page, err := pdumode.DecodePage(r.Octets); e.store == sms.BM && err == nil {
 			e.Message = sms.Message{Tag: r.Tag, Page: &page, Warning: r.Warning}
 		}
+		e.unsavedFingerprint = r.Hash
 		m.occupy(slot{area: sms.Store(r.Area), index: r.Index}, e)
 	}
+	m.finishMoves()
 	return nil
+}
+
+// finishMoves completes the moves that a crash or a full disk cut short in an earlier run.
+func (m *Mailbox) finishMoves() {
+	for _, e := range m.find(func(e *entry) bool { return e.unsavedFingerprint != 0 }) {
+		m.saveFingerprint(e, e.slot, slot{})
+	}
+	// A move to the overflow keeps a message's age, which tells its two files from two equal messages.
+	inOverflow := map[sequence]*entry{}
+	for _, e := range m.inArea(overflow) {
+		inOverflow[e.order] = e
+	}
+	for _, e := range m.inArea(diskME) {
+		if twin := inOverflow[e.order]; twin != nil && bytes.Equal(twin.PDU, e.PDU) {
+			m.removeRecord(e.slot)
+			m.forget(e)
+		}
+	}
 }
 
 func recordOf(at slot, e *entry) spool.Record {
@@ -44,7 +66,7 @@ func recordOf(at slot, e *entry) spool.Record {
 	}
 	return spool.Record{
 		Area: string(at.area), Index: at.index, Store: string(store),
-		Tag: e.Tag, Octets: e.Octets(), Warning: e.Warning, Age: uint64(e.order),
+		Tag: e.Tag, Octets: e.Octets(), Warning: e.Warning, Age: uint64(e.order), Hash: e.unsavedFingerprint,
 	}
 }
 

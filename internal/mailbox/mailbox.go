@@ -23,7 +23,7 @@ import (
 type Config struct {
 	// Shared leaves routes, acks and the deleting of delivered messages to another program.
 	Shared bool
-	// Strict keeps status reports in "SR" even when no client looks there.
+	// Strict keeps status reports in "SR" even when no client looks there, and adds no service centre to a message.
 	Strict bool
 	// Memory is the store for arrivals until a port chooses one by +CPMS. Empty means the default.
 	Memory sms.Store

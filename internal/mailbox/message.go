@@ -35,6 +35,8 @@ type entry struct {
 	identity uint64
 	// parts are the further parts of a CDMA message that is too long for one PDU.
 	parts []*entry
+	// unsavedFingerprint is set on a message that has been moved out of the modem, until its fingerprint has a file of its own.
+	unsavedFingerprint uint64
 
 	// busy says that an operation has reserved the message by [Mailbox.lockEntry].
 	busy bool

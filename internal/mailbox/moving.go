@@ -118,13 +118,16 @@ func (m *Mailbox) move(e *entry, area sms.Store) error {
 	if area.InModem() {
 		write = m.writeToModem
 	}
+	leavesForDisk := from.area == sms.ME && m.meOnDisk
+	if leavesForDisk {
+		e.unsavedFingerprint = e.fingerprint()
+	}
 	to, err := write(e, area)
 	if err != nil {
 		return err
 	}
-	leavesForDisk := from.area == sms.ME && m.meOnDisk
 	if leavesForDisk {
-		m.rememberMoved(e)
+		m.saveFingerprint(e, to, from)
 	}
 	m.occupy(to, e)
 	e.stage = stored

@@ -26,11 +26,27 @@ func fingerprintOf(content qmibackend.Content) uint64 {
 
 func (e *entry) fingerprint() uint64 { return spool.Hash(e.PDU) ^ e.identity }
 
-// rememberMoved saves the fingerprint of a message that is safe on the disk, and about to leave its slot of the modem.
-func (m *Mailbox) rememberMoved(e *entry) {
-	record := spool.Record{Area: spool.Moved, Index: m.freeMovedIndex(), Hash: e.fingerprint(), Age: uint64(m.nextSequence())}
-	m.moved = append(m.moved, &movedMessage{Record: record, seenAt: e.slot})
-	m.logDisk(m.unlocked(func() error { return m.spool.Save(record) }))
+// saveFingerprint gives the fingerprint of a message that has been moved to a slot a file of its own, which outlasts the
+// message. Until then the message's record carries it, so that a crash or a full disk between the two writes brings no
+// duplicate: the next start calls this again.
+func (m *Mailbox) saveFingerprint(e *entry, to, from slot) {
+	isSaved := func(moved *movedMessage) bool {
+		return moved.Hash == e.unsavedFingerprint && moved.Age == uint64(e.order)
+	}
+	var err error
+	if !slices.ContainsFunc(m.moved, isSaved) {
+		record := spool.Record{Area: spool.Moved, Index: m.freeMovedIndex(), Hash: e.unsavedFingerprint, Age: uint64(e.order)}
+		m.moved = append(m.moved, &movedMessage{Record: record, seenAt: from})
+		err = m.unlocked(func() error { return m.spool.Save(record) })
+	}
+	if err == nil {
+		e.unsavedFingerprint = 0
+	}
+	if err == nil && !to.area.InModem() {
+		record := recordOf(to, e)
+		err = m.unlocked(func() error { return m.spool.Save(record) })
+	}
+	m.logDisk(err)
 }
 
 // freeMovedIndex makes room for one more fingerprint. The earliest half is kept for good, because

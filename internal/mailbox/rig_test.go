@@ -32,8 +32,8 @@ const (
 
 // setup says what a test runs on. The zero value is the standard firmware with the default settings.
 type setup struct {
-	firmware       string
-	onDisk, shared bool
+	firmware               string
+	onDisk, shared, strict bool
 	// dial, if set, replaces the rig's way to the modem.
 	dial func(*rig) (qmibackend.Link, error)
 }
@@ -77,7 +77,7 @@ func (r *rig) start() {
 	var err error
 	r.dir, err = state.Open(r.folder, log)
 	r.must(err)
-	r.box, err = Open(r.dir, Config{Window: 4, Shared: r.shared, MEOnDisk: r.wantsDisk, Log: log})
+	r.box, err = Open(r.dir, Config{Window: 4, Shared: r.shared, Strict: r.strict, MEOnDisk: r.wantsDisk, Log: log})
 	r.must(err)
 	r.box.Start(qmibackend.Start(qmibackend.Config{Log: log, Shared: r.shared, Dial: func() (qmibackend.Link, error) {
 		if r.dial != nil {

@@ -33,6 +33,9 @@ func (m *Mailbox) takeTransfer(t qmibackend.Transferred) {
 	var parts []*entry
 	for _, pdu := range t.Parts {
 		e := m.newEntry(sms.Message{Tag: wms.Unread, PDU: pdu}, pending)
+		if t.Identity == 0 { // Only a CDMA message has an identity, and CDMA has no service centre.
+			m.completeArrival(e)
+		}
 		e.store = m.overflowsFrom(e.Message)
 		e.isNew = true
 		parts = append(parts, e)

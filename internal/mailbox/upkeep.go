@@ -108,6 +108,7 @@ func (m *Mailbox) upkeepOnce(synced func()) bool {
 	defer func() { m.scanning = false }()
 	m.rescanIsEarly = false
 	m.rescan.Reset(rescanInterval)
+	m.prefetchCentre()
 	err := errors.Join(m.unlocked(m.Reception.Route), m.scan())
 	if reconnected {
 		err = errors.Join(err, m.unlocked(m.Reception.Reselect))

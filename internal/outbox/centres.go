@@ -37,10 +37,11 @@ type Centres struct {
 	used centreTable
 	// sending has the centres of the sends whose reference the modem has not told yet, oldest first.
 	sending []pdumode.Address
+	// stored is the modem's own centre, which a message goes through unless it names another.
+	stored pdumode.Address
 
 	// storedMu is held across requests to the modem, so that an old answer cannot replace a newer one.
 	storedMu    sync.Mutex
-	stored      pdumode.Address // the modem's own centre, which a message goes through unless it names another
 	storedKnown atomic.Bool
 
 	// The file has only the entries that differ from the stored centre, so an ordinary send writes nothing.
@@ -66,7 +67,7 @@ func (c *Centres) For(report pdumode.PDU) pdumode.Address {
 	}
 	c.mu.Unlock()
 	if centre.Value == "" {
-		return c.storedCentre()
+		return c.Stored()
 	}
 	return centre
 }
@@ -75,7 +76,9 @@ func (c *Centres) For(report pdumode.PDU) pdumode.Address {
 func (c *Centres) SetStored(centre pdumode.Address) error {
 	c.storedMu.Lock()
 	err := c.modem.SetSMSC(centre)
-	c.stored = centre
+	if err == nil {
+		c.noteStored(centre)
+	}
 	c.storedKnown.Store(err == nil)
 	c.storedMu.Unlock()
 	c.save()
@@ -98,24 +101,38 @@ func (c *Centres) ReadStored() (pdumode.Address, error) {
 	return c.askModem()
 }
 
-// storedCentre returns the modem's centre from memory where it can, and an empty address if the modem cannot tell.
-func (c *Centres) storedCentre() pdumode.Address {
+// Stored returns the modem's centre from memory where it can, and an empty address if the modem cannot tell.
+func (c *Centres) Stored() pdumode.Address {
 	c.storedMu.Lock()
 	defer c.storedMu.Unlock()
 	if !c.storedKnown.Load() {
 		_, _ = c.askModem()
 	}
+	return c.LastStored()
+}
+
+// LastStored returns the modem's centre as it was last read or set. It never waits for the modem.
+func (c *Centres) LastStored() pdumode.Address {
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	return c.stored
 }
 
 // askModem must be called with storedMu held. A refusal is remembered like an answer, as it would only be repeated.
 func (c *Centres) askModem() (centre pdumode.Address, err error) {
 	c.storedKnown.Store(true) // This comes first, so that a ForgetStored during the request is not lost.
-	c.stored, err = c.modem.SMSC()
+	centre, err = c.modem.SMSC()
+	c.noteStored(centre)
 	if err != nil && !qmi.Refused(err) {
 		c.ForgetStored()
 	}
-	return c.stored, err
+	return centre, err
+}
+
+func (c *Centres) noteStored(centre pdumode.Address) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.stored = centre
 }
 
 // noteSending records that a message is about to be sent, until done is called.
@@ -136,7 +153,7 @@ func (c *Centres) noteSending(pdu pdumode.PDU) (done func()) {
 func (c *Centres) noteSent(pdu pdumode.PDU, reference pdumode.Reference) {
 	centre := pdu.SMSC()
 	if centre.Value == "" && asksForReport(pdu) {
-		centre = c.storedCentre() // It may have changed by the time that the report comes.
+		centre = c.Stored() // It may have changed by the time that the report comes.
 	}
 	c.mu.Lock()
 	c.used[reference] = centre
@@ -162,7 +179,7 @@ func (c *Centres) save() {
 	others := maps.Clone(c.used)
 	c.mu.Unlock()
 	if len(others) > 0 {
-		stored := c.storedCentre()
+		stored := c.Stored()
 		maps.DeleteFunc(others, func(_ pdumode.Reference, centre pdumode.Address) bool { return centre == stored })
 	}
 	if maps.Equal(others, c.saved) {

@@ -52,7 +52,8 @@ type Record struct {
 	// Split is set, in place of Octets, for a slot of the modem. It is the hash
 	// of the first part of a message whose further parts have been put in the overflow.
 	Split uint64 `json:"split,omitempty"`
-	// Hash is set, in place of Octets, in the area Moved.
+	// Hash is the fingerprint of a message that has been moved out of the modem. In the area Moved it stands in place of
+	// Octets. The message's own record has it only until that in Moved, which has the same Age, has been saved.
 	Hash uint64 `json:"hash,omitempty"`
 }
 
