@@ -84,7 +84,7 @@ func judgeWholeRoom(room mailbox.Room) Verdict {
 		detail := fmt.Sprintf("messages that only memory holds, and a restart would lose: %d", room.Unsaved)
 		return critical(detail, "delete messages, or make room on the state folder's disk")
 	}
-	if full := fullStores(room, room.ForArrivals); full != nil && !takesDirectly(room) {
+	if full := fullStores(room, room.ForArrivals); full != nil && !takesDirectly(room) && !room.OverflowTakesArrivals {
 		detail := "the store for new messages is full: " + strings.Join(full, " and ")
 		return critical(detail, "the network holds new messages until some are deleted; "+deleteAdvice)
 	}

@@ -185,6 +185,13 @@ func TestAFullMEOnDiskOverflows(t *testing.T) {
 		r.restart(func() { r.ctl("deliver late") })
 		r.wantStore(sms.ME, "256 live", "257 late")
 		r.wantUsage(sms.ME, 257, 257)
+		if !r.box.KnownRoom().OverflowTakesArrivals {
+			r.Error("the health check is told that arrivals are refused")
+		}
+		r.box.SetMemory(sms.SM)
+		if r.box.KnownRoom().OverflowTakesArrivals {
+			r.Error("the health check is told that arrivals for a full SIM are accepted")
+		}
 	})
 }
 

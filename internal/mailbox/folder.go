@@ -16,6 +16,10 @@ import (
 // maxUnsaved bounds the messages that only memory holds.
 const maxUnsaved = 2 * spool.OverflowSlots
 
+// overflowForPending is how many slots of the overflow are open to messages that we could still refuse. The rest are kept
+// for those that the network will not send again.
+const overflowForPending = spool.OverflowSlots / 2
+
 // load fills the catalogue with the messages in the state folder.
 func (m *Mailbox) load(dir *state.Dir) (err error) {
 	defer m.lock()()
@@ -70,15 +74,14 @@ func recordOf(at slot, e *entry) spool.Record {
 	}
 }
 
-// freeSlot returns the slot that a message has in an area of the state folder, or else the lowest free one. The second half of
-// the overflow is kept for messages that the network will not send again.
+// freeSlot returns the slot that a message has in an area of the state folder, or else the lowest free one.
 func (m *Mailbox) freeSlot(area sms.Store, e *entry) (slot, bool) {
 	limit := spool.StoreSlots
 	switch {
 	case e.slot.area == area:
 		return e.slot, true
 	case area == overflow && e.stage == pending:
-		limit = spool.OverflowSlots / 2
+		limit = overflowForPending
 	case area == overflow:
 		limit = spool.OverflowSlots
 	}

@@ -3,6 +3,7 @@ package mailbox
 import (
 	"slices"
 
+	"qmitty/internal/reception"
 	"qmitty/internal/sms"
 )
 
@@ -16,6 +17,8 @@ type Room struct {
 	Direct bool
 	// Overflow counts the messages that wait in the state folder because their store was full.
 	Overflow int
+	// OverflowTakesArrivals says that a new message is accepted even if its store is full.
+	OverflowTakesArrivals bool
 	// Unsaved counts the messages that only memory holds.
 	Unsaved int
 }
@@ -48,6 +51,7 @@ func (m *Mailbox) KnownRoom() Room {
 		room.Stores = append(room.Stores, StoreUse{Store: store, Used: used[area], Total: m.sizes[area]})
 	}
 	room.Overflow = used[overflow]
+	room.OverflowTakesArrivals = m.placement() == reception.HandedOver && room.Overflow < overflowForPending
 	for _, e := range m.unsaved {
 		if e.stage == unsaved {
 			room.Unsaved++
