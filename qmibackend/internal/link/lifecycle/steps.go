@@ -7,7 +7,7 @@ const (
 	// has been asked for can be given back only if we wait for the modem to name it.
 	stopTimeout = time.Second
 	// leaveVerifyTimeout and leaveReleaseTimeout keep a silent modem from holding up a reconnect or an exit.
-	leaveVerifyTimeout  = 2 * time.Second
+	leaveVerifyTimeout  = 1500 * time.Millisecond
 	leaveReleaseTimeout = 500 * time.Millisecond
 	// degradedProbeInterval is how often a degraded session looks whether the send that keeps it alive has ended.
 	degradedProbeInterval = 500 * time.Millisecond
