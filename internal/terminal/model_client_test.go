@@ -434,8 +434,8 @@ func (c *modelClient) send() {
 	c.run(fmt.Sprintf("AT+CMGS=\"%[1]d\"\r%[1]d\x1a", 1000+w.sent), func(string) { c.sends-- })
 }
 
-// catchUp reads and acknowledges, and reports whether anything was under way.
-func (c *modelClient) catchUp() (busy bool) {
+// readPending reads and acknowledges, and reports whether anything was under way.
+func (c *modelClient) readPending() (busy bool) {
 	for range 100 {
 		c.acknowledge()
 		if !c.consume(everything, port.Read) {

@@ -296,7 +296,7 @@ func (w *world) settle() {
 	began := time.Now()
 	for quiet := 0; quiet < len(pauses); quiet++ {
 		for _, c := range w.clients {
-			if c.catchUp() {
+			if c.readPending() {
 				quiet = 0
 			}
 		}
