@@ -27,16 +27,16 @@ type arrivals struct {
 	queued, done int
 	// ended says that the modem has been closed, and no more events will come.
 	ended bool
-	// betweenEvents receives while every event that has been taken from the backend is in the queue.
+	// betweenEvents lets Idle wait until listen has queued the last event that it took from the backend.
 	betweenEvents chan struct{}
 
-	// recent are the identities of the latest CDMA messages that are safe, by which the network's repeats are known.
-	recent []uint64
-	// unanswered says, under Shared, when each message that awaits the other program's acknowledgement last came.
-	unanswered map[string]time.Time
-	intercepts []*intercept
-	voicemail  bool
-	received   uint64
+	// recentIdentities are those of the latest CDMA messages that we have accepted. A message with one of them is a repeat.
+	recentIdentities []uint64
+	// unacknowledged says, under Shared, when each message that awaits the other program's acknowledgement last came.
+	unacknowledged map[string]time.Time
+	intercepts     []*intercept
+	voicemail      bool
+	received       uint64
 	// slotsAnnounced says that the modem has named the slot of a new message since the last gap in its indications.
 	slotsAnnounced bool
 }
@@ -54,8 +54,8 @@ func (m *Mailbox) listen() {
 			m.takeTransfer(transfer)
 		} else {
 			m.noteOutage(event)
-			heard := m.nextSequence()
-			m.enqueue(func() { m.handle(event, heard) })
+			heardAt := m.nextSequence()
+			m.enqueue(func() { m.handle(event, heardAt) })
 		}
 		m.mu.Unlock()
 	}
@@ -94,11 +94,11 @@ func (m *Mailbox) waitForEvents() {
 	}
 }
 
-func (m *Mailbox) handle(event qmibackend.Event, heard sequence) {
+func (m *Mailbox) handle(event qmibackend.Event, heardAt sequence) {
 	switch e := event.(type) {
 	case qmibackend.Stored:
 		m.slotsAnnounced = true
-		m.takeStored(e, heard)
+		m.takeStored(e, heardAt)
 	case qmibackend.Resync, qmibackend.Recheck:
 		m.slotsAnnounced = false
 	case qmibackend.StoresChanged:
@@ -125,11 +125,11 @@ func (m *Mailbox) handle(event qmibackend.Event, heard sequence) {
 	}
 }
 
-func (m *Mailbox) takeStored(event qmibackend.Stored, heard sequence) {
+func (m *Mailbox) takeStored(event qmibackend.Stored, heardAt sequence) {
 	var e *entry
 	located, err := unlockedResult(m, func() (qmibackend.Slot, error) { return m.Modem.Locate(event) })
 	if err == nil {
-		e, err = m.readSlot(slotOf(located), &indication{slot: located, heard: heard})
+		e, err = m.readSlot(slotOf(located), &indication{slot: located, heardAt: heardAt})
 	}
 	switch {
 	case err == nil:
@@ -143,11 +143,11 @@ func (m *Mailbox) takeStored(event qmibackend.Stored, heard sequence) {
 	}
 }
 
-// searchStores finds the messages of an announcement that names no slot. It runs in turn with the
-// other arrivals, so that one which is handed over later does not overtake them.
+// searchStores finds new messages after the modem has said that a store has changed, but not in which slot, as over MBIM.
+// It runs in the queue of arrivals, so that a message which is handed over later does not overtake them.
 func (m *Mailbox) searchStores() {
-	// Where slots are named too, the listing is only a safeguard. Made at once, it could find
-	// the next message before its indication does, and a CDMA repeat would then pass for new.
+	// If this modem also announces each slot, the listing can wait. Made at once, it could find the next
+	// message before that is announced, and only an announced message is checked for being a CDMA repeat.
 	if m.slotsAnnounced {
 		m.rescanSoon()
 		return
@@ -163,7 +163,7 @@ func (m *Mailbox) searchStores() {
 
 // takeUnknown lists one of the modem's stores, passes on the unread messages that are new to us, and counts them.
 func (m *Mailbox) takeUnknown(area sms.Store) (count int, err error) {
-	// A listing passes over a busy slot. One that we are emptying may hold the new message already.
+	// A listing skips busy slots, so wait for them: one that we are emptying may hold the new message already.
 	for at, e := range maps.Clone(m.slots) {
 		if at.area == area {
 			m.waitUntilIdle(e)
@@ -187,7 +187,7 @@ func (m *Mailbox) takeUnknown(area sms.Store) (count int, err error) {
 	return count, nil
 }
 
-// receiveStored passes on a message that the modem has stored, if it is news.
+// receiveStored passes on a message that the modem has stored, unless that has been done or it is a repeat.
 func (m *Mailbox) receiveStored(e *entry) {
 	if !e.isNew {
 		return
@@ -195,7 +195,7 @@ func (m *Mailbox) receiveStored(e *entry) {
 	e.isNew = false
 	all := append([]*entry{e}, e.parts...)
 	// Only a message that the modem has announced can be the network's repeat. One from a listing may be the original.
-	repeat := e.indicated && !m.config.Shared && slices.Contains(m.recent, e.identity)
+	repeat := e.indicated && !m.config.Shared && slices.Contains(m.recentIdentities, e.identity)
 	m.rememberIdentity(e.identity)
 	// The firmware may have handed this message over as well as storing it.
 	repeat = repeat || m.Modem.IsCopyOfTransfer(e.PDU)
@@ -220,10 +220,10 @@ func (m *Mailbox) receiveStored(e *entry) {
 // noteArrival adds an arrival to the statistics, notes any voice mail indication in it (23.038 clause 4), and calls
 // [Config.Arrived].
 func (m *Mailbox) noteArrival(message sms.Message) {
-	const active, kind = 0x08, 0x03
+	const activeBit, typeBits = 0x08, 0x03 // Type 0 is voice mail.
 	m.received++
-	if dcs := message.Scheme(); dcs.Waiting() != pdumode.NotWaiting && dcs&kind == 0 {
-		m.setVoicemail(dcs&active != 0)
+	if dcs := message.Scheme(); dcs.Waiting() != pdumode.NotWaiting && dcs&typeBits == 0 {
+		m.setVoicemail(dcs&activeBit != 0)
 	}
 	if m.config.Arrived != nil {
 		m.mu.Unlock()
@@ -234,8 +234,8 @@ func (m *Mailbox) noteArrival(message sms.Message) {
 
 // rememberIdentity notes the identity of a CDMA message that is safe, so that the network's repeats of it are dropped.
 func (m *Mailbox) rememberIdentity(identity uint64) {
-	if identity != 0 && !slices.Contains(m.recent, identity) {
-		m.recent = append(m.recent[max(0, len(m.recent)+1-maxRecent):], identity)
+	if identity != 0 && !slices.Contains(m.recentIdentities, identity) {
+		m.recentIdentities = append(m.recentIdentities[max(0, len(m.recentIdentities)+1-maxRecent):], identity)
 	}
 }
 

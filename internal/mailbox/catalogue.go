@@ -15,7 +15,8 @@ type sequence uint64
 
 // catalogue knows which message is in which slot.
 type catalogue struct {
-	now   sequence
+	lastSequence sequence
+	// sizes has the number of slots in each area whose size is known.
 	sizes map[sms.Store]int
 	// slots has a message in two places while it is being moved. The one that counts is [entry.slot].
 	slots map[slot]*entry
@@ -23,8 +24,8 @@ type catalogue struct {
 	changedAt map[slot]sequence
 	// reportedFull has the modem's areas that it has called full, until we see a slot there become free.
 	reportedFull map[sms.Store]bool
-	// copies are the messages that a failed write or delete may have left in the modem.
-	copies []*strayCopy
+	// strayCopies are the messages that a failed write or delete may have left in the modem.
+	strayCopies []*strayCopy
 	// unsaved are the messages that no store has taken, so that only memory holds them.
 	unsaved []*entry
 }
@@ -41,8 +42,8 @@ func newCatalogue() catalogue {
 }
 
 func (m *Mailbox) nextSequence() sequence {
-	m.now++
-	return m.now
+	m.lastSequence++
+	return m.lastSequence
 }
 
 func (m *Mailbox) newEntry(message sms.Message, at stage) *entry {
@@ -104,7 +105,7 @@ func (m *Mailbox) inArea(area sms.Store) []*entry {
 
 // list asks the modem which slots of an area are in use, and brings the catalogue up to date. It reads no message.
 func (m *Mailbox) list(area sms.Store) error {
-	began := m.now
+	began := m.lastSequence
 	listed, err := unlockedResult(m, func() ([]qmibackend.Entry, error) { return m.Modem.List(storages[area]) })
 	if err != nil {
 		return err
@@ -117,11 +118,11 @@ func (m *Mailbox) list(area sms.Store) error {
 		at := slotOf(line.Slot)
 		delete(unlisted, at)
 		switch e := m.slots[at]; {
-		case m.changedAt[at] > began: // We know better than this listing.
+		case m.changedAt[at] > began: // We have changed the slot since we asked for the listing.
 		case e != nil && e.slot.area == "": // The slot is being read for the first time.
 			e.Tag = line.Tag
 			m.occupy(at, e)
-		case e != nil && e.busy: // The operation on it will tell.
+		case e != nil && e.busy: // The operation that is under way will update the entry.
 		case e == nil, e.Tag != wms.Unread && line.Tag == wms.Unread: // No message becomes unread again, so this is another.
 			m.addListed(at, line.Tag)
 		default:

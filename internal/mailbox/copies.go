@@ -18,15 +18,15 @@ const maxCopies = 256
 type strayCopy struct {
 	of  *entry
 	pdu pdumode.PDU
-	// failed is when the request failed, and zero while the write is under way.
-	failed sequence
+	// failedAt is when the request failed, and zero while the write is under way.
+	failedAt sequence
 }
 
-// dropCopy reports whether a slot holds a stray copy, and deletes it if the message is safe without it. If we refused the
+// dropStrayCopy reports whether a slot holds a stray copy, and deletes it if the message is safe without it. If we refused the
 // message, an equal one may be the network's second attempt, so it counts as new.
-func (m *Mailbox) dropCopy(at slot, pdu pdumode.PDU) bool {
+func (m *Mailbox) dropStrayCopy(at slot, pdu pdumode.PDU) bool {
 	var strays []*strayCopy
-	for _, stray := range m.copies {
+	for _, stray := range m.strayCopies {
 		if bytes.Equal(stray.pdu.TPDU(), pdu.TPDU()) {
 			strays = append(strays, stray)
 		}
@@ -37,15 +37,15 @@ func (m *Mailbox) dropCopy(at slot, pdu pdumode.PDU) bool {
 	// While the message is being moved, this slot may be its new home. The next rescan can tell.
 	if slices.ContainsFunc(strays, func(c *strayCopy) bool { return c.of.busy }) {
 		for _, stray := range strays {
-			if stray.failed != 0 {
-				m.settleCopy(stray, true)
+			if stray.failedAt != 0 {
+				m.lookForCopy(stray)
 			}
 		}
 		return true
 	}
 	stray := strays[0]
 	safe := stray.of.stage == stored || stray.of.stage == gone
-	m.settleCopy(stray, false)
+	m.forgetCopy(stray)
 	if safe {
 		m.deleteCopy(at, stray.of, pdu)
 	}
@@ -56,28 +56,29 @@ func (m *Mailbox) dropCopy(at slot, pdu pdumode.PDU) bool {
 func (m *Mailbox) deleteCopy(at slot, of *entry, pdu pdumode.PDU) {
 	if err := m.unlocked(func() error { return m.Modem.Delete(at.inModem()) }); err != nil && !isEmpty(err) {
 		m.config.Log.Warn().Err(err).Msg("a needless copy of a message stays in the modem for now")
-		m.settleCopy(m.expectCopy(of, pdu), true)
+		m.lookForCopy(m.expectCopy(of, pdu))
 	}
 }
 
 // expectCopy notes that a stray copy of a message may turn up in the modem.
 func (m *Mailbox) expectCopy(of *entry, pdu pdumode.PDU) *strayCopy {
 	stray := &strayCopy{of: of, pdu: pdu}
-	m.copies = append(m.copies[max(0, len(m.copies)+1-maxCopies):], stray)
+	m.strayCopies = append(m.strayCopies[max(0, len(m.strayCopies)+1-maxCopies):], stray)
 	return stray
 }
 
-// settleCopy ends the wait for a stray copy or, if a failure has left it in doubt, has the next rescan look for it.
-func (m *Mailbox) settleCopy(stray *strayCopy, inDoubt bool) {
-	if inDoubt {
-		stray.failed = m.nextSequence()
-		m.rescanSoon()
-		return
-	}
-	m.copies = slices.DeleteFunc(m.copies, func(c *strayCopy) bool { return c == stray })
+// lookForCopy has the next rescan look for a stray copy that a failed request may have left.
+func (m *Mailbox) lookForCopy(stray *strayCopy) {
+	stray.failedAt = m.nextSequence()
+	m.rescanSoon()
 }
 
-// unanswered reports whether a request that failed may have taken effect.
-func unanswered(err error) bool {
+// forgetCopy stops expecting a stray copy.
+func (m *Mailbox) forgetCopy(stray *strayCopy) {
+	m.strayCopies = slices.DeleteFunc(m.strayCopies, func(c *strayCopy) bool { return c == stray })
+}
+
+// mayHaveTakenEffect reports whether the modem may have carried out a request that failed.
+func mayHaveTakenEffect(err error) bool {
 	return !qmi.Refused(err) && !errors.Is(err, qmibackend.ErrAbsent) && !errors.Is(err, qmibackend.ErrUnsupported)
 }

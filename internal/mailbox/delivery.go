@@ -184,7 +184,7 @@ func (m *Mailbox) discard(e *entry) {
 	case err == nil:
 		m.clearSlot(e.slot, e, e.PDU)
 	case !isEmpty(err):
-		m.settleCopy(m.expectCopy(e, e.PDU), true)
+		m.lookForCopy(m.expectCopy(e, e.PDU))
 	}
 	m.forget(e)
 }

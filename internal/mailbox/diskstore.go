@@ -74,7 +74,7 @@ func (m *Mailbox) emptyModemMemory() error {
 
 // moveToDisk takes a message out of the modem's own memory, if it is still there. The entry must be locked.
 func (m *Mailbox) moveToDisk(e *entry) error {
-	isThere := e.slot.area == sms.ME && m.verify(e) == nil
+	isThere := e.slot.area == sms.ME && m.confirmIfInDoubt(e) == nil
 	if !isThere {
 		return nil
 	}

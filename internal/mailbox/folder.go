@@ -29,7 +29,7 @@ func (m *Mailbox) load(dir *state.Dir) (err error) {
 	}
 	slices.SortFunc(records, func(a, b spool.Record) int { return cmp.Compare(a.Age, b.Age) })
 	for _, r := range records {
-		m.now = max(m.now, sequence(r.Age))
+		m.lastSequence = max(m.lastSequence, sequence(r.Age))
 		if r.Area == spool.Moved {
 			m.moved = append(m.moved, &movedMessage{Record: r})
 			continue

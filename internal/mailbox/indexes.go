@@ -10,9 +10,9 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// index is what an index means on one port: the message that was last shown under it. Going by that, and not by what the slot
+// binding is what an index means on one port: the message that was last shown under it. Going by that, and not by what the slot
 // holds now, keeps a client from deleting a message that it has never seen.
-type index struct {
+type binding struct {
 	entry *entry
 	// listed says that the client has been shown the message itself, and may yet delete it.
 	listed bool
@@ -26,7 +26,7 @@ type index struct {
 func (l *Listener) bind(store sms.Store, e *entry, listed bool) Item {
 	m := l.mailbox
 	item := m.item(store, e)
-	l.indexes[item.Location] = index{entry: e, listed: listed}
+	l.indexes[item.Location] = binding{entry: e, listed: listed}
 	if !e.store.InModem() {
 		return item
 	}
@@ -38,7 +38,7 @@ func (l *Listener) bind(store sms.Store, e *entry, listed bool) Item {
 		replaced := known.entry != nil && known.entry != e && known.entry.stage == gone && known.entry.slot == e.slot
 		awaitsDelete := known.listed && !listed // as in bindNotice
 		if known.entry == nil || replaced && !awaitsDelete {
-			l.indexes[twin] = index{entry: e}
+			l.indexes[twin] = binding{entry: e}
 		}
 	}
 	return item
@@ -98,11 +98,11 @@ func (l *Listener) isDelivering(e *entry) bool {
 	return d != nil && d.to == l && !slices.Contains(l.waiting, waiting{entry: e, delivery: d})
 }
 
-// bindIfUnused gives an index that has no meaning yet that of a message which is not shown. A delete of the index then
-// cannot hit the slot's next message.
+// bindIfUnused binds an index to a message that is hidden from the client, unless the index is bound already. A delete of
+// the index then cannot hit the slot's next message.
 func (l *Listener) bindIfUnused(location sms.Location, e *entry) {
 	if l.indexes[location].entry == nil {
-		l.indexes[location] = index{entry: e}
+		l.indexes[location] = binding{entry: e}
 	}
 }
 
@@ -130,7 +130,7 @@ func (l *Listener) Read(location sms.Location) (Item, error) {
 		return Item{}, qmibackend.ErrEmpty
 	}
 	if e != nil {
-		l.indexes[location] = index{entry: e, listed: true}
+		l.indexes[location] = binding{entry: e, listed: true}
 	}
 	if err != nil {
 		return Item{}, err
@@ -163,7 +163,7 @@ func (l *Listener) Delete(location sms.Location) error {
 		err = m.delete(e, AnyTag)
 	}
 	if known := l.indexes[location]; known.listed && (err == nil || isEmpty(err)) {
-		l.indexes[location] = index{entry: known.entry}
+		l.indexes[location] = binding{entry: known.entry}
 	}
 	return err
 }
@@ -177,7 +177,7 @@ func (l *Listener) Write(store sms.Store, pdu pdumode.PDU, tag wms.Tag) (Item, e
 	if err != nil {
 		return Item{}, err
 	}
-	defer m.followRoom()
+	defer m.rerouteIfRoomChanged()
 	e := m.newEntry(sms.Message{Tag: tag, PDU: pdu}, pending)
 	defer m.lockEntry(e)()
 	for i, area := range m.areasOf(store) {

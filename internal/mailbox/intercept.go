@@ -12,8 +12,8 @@ type intercept struct {
 	caught chan struct{}
 }
 
-// Intercept takes the first arrival that matches for the caller, as a self-test
-// needs: no port hears of it, and no store keeps it. match must not block.
+// Intercept swallows the first arrival that matches, and then closes caught. No port hears
+// of the message, and no store keeps it. The self-test uses this. match must not block.
 func (m *Mailbox) Intercept(match func(pdumode.PDU) bool) (caught <-chan struct{}, stop func()) {
 	defer m.lock()()
 	own := &intercept{match: match, caught: make(chan struct{})}

@@ -20,12 +20,13 @@ type Listener struct {
 	interest sms.Interest
 	waiting  []waiting
 	changes  sms.Change
-	indexes  map[sms.Location]index
+	indexes  map[sms.Location]binding
 	// loggedUnread is the count that logUnread found last.
 	loggedUnread int
-	// claimed says that the port has asked for direct delivery itself. Those that have not are in the order of their ranks.
+	// claimed says that the port's client has asked for direct delivery itself, and not through --init or a profile.
 	claimed bool
-	rank    int
+	// rank orders the ports that have not claimed it. The lowest gets the messages.
+	rank int
 }
 
 // waiting is an arrival that a port has yet to show: a notice or, if delivery is set, the message itself.
@@ -46,7 +47,7 @@ type Ready struct{ Notice, Delivery bool }
 // Listen adds a port that wants nothing yet.
 func (m *Mailbox) Listen() *Listener {
 	defer m.lock()()
-	l := &Listener{mailbox: m, wakeup: make(chan struct{}, 1), indexes: map[sms.Location]index{}}
+	l := &Listener{mailbox: m, wakeup: make(chan struct{}, 1), indexes: map[sms.Location]binding{}}
 	m.listeners = append(m.listeners, l)
 	return l
 }

@@ -57,14 +57,14 @@ type Mailbox struct {
 	running sync.WaitGroup
 
 	mu      sync.Mutex
-	changed sync.Cond // for everything that is waited for under mu
+	changed sync.Cond // is signalled whenever an entry becomes idle or the queue changes
 
 	catalogue
 	arrivals
 	upkeep
 	listeners     []*Listener         // the one that asked last for direct delivery is first
 	meOnDisk      bool                // "ME" is kept in the state folder
-	moved         []*movedMessage     // the fingerprints that tell old copies, the oldest first
+	moved         []*movedMessage     // the fingerprints of moved messages, the oldest first
 	lastPlacement reception.Placement // what the routes were last chosen for
 	arrivalStore  sms.Store           // the store for arrivals, as last set on any port; empty for the default
 }
@@ -88,7 +88,7 @@ func (m *Mailbox) Start(modem *qmibackend.Backend) {
 	m.Modem = modem
 	m.Outbox = outbox.New(modem, m.Centres)
 	m.Reception = reception.New(modem, m.config.Shared, m.config.Log)
-	m.noteWishes()
+	m.noteWantedRoutes()
 	m.rescan = time.AfterFunc(rescanInterval, m.rescanDue)
 	m.running.Go(m.listen)
 	m.running.Go(m.handleArrivals)
@@ -101,7 +101,7 @@ func (m *Mailbox) Shared() bool { return m.config.Shared }
 // Synced is closed once the modem's routes have been set and its stores listed.
 func (m *Mailbox) Synced() <-chan struct{} { return m.synced }
 
-// Close leaves the modem storing everything, lets go of it, and stores what
+// Close sets the modem to store every message itself, closes it, and stores what
 // had already come. Close every listener first.
 func (m *Mailbox) Close() {
 	m.Reception.Close()

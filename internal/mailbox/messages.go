@@ -30,12 +30,12 @@ func (m *Mailbox) contents(store sms.Store, tags []wms.Tag) ([]*entry, error) {
 			}
 		}
 	}
-	m.followRoom()
-	return m.known(store, tags), nil
+	m.rerouteIfRoomChanged()
+	return m.knownContents(store, tags), nil
 }
 
-// known returns what contents would, from the catalogue alone and without a request.
-func (m *Mailbox) known(store sms.Store, tags []wms.Tag) []*entry {
+// knownContents returns what contents would, from the catalogue alone and without a request.
+func (m *Mailbox) knownContents(store sms.Store, tags []wms.Tag) []*entry {
 	return m.byIndex(store, m.find(func(e *entry) bool { return m.shows(store, e) && slices.Contains(tags, e.Tag) }))
 }
 
@@ -70,7 +70,7 @@ func (m *Mailbox) readAll(store sms.Store, tags []wms.Tag) (found, vanished []*e
 	})
 	// Those in the state folder come last, as reading a long CDMA message adds to them.
 	found = slices.DeleteFunc(found, inFolder)
-	for _, e := range m.known(store, tags) {
+	for _, e := range m.knownContents(store, tags) {
 		if inFolder(e) {
 			found = append(found, e)
 		}
@@ -127,9 +127,9 @@ func (l *Listener) Shown(item Item) {
 // UnreadElsewhere names a store in which unread messages wait, if the given one is empty.
 func (m *Mailbox) UnreadElsewhere(empty sms.Store) (sms.Store, bool) {
 	defer m.lock()()
-	waits := func(store sms.Store) bool { return len(m.known(store, []wms.Tag{wms.Unread})) > 0 }
+	waits := func(store sms.Store) bool { return len(m.knownContents(store, []wms.Tag{wms.Unread})) > 0 }
 	others := []sms.Store{sms.ME, sms.SM, sms.TA}
-	if i := slices.IndexFunc(others, waits); i >= 0 && len(m.known(empty, AnyTag)) == 0 {
+	if i := slices.IndexFunc(others, waits); i >= 0 && len(m.knownContents(empty, AnyTag)) == 0 {
 		return others[i], true
 	}
 	return "", false
@@ -151,7 +151,7 @@ func (m *Mailbox) retag(items []Item, from, to wms.Tag) {
 	}
 	err := m.forEach(entries, func(e *entry) error {
 		defer m.lockEntry(e)()
-		err := m.verify(e)
+		err := m.confirmIfInDoubt(e)
 		if err == nil && e.Tag == from {
 			err = m.setTag(e, to)
 		}
@@ -185,7 +185,7 @@ func (m *Mailbox) setTag(e *entry, tag wms.Tag) error {
 // DeleteItem removes a message. If it has gone, the result is [qmibackend.ErrEmpty].
 func (m *Mailbox) DeleteItem(item Item) error {
 	defer m.lock()()
-	item.entry.stale = true // another program may have used the slot without a word
+	item.entry.stale = true // Another program may have used the slot unannounced.
 	return m.delete(item.entry, AnyTag)
 }
 
@@ -207,7 +207,7 @@ func (m *Mailbox) DeleteTagged(store sms.Store, tags []wms.Tag) error {
 // delete removes a message if it still has one of the tags.
 func (m *Mailbox) delete(e *entry, tags []wms.Tag) error {
 	defer m.lockEntry(e)()
-	if err := m.verify(e); err != nil || !slices.Contains(tags, e.Tag) {
+	if err := m.confirmIfInDoubt(e); err != nil || !slices.Contains(tags, e.Tag) {
 		return err
 	}
 	return m.remove(e)

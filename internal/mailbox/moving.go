@@ -69,7 +69,7 @@ func (m *Mailbox) storeArrival(e *entry) (err error) {
 	return err
 }
 
-// moveMakingRoom is move for an arrival, to which a status report in a full area gives way.
+// moveMakingRoom moves an arrival. If the area is full, it evicts a status report and tries again.
 func (m *Mailbox) moveMakingRoom(e *entry, area sms.Store) error {
 	err := m.move(e, area)
 	if cms.Of(err) == cms.MemoryFull && m.makeRoom(area, e) {
@@ -95,16 +95,16 @@ func (m *Mailbox) makeRoom(area sms.Store, except *entry) bool {
 	if len(m.inArea(sms.SR)) >= spool.StoreSlots {
 		m.makeRoom(sms.SR, nil)
 	}
-	return m.verify(oldest) == nil && m.move(oldest, sms.SR) == nil
+	return m.confirmIfInDoubt(oldest) == nil && m.move(oldest, sms.SR) == nil
 }
 
-// keepSlotFree sees to it that the modem can take the next message. If the area that an arrival has gone to
-// is full now, its oldest status report gives way, or the routes change to where there is room.
+// keepSlotFree makes sure that the modem can take the next message. If an arrival has filled its area,
+// the oldest status report there is evicted, or the routes are changed to where there is room.
 func (m *Mailbox) keepSlotFree(arrived *entry) {
 	if area := arrived.slot.area; area.InModem() && m.isFull(area) {
 		m.makeRoom(area, arrived)
 	}
-	m.followRoom()
+	m.rerouteIfRoomChanged()
 }
 
 // move writes a message to an area, and only then clears the slot that it came from, so that a crash cannot lose it.
@@ -144,11 +144,14 @@ func (m *Mailbox) writeToModem(e *entry, area sms.Store) (slot, error) {
 	message := e.Message
 	stray := m.expectCopy(e, message.PDU)
 	written, err := unlockedResult(m, func() (qmibackend.Slot, error) { return m.Modem.Write(storages[area], message.PDU, message.Tag) })
-	if err != nil {
-		m.settleCopy(stray, unanswered(err) && message.Tag == wms.Unread)
+	if err != nil && mayHaveTakenEffect(err) && message.Tag == wms.Unread {
+		m.lookForCopy(stray)
 		return slot{}, err
 	}
-	defer m.settleCopy(stray, false)
+	defer m.forgetCopy(stray)
+	if err != nil {
+		return slot{}, err
+	}
 	// A store may pad or translate, so only reading tells what it now holds.
 	content, _, err := m.read(written)
 	if err == nil {
@@ -166,7 +169,7 @@ func (m *Mailbox) writeToModem(e *entry, area sms.Store) (slot, error) {
 	return slotOf(written), nil
 }
 
-// remove deletes a message from its store. The caller must have called verify.
+// remove deletes a message from its store. The caller must have called confirmIfInDoubt.
 func (m *Mailbox) remove(e *entry) error {
 	at := e.slot
 	if at.area.InModem() {
@@ -181,7 +184,7 @@ func (m *Mailbox) remove(e *entry) error {
 	if len(m.unsaved) > 0 {
 		wake.Signal(m.upkeepWake)
 	}
-	m.followRoom()
+	m.rerouteIfRoomChanged()
 	return nil
 }
 
@@ -202,11 +205,11 @@ func (m *Mailbox) clearSlot(at slot, e *entry, pdu pdumode.PDU) {
 func (m *Mailbox) moveToChosenStore(e *entry) {
 	stores := m.destinations(e.Message)
 	wanted := stores[0]
-	// A message on the SIM stays there, unless the SIM only stands in for a memory that the modem
-	// lacks, or routes that are not ours lead there and no client would look.
+	// A message that is meant for "ME" but is on the SIM normally stays there. It is misplaced if the modem has no memory
+	// of its own and "ME" is on the disk, or if another program's routes sent it to a SIM that no client reads.
 	misplaced := m.meOnDisk && m.modemLacksMemory() || m.Reception.KeptOnSIM() && !slices.Contains(stores, sms.SM)
 	stays := wanted == e.store || wanted == sms.ME && !misplaced
-	if !stays && !m.config.Shared && len(e.listedOn) == 0 && m.verify(e) == nil {
+	if !stays && !m.config.Shared && len(e.listedOn) == 0 && m.confirmIfInDoubt(e) == nil {
 		if err := m.moveMakingRoom(e, m.areaOf(wanted)); err != nil {
 			m.config.Log.Debug().Err(err).Str("store", string(wanted)).Msg("a new message stays where the modem has put it")
 		}

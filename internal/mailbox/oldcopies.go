@@ -49,8 +49,8 @@ func (m *Mailbox) saveFingerprint(e *entry, to, from slot) {
 	m.logDisk(err)
 }
 
-// freeMovedIndex makes room for one more fingerprint. The earliest half is kept for good, because
-// those are of what the flash held when we first looked. In the other half, the oldest gives way.
+// freeMovedIndex returns a slot for one more fingerprint. When all are taken, it evicts the oldest of the newer half. The
+// older half is never evicted: it covers what the modem's flash held at our first start, which returns at every restart.
 func (m *Mailbox) freeMovedIndex() int {
 	if len(m.moved) >= spool.MovedSlots {
 		index := m.moved[spool.MovedSlots/2].Index
@@ -91,15 +91,15 @@ func (m *Mailbox) findMoved(fingerprint uint64, seenAt slot) *movedMessage {
 	return nil
 }
 
-// expectOldCopies is for a modem that may have restarted.
+// expectOldCopies forgets in which slots the moved messages were seen, because the modem may have restarted.
 func (m *Mailbox) expectOldCopies() {
 	for _, moved := range m.moved {
 		moved.seenAt = slot{}
 	}
 }
 
-// forgetMoved is for a message that is new in the modem's own memory and is to stay there, such as a draft
-// that is written once more. It must not pass for an old copy at the next start.
+// forgetMoved removes the fingerprints that match a message which is new in the modem's own memory and is to stay there,
+// such as a draft that is written once more. Otherwise the next start would delete it as an old copy.
 func (m *Mailbox) forgetMoved(e *entry) {
 	fingerprint := e.fingerprint()
 	for {

@@ -50,8 +50,8 @@ func (m *Mailbox) hasRoom(area sms.Store) bool {
 	return false
 }
 
-// noteWishes tells the reception what the routes should be. It makes no request.
-func (m *Mailbox) noteWishes() {
+// noteWantedRoutes tells the reception what the routes should be. It makes no request.
+func (m *Mailbox) noteWantedRoutes() {
 	interests := make([]sms.Interest, len(m.listeners))
 	for i, l := range m.listeners {
 		interests[i] = l.interest
@@ -61,14 +61,14 @@ func (m *Mailbox) noteWishes() {
 }
 
 func (m *Mailbox) reroute() {
-	m.noteWishes()
+	m.noteWantedRoutes()
 	if m.unlocked(m.Reception.Route) != nil {
 		m.rescanSoon()
 	}
 }
 
-// followRoom changes the routes if a store has filled up, or has room again.
-func (m *Mailbox) followRoom() {
+// rerouteIfRoomChanged changes the routes if a store has filled up, or has room again.
+func (m *Mailbox) rerouteIfRoomChanged() {
 	if m.placement() != m.lastPlacement {
 		m.reroute()
 	}
@@ -86,13 +86,13 @@ func (m *Mailbox) handleMemoryFull(area sms.Store) {
 		return
 	}
 	m.reportedFull[area] = true
-	m.followRoom()
+	m.rerouteIfRoomChanged()
 	m.config.Log.Debug().Str("store", string(area)).Msg("the modem has refused a message, as the store is full")
 	m.reportChange(sms.ArrivalRefused)
 }
 
-// freeOneModemSlot is for firmware that ignores its routes, and so takes no message while its own memory is full.
-// If the store for arrivals has room, the newest message there gives up its slot, but stays in view of its client.
+// freeOneModemSlot moves the newest message out of the modem's own memory, to where its client still sees it, if the store for
+// arrivals has room. Firmware that ignores its routes takes no message while that memory is full.
 func (m *Mailbox) freeOneModemSlot() bool {
 	if m.config.Shared || !slices.ContainsFunc(cmp.Or(m.arrivalStore, sms.ME).Parts(), m.hasRoom) || m.list(sms.ME) != nil {
 		return false

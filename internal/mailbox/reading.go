@@ -14,8 +14,9 @@ import (
 // indication is the modem's announcement that it has stored a new message.
 type indication struct {
 	// slot is the modem's own description of the slot, which a read of it must repeat.
-	slot  qmibackend.Slot
-	heard sequence
+	slot qmibackend.Slot
+	// heardAt is when the announcement came.
+	heardAt sequence
 }
 
 // readSlot returns the message that is in a slot now. announced is set if the modem has just announced a message there.
@@ -29,7 +30,7 @@ func (m *Mailbox) readSlot(at slot, announced *indication) (*entry, error) {
 		return nil, qmibackend.ErrEmpty
 	case !at.area.InModem():
 		return e, nil
-	case e == nil: // it has no slot of its own until something is found there
+	case e == nil: // This placeholder reserves the slot during the read, and is removed if the slot is empty.
 		e = m.newEntry(sms.Message{Tag: wms.Unread}, stored)
 		m.slots[at] = e
 	}
@@ -81,9 +82,9 @@ func (m *Mailbox) reread(at slot, e *entry, announced *indication) (*entry, erro
 		e.stale = e.stale || indicated
 		return nil, err
 	}
-	// Where another program deletes, a second indication means a second message, however like the first.
-	again := indicated && e.indicated && m.config.Shared
-	if e.PDU != nil && (again || !bytes.Equal(e.PDU, content.Parts[0])) {
+	// Under Shared, the other program may have emptied the slot. So a second announcement is a new message, even an equal one.
+	announcedAgain := indicated && e.indicated && m.config.Shared
+	if e.PDU != nil && (announcedAgain || !bytes.Equal(e.PDU, content.Parts[0])) {
 		e = m.addListed(at, tag)
 		defer m.lockEntry(e)()
 	}
@@ -95,8 +96,8 @@ func (m *Mailbox) reread(at slot, e *entry, announced *indication) (*entry, erro
 	}
 	mayBeStrayCopy := !e.indicated && tag == wms.Unread
 	// If the modem has restarted since it announced a message, the slot may hold an old copy in its place.
-	mayBeOldCopy := !indicated || announced.heard < m.connectedAt
-	if mayBeStrayCopy && m.dropCopy(at, content.Parts[0]) || mayBeOldCopy && m.dropOldCopy(at, fingerprintOf(content)) {
+	mayBeOldCopy := !indicated || announced.heardAt < m.connectedAt
+	if mayBeStrayCopy && m.dropStrayCopy(at, content.Parts[0]) || mayBeOldCopy && m.dropOldCopy(at, fingerprintOf(content)) {
 		m.forget(e)
 		return nil, qmibackend.ErrEmpty
 	}
@@ -170,8 +171,8 @@ func (m *Mailbox) confirmSlot(e *entry) error {
 	return err
 }
 
-// verify is confirmSlot before a change to a message. It saves the request if nobody else can have used the slot.
-func (m *Mailbox) verify(e *entry) error {
+// confirmIfInDoubt checks a message's slot before a change. It calls confirmSlot only if someone else may have used the slot.
+func (m *Mailbox) confirmIfInDoubt(e *entry) error {
 	if e.stage != gone && !e.stale && !m.config.Shared {
 		return nil
 	}

@@ -10,8 +10,8 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// A store is what a client chooses by +CPMS, and an area is a row of slots that really exists: one of the modem's
-// two memories, or a part of the state folder. A store numbers its areas one after another, and then the overflow.
+// A store is what a client chooses by +CPMS. An area is where messages are physically kept: one of the modem's two
+// memories, or a part of the state folder. A store's indexes run through its areas in turn, and then through the overflow.
 
 // overflow is the area for arrivals that their store has no room for. Clients see them at the end of ME or SM.
 const overflow sms.Store = spool.Overflow

@@ -13,18 +13,18 @@ import (
 
 // This file takes in transfers: the messages and pages that the modem hands over without storing them.
 
-// repeatPause is the least that a network waits before it repeats what nobody has acknowledged.
+// repeatPause is the shortest time after which a network repeats a message that nobody has acknowledged.
 const repeatPause = 10 * time.Second
 
 // takeTransfer makes entries for a message that the modem has handed over and does not keep. If the network will not send it
 // again, it is saved in the overflow at once, before it waits for its turn in the queue.
 func (m *Mailbox) takeTransfer(t qmibackend.Transferred) {
 	// Under Shared the other program acknowledges the message, so we cannot count on the network to send it again.
-	ours := t.Ack == nil || m.config.Shared
-	if slices.Contains(m.recent, t.Identity) || t.Ack != nil && m.config.Shared && m.repeatsUnanswered(t.Parts[0]) {
+	awaitsOurAck := t.Ack != nil && !m.config.Shared
+	if slices.Contains(m.recentIdentities, t.Identity) || t.Ack != nil && m.config.Shared && m.repeatsUnacknowledged(t.Parts[0]) {
 		m.config.Log.Debug().Msg("discarded a repeat")
 		repeat := &entry{}
-		if !ours {
+		if awaitsOurAck {
 			repeat.ack = t.Ack
 		}
 		m.enqueue(func() { m.accept(repeat) })
@@ -42,7 +42,7 @@ func (m *Mailbox) takeTransfer(t qmibackend.Transferred) {
 	}
 	m.enqueue(func() { m.receive(parts...) })
 	last := parts[len(parts)-1]
-	if !ours {
+	if awaitsOurAck {
 		last.ack = t.Ack
 		last.identity = t.Identity
 		return
@@ -51,17 +51,18 @@ func (m *Mailbox) takeTransfer(t qmibackend.Transferred) {
 	defer m.lockEntry(parts[0])()
 	for _, e := range parts {
 		e.stage = unsaved
-		_ = m.move(e, overflow) // receive tries every other place
+		_ = m.move(e, overflow) // If this fails, receive tries the other areas.
 	}
 }
 
-// repeatsUnanswered tells the network's repeat from a second, equal message by the pause before it.
-func (m *Mailbox) repeatsUnanswered(pdu pdumode.PDU) bool {
-	last, seen := m.unanswered[string(pdu)]
-	if m.unanswered == nil || len(m.unanswered) >= maxRecent {
-		m.unanswered = map[string]time.Time{}
+// repeatsUnacknowledged reports whether a message is the network's repeat of one that the other program has not
+// acknowledged. An equal message that comes sooner than repeatPause is a second message.
+func (m *Mailbox) repeatsUnacknowledged(pdu pdumode.PDU) bool {
+	last, seen := m.unacknowledged[string(pdu)]
+	if m.unacknowledged == nil || len(m.unacknowledged) >= maxRecent {
+		m.unacknowledged = map[string]time.Time{}
 	}
-	m.unanswered[string(pdu)] = time.Now()
+	m.unacknowledged[string(pdu)] = time.Now()
 	return seen && time.Since(last) >= repeatPause
 }
 

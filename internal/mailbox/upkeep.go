@@ -35,7 +35,7 @@ type upkeep struct {
 	retries     int
 }
 
-// noteOutage is for the events which say that we may have missed something. Every slot of the modem then counts as stale, and
+// noteOutage handles the events which say that we may have missed an indication. Every slot of the modem then counts as stale, and
 // the routes are set and the stores listed again.
 func (m *Mailbox) noteOutage(event qmibackend.Event) {
 	switch event.(type) {
@@ -51,14 +51,14 @@ func (m *Mailbox) noteOutage(event qmibackend.Event) {
 	}
 }
 
-// recheck has the routes asked for, the stores listed and the unread messages read again.
+// recheck has the routes set, the stores listed and the unread messages read again.
 func (m *Mailbox) recheck() {
 	for _, e := range m.slots {
 		e.stale = e.slot.area.InModem()
 	}
 	m.Reception.InvalidateRoutes()
 	m.Centres.ForgetStored()
-	m.noteWishes()
+	m.noteWantedRoutes()
 	m.retries = 0
 	m.scanDue = true
 	wake.Signal(m.upkeepWake)
@@ -131,17 +131,17 @@ func (m *Mailbox) upkeepOnce(synced func()) bool {
 
 // scan lists the modem's stores, passes on the unread messages that we have not heard of, and deletes stray copies.
 func (m *Mailbox) scan() (failures error) {
-	began := m.now
+	began := m.lastSequence
 	m.waitForEvents()
 	failures = errors.Join(m.scanME(), m.scanArea(sms.SM))
-	m.followRoom()
+	m.rerouteIfRoomChanged()
 	if failures == nil {
-		m.copies = slices.DeleteFunc(m.copies, func(c *strayCopy) bool { return c.failed != 0 && c.failed <= began })
+		m.strayCopies = slices.DeleteFunc(m.strayCopies, func(c *strayCopy) bool { return c.failedAt != 0 && c.failedAt <= began })
 	}
 	return failures
 }
 
-// scanME also brings the messages of "ME" to the area that is in use.
+// scanME scans the modem's own memory, and moves the messages of "ME" out of the spare area.
 func (m *Mailbox) scanME() error {
 	if m.meOnDisk {
 		err := m.emptyModemMemory()
@@ -150,7 +150,7 @@ func (m *Mailbox) scanME() error {
 		return err
 	}
 	err := m.scanArea(sms.ME)
-	if err == nil { // Only with a modem is it certain where "ME" belongs.
+	if err == nil { // Until a modem answers, the automatic choice may still turn to the disk.
 		m.emptyDiskME()
 	}
 	return err
@@ -165,7 +165,7 @@ func (m *Mailbox) scanArea(area sms.Store) error {
 		tags = AnyTag
 	}
 	var newest *entry
-	for _, e := range m.known(area, tags) {
+	for _, e := range m.knownContents(area, tags) {
 		wasKnown := e.PDU != nil && !e.stale
 		found, err := m.readIfUnknown(e, area)
 		if err != nil {

@@ -52,7 +52,7 @@ func (o *Outbox) LastSent() time.Time {
 // the last. It stops at the first that fails. keepLink says that another message follows soon.
 func (o *Outbox) Send(ctx context.Context, keepLink bool, parts ...pdumode.PDU) (reference pdumode.Reference, err error) {
 	for i, part := range parts {
-		reference, err = o.submit(ctx, keepLink || i < len(parts)-1, o.number(part))
+		reference, err = o.submit(ctx, keepLink || i < len(parts)-1, o.withNextReference(part))
 		if err != nil && i > 0 {
 			return 0, fmt.Errorf("part %d of %d, after the earlier ones went out: %w", i+1, len(parts), err)
 		} else if err != nil {
@@ -71,13 +71,13 @@ func (o *Outbox) SendPDU(ctx context.Context, keepLink bool, pdu pdumode.PDU) (p
 		o.reference = reference
 		o.mu.Unlock()
 	case o.modem.LeavesReference():
-		pdu = o.number(pdu)
+		pdu = o.withNextReference(pdu)
 	}
 	return o.submit(ctx, keepLink, pdu)
 }
 
 // SendStored sends a stored message, to another recipient if one is given.
-// A TP-MR that the client wrote into it serves for its first sending only.
+// A TP-MR that the client wrote into it is kept only the first time that it is sent.
 func (o *Outbox) SendStored(ctx context.Context, keepLink bool, stored sms.Message, to *pdumode.Address) (pdumode.Reference, error) {
 	if !stored.Tag.Outgoing() {
 		return 0, fmt.Errorf("%w: that is a received message", cms.NotAllowed)
@@ -106,8 +106,8 @@ func referenceOf(pdu pdumode.PDU) pdumode.Reference {
 	return 0
 }
 
-// number returns a copy with the next TP-MR.
-func (o *Outbox) number(pdu pdumode.PDU) pdumode.PDU {
+// withNextReference returns a copy with the next TP-MR.
+func (o *Outbox) withNextReference(pdu pdumode.PDU) pdumode.PDU {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.reference++

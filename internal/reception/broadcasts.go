@@ -21,7 +21,7 @@ func contains(ranges []wms.Range, value uint16) bool {
 	return slices.ContainsFunc(ranges, func(r wms.Range) bool { return r.Contains(value) })
 }
 
-// accepts takes a list that is left empty beside a full one as "any".
+// accepts reports whether a page is selected. If only one of the two lists is empty, that one matches every page.
 func (s Selection) accepts(page pdumode.Page) bool {
 	channel := contains(s.Channels, uint16(page.Channel))
 	scheme := contains(s.Schemes, uint16(page.DCS))

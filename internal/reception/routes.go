@@ -1,5 +1,5 @@
-// Package reception keeps what the modem is to do with new messages: its routes
-// and its broadcast channels, which all ports share and a restart clears.
+// Package reception manages the modem's routes, which say whether it stores a new message or hands it over,
+// and its broadcast channels. All ports share both, and a restart of the modem clears them.
 package reception
 
 import (
@@ -18,8 +18,8 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// lingerTime is how long transfer routes outlast their client. Setting routes
-// may write to the modem's flash, and many clients open the port for each job.
+// lingerTime is how long the modem goes on handing messages over after their client has left.
+// Setting routes may write to the modem's flash, and many clients open the port for each job.
 const lingerTime = 25 * time.Second
 
 // Placement says what the modem is to do with a new message that no port takes directly.
@@ -39,8 +39,8 @@ const (
 // classes says for each class of message whether the modem hands it over to us in place of storing it.
 type classes = [pdumode.NoClass + 1]bool
 
-// transferred adds to a set of classes those that some port takes directly.
-func transferred(to classes, interests ...sms.Interest) classes {
+// withDirectClasses adds to a set of classes those that some port takes directly.
+func withDirectClasses(to classes, interests ...sms.Interest) classes {
 	for _, interest := range interests {
 		for class := range pdumode.NoClass + 1 {
 			to[class] = to[class] || !interest.Paused && interest.Direct[sms.Short].Covers(class)
@@ -67,14 +67,14 @@ type Reception struct {
 	failed    bool                // telling it failed, and is to be tried again
 	closed    bool
 
-	// turn is a lock that is held while the modem is being told its routes. It is a channel because it is held across
-	// requests.
-	turn chan struct{}
+	// routeLock is held while the modem is being told its routes. It is a channel, because a fake clock in tests would stand
+	// still while a goroutine waits for a mutex.
+	routeLock chan struct{}
 }
 
 // New changes nothing on the modem yet. With shared, the routes are another program's.
 func New(modem *qmibackend.Backend, shared bool, log zerolog.Logger) *Reception {
-	r := &Reception{modem: modem, shared: shared, log: log, turn: make(chan struct{}, 1)}
+	r := &Reception{modem: modem, shared: shared, log: log, routeLock: make(chan struct{}, 1)}
 	r.linger = time.AfterFunc(lingerTime, r.endLinger)
 	r.linger.Stop()
 	modem.WatchNetwork(false)
@@ -98,8 +98,8 @@ func (r *Reception) Want(placement Placement, interests []sms.Interest) {
 func (r *Reception) Linger(interest sms.Interest) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if transferred(classes{}, interest) != (classes{}) {
-		r.lingering = transferred(r.lingering, interest)
+	if withDirectClasses(classes{}, interest) != (classes{}) {
+		r.lingering = withDirectClasses(r.lingering, interest)
 		r.linger.Reset(lingerTime)
 	}
 }
@@ -137,10 +137,10 @@ func (r *Reception) Route() error {
 	if r.shared {
 		return nil
 	}
-	r.turn <- struct{}{}
-	defer func() { <-r.turn }()
+	r.routeLock <- struct{}{}
+	defer func() { <-r.routeLock }()
 	slots, err := r.modem.Capacity(wms.NV)
-	routing, due := r.next(err == nil && slots == 0)
+	routing, due := r.wantedRouting(err == nil && slots == 0)
 	if !due {
 		return nil
 	}
@@ -170,8 +170,8 @@ func (r *Reception) readForeignRoutes() {
 // KeptOnSIM reports whether the modem stores ordinary messages on the SIM, by a route that is not ours to change.
 func (r *Reception) KeptOnSIM() bool { return r.keptOnSIM.Load() }
 
-// next returns the routing that is wanted now, and whether the modem has yet to be told of it.
-func (r *Reception) next(onlySIM bool) (routing qmibackend.Routing, due bool) {
+// wantedRouting returns the routing that is wanted now, and whether the modem has yet to be told of it.
+func (r *Reception) wantedRouting(onlySIM bool) (routing qmibackend.Routing, due bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	routing.Storage = wms.NV
@@ -179,7 +179,7 @@ func (r *Reception) next(onlySIM bool) (routing qmibackend.Routing, due bool) {
 		routing.Storage = wms.SIM
 	}
 	if !r.closed {
-		routing.Transfer = transferred(r.lingering, r.interests...)
+		routing.Transfer = withDirectClasses(r.lingering, r.interests...)
 		for class := range routing.Transfer {
 			routing.Transfer[class] = routing.Transfer[class] || r.placement == HandedOver
 		}

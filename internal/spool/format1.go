@@ -38,7 +38,7 @@ func (c format1Contents) records(area string) (records []Record) {
 	return records
 }
 
-// check lets a record without octets pass, so that it does not take the file's sound records with it.
+// check says what is wrong with the file as a whole. It lets a record without octets pass, so that the others are kept.
 func (c format1Contents) check(area string) error {
 	taken := map[string]bool{}
 	for _, r := range c.records(area) {
@@ -163,13 +163,14 @@ func merge(r Record, siblings []Record, records map[string]Record) (merged Recor
 	switch {
 	case found:
 		r.Index = index
-	case r.Area != "SR" && r.Area != "BM": // in those two, an earlier entry gives way when they are full
+	case r.Area != "SR" && r.Area != "BM": // Those two may drop entries when full, so there the occupant is replaced.
 		return r, false, fmt.Errorf("%s is full, so a message of the first release waits for room", r.Area)
 	}
 	return r, false, nil
 }
 
-// isConversionOf ignores the tag and the index, which may have changed since. The age tells equal messages apart.
+// isConversionOf reports whether a record was made from one of format 1. It ignores the tag and the index, which may have
+// changed since. The age tells equal messages apart.
 func (r Record) isConversionOf(old Record) bool {
 	return r.Area == old.Area && r.Age == old.Age && r.Split == old.Split && bytes.Equal(r.Octets, old.Octets)
 }

@@ -49,8 +49,8 @@ type Record struct {
 	Warning bool `json:"warning,omitempty"`
 	// Age is lower for an older message.
 	Age uint64 `json:"age"`
-	// Split is set, in place of Octets, for a slot of the modem. It is the hash
-	// of the first part of a message whose further parts have been put in the overflow.
+	// Split is set, in place of Octets, in a note on a slot of the modem that holds a long CDMA message. It is the
+	// hash of the first part, and says that the further parts have been put in the overflow.
 	Split uint64 `json:"split,omitempty"`
 	// Hash is the fingerprint of a message that has been moved out of the modem. In the area Moved it stands in place of
 	// Octets. The message's own record has it only until that in Moved, which has the same Age, has been saved.

@@ -29,8 +29,8 @@ type envelope[Data any] struct {
 	Data    Data `json:"data"`
 }
 
-// damage is the error for a file whose content is wrong, as against one that cannot be read at all.
-type damage struct{ error }
+// damagedError says that a file could be read, but its content is wrong.
+type damagedError struct{ error }
 
 func read[Value any](path string, check func(Value) error) (value Value, err error) {
 	text, err := os.ReadFile(path)
@@ -51,7 +51,7 @@ func read[Value any](path string, check func(Value) error) (value Value, err err
 		err = check(value)
 	}
 	if err != nil {
-		return value, damage{error: err}
+		return value, damagedError{error: err}
 	}
 	return value, nil
 }
@@ -66,7 +66,7 @@ func Load[Value any](d *Dir, name string, check func(Value) error) (*File[Value]
 		return f, value, nil
 	}
 	var empty Value
-	if _, damaged := errors.AsType[damage](err); damaged {
+	if _, damaged := errors.AsType[damagedError](err); damaged {
 		f.damagedInPlace = !d.reportDamage(f.path, err)
 	} else if !errors.Is(err, fs.ErrNotExist) {
 		return nil, empty, err
@@ -91,7 +91,7 @@ func (d *Dir) reportDamage(path string, why error) bool {
 	return err == nil
 }
 
-// SetAside is for a file that [Load] has read, but whose value has turned out to be damaged in part.
+// SetAside renames and logs a file that [Load] has read, but whose value has turned out to be damaged in part.
 func (d *Dir) SetAside(path string, why error) error {
 	aside, err := setAside(path)
 	d.log.Error().Err(why).Str("file", path).Str("kept_as", aside).Msg("a state file is damaged; going on with what is sound in it")
@@ -136,7 +136,7 @@ func (f *File[Value]) Remove() error {
 		return nil
 	}
 	if err := unix.Unlink(f.path); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		if _, missing := os.Lstat(f.path); missing == nil { // a read-only disk refuses before it looks
+		if _, statErr := os.Lstat(f.path); statErr == nil { // A read-only disk gives an error for a missing file too.
 			return &fs.PathError{Op: "remove", Path: f.path, Err: err}
 		}
 	}
@@ -156,17 +156,17 @@ func (f *File[Value]) replace(value Value, flush func(*os.File) error) error {
 	if err != nil {
 		return err
 	}
-	draft := f.path + ".new"
-	out, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_TRUNC|unix.O_NOFOLLOW, 0o600)
+	temporary := f.path + ".new"
+	out, err := os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_TRUNC|unix.O_NOFOLLOW, 0o600)
 	if err != nil {
 		return err
 	}
 	_, err = out.Write(append(text, '\n'))
 	if err = cmp.Or(err, flush(out), out.Close()); err == nil {
-		err = os.Rename(draft, f.path)
+		err = os.Rename(temporary, f.path)
 	}
 	if err != nil {
-		_ = os.Remove(draft) // the next try truncates one that stays
+		_ = os.Remove(temporary) // the next try truncates one that stays
 	}
 	return err
 }

@@ -35,7 +35,7 @@ func LoadFolder[Value any](d *Dir, name string, check func(Value, string) error)
 		}
 		file := f.file(key)
 		value, err := read(file.path, func(value Value) error { return check(value, key) })
-		switch _, damaged := errors.AsType[damage](err); {
+		switch _, damaged := errors.AsType[damagedError](err); {
 		case err == nil:
 			values[key] = value
 		case !damaged:

@@ -66,9 +66,9 @@ func TestSavingWaitsForTheDisk(t *testing.T) {
 	defer func(before func(*os.File) error) { fsync = before }(fsync)
 	fsync = func(file *os.File) error {
 		name, _ := filepath.Rel(dir.path, file.Name())
-		draft, _ := os.ReadFile(filepath.Join(dir.path, "many/a.json.new"))
+		temporary, _ := os.ReadFile(filepath.Join(dir.path, "many/a.json.new"))
 		saved, _ := os.ReadFile(filepath.Join(dir.path, "many/a.json"))
-		steps = append(steps, fmt.Sprintf("%s, with %d and %d bytes", name, len(draft), len(saved)))
+		steps = append(steps, fmt.Sprintf("%s, with %d and %d bytes", name, len(temporary), len(saved)))
 		return nil
 	}
 	want := []string{"., with 0 and 0 bytes", "many/a.json.new, with 23 and 0 bytes", "many, with 0 and 23 bytes"}
