@@ -46,6 +46,8 @@ type entry struct {
 	isNew bool
 	// indicated says that the modem has announced the message, as against our finding it in a listing.
 	indicated bool
+	// presumedReads counts the calls of [Mailbox.PresumeRead] that still stand. It is zero once a client has read the message.
+	presumedReads int
 
 	// delivery is set while the message is on its way straight to a client.
 	delivery *Delivery

@@ -136,14 +136,52 @@ func (m *Mailbox) UnreadElsewhere(empty sms.Store) (sms.Store, bool) {
 }
 
 // MarkRead marks the received messages that a client has read.
-func (m *Mailbox) MarkRead(items ...Item) { m.retag(items, wms.Unread, wms.Read) }
+func (m *Mailbox) MarkRead(items ...Item) {
+	m.retagEach(items, func(e *entry) error {
+		e.presumedReads = 0
+		return m.retag(e, wms.Unread, wms.Read)
+	})
+}
+
+// PresumeRead marks messages as read while they are still on their way to a client, so that its next command sees the mark.
+// [Mailbox.MarkRead] makes the mark final, and [Mailbox.UndoPresumedRead] takes it back.
+func (m *Mailbox) PresumeRead(items ...Item) {
+	m.retagEach(items, func(e *entry) error {
+		if e.Tag == wms.Unread || e.presumedReads > 0 {
+			e.presumedReads++
+		}
+		return m.retag(e, wms.Unread, wms.Read)
+	})
+}
+
+// UndoPresumedRead makes messages unread again, unless a client has really read them or is still presumed to.
+func (m *Mailbox) UndoPresumedRead(items ...Item) {
+	m.retagEach(items, func(e *entry) error {
+		if e.presumedReads == 0 {
+			return nil
+		}
+		e.presumedReads--
+		if e.presumedReads > 0 {
+			return nil
+		}
+		return m.retag(e, wms.Read, wms.Unread)
+	})
+}
+
+// AwaitsReader reports whether a message is unread, or only presumed to be read.
+func (m *Mailbox) AwaitsReader(item Item) bool {
+	defer m.lock()()
+	return item.Tag == wms.Unread || item.entry.presumedReads > 0
+}
 
 // MarkSent marks a stored message that has gone out.
-func (m *Mailbox) MarkSent(item Item) { m.retag([]Item{item}, wms.Unsent, wms.Sent) }
+func (m *Mailbox) MarkSent(item Item) {
+	m.retagEach([]Item{item}, func(e *entry) error { return m.retag(e, wms.Unsent, wms.Sent) })
+}
 
-// retag changes the status of those messages that still have the status from. A failure is only logged: the client has had its
+// retagEach runs a change of status on those messages that are still there. A failure is only logged: the client has had its
 // answer, and at worst it sees a message twice.
-func (m *Mailbox) retag(items []Item, from, to wms.Tag) {
+func (m *Mailbox) retagEach(items []Item, change func(*entry) error) {
 	defer m.lock()()
 	entries := make([]*entry, len(items))
 	for i, item := range items {
@@ -152,8 +190,8 @@ func (m *Mailbox) retag(items []Item, from, to wms.Tag) {
 	err := m.forEach(entries, func(e *entry) error {
 		defer m.lockEntry(e)()
 		err := m.confirmIfInDoubt(e)
-		if err == nil && e.Tag == from {
-			err = m.setTag(e, to)
+		if err == nil {
+			err = change(e)
 		}
 		if isEmpty(err) {
 			return nil
@@ -163,6 +201,14 @@ func (m *Mailbox) retag(items []Item, from, to wms.Tag) {
 	if err != nil {
 		m.config.Log.Warn().Err(err).Msg("could not change a message's status")
 	}
+}
+
+// retag changes a message's status, if it still has the status from.
+func (m *Mailbox) retag(e *entry, from, to wms.Tag) error {
+	if e.Tag != from {
+		return nil
+	}
+	return m.setTag(e, to)
 }
 
 func (m *Mailbox) setTag(e *entry, tag wms.Tag) error {

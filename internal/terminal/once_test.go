@@ -54,3 +54,29 @@ func TestAListingIsMarkedByTheClientThatReadsIt(t *testing.T) {
 		})
 	}
 }
+
+func TestAListingThatIsFlushedAfterAnotherCommandStaysUnread(t *testing.T) {
+	for _, next := range []string{"AT\r", listUnread, listAll} {
+		for outcome, unread := range map[port.Outcome]int{port.Read: 0, port.Flushed: 3} {
+			withRig(t, "", func(r *rig) {
+				r.deliverMany(3)
+				r.write(listUnread)
+				r.write(next)
+				r.take(everything, outcome)
+				r.count(r.ask(listUnread), "+CMGL:", unread)
+			})
+		}
+	}
+}
+
+func TestAFlushLeavesTheMarkOfAMessageThatWasReadSince(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		r.deliverMany(3)
+		r.write(listUnread)
+		firstListing := len(r.unread)
+		r.write(listAll)
+		r.take(firstListing, port.Flushed)
+		r.count(r.read(), "+CMGL:", 3)
+		r.count(r.ask(listUnread), "+CMGL:", 0)
+	})
+}

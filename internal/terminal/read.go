@@ -53,7 +53,7 @@ func (t *Terminal) showMessage(item mailbox.Item, text string, keepUnread bool) 
 		return
 	}
 	t.show(text)
-	if item.Tag == wms.Unread && !keepUnread {
+	if !keepUnread && t.Mailbox.AwaitsReader(item) {
 		t.awaitReading(item, t.takeBatch())
 	}
 }
