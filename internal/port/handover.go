@@ -11,16 +11,16 @@ const (
 	keepAnswersFor = 5 * time.Second
 	// silenceBeforeOffer is how long a new client must write nothing to be taken for one that only reads.
 	silenceBeforeOffer = 100 * time.Millisecond
-	// emptyLine goes ahead of the answers, which follow only if it is read before anything is written. Answers that were
-	// in the pty already could not be kept from a client that writes a command and then reads at once.
+	// emptyLine tests whether a new client only reads: the answers follow if it reads this line before it writes. If we
+	// sent the answers at once, a client that then wrote a command would take them for the answer to its own.
 	emptyLine = "\r\n"
 )
 
-// handoverState says what is known of the clients since the last one that wrote.
+// handoverState says how far the test for a client that only reads has got. Any write or flush starts it afresh.
 type handoverState uint8
 
 const (
-	untested      handoverState = iota // None has been offered anything.
+	untested      handoverState = iota // No empty line has been sent.
 	testingClient                      // The empty line is in the pty.
 	readerFound                        // The empty line has been read, so the answers may follow.
 )
@@ -31,14 +31,14 @@ const (
 type handover struct {
 	state      handoverState
 	answers    []answer
-	size       int       // The answers have so many bytes.
+	size       int       // This is the answers' total length in bytes.
 	expiresAt  time.Time // The answers are dropped at this time, if no client is there.
 	offerAt    time.Time // This is zero unless the empty line or the answers are about to be queued.
 	end        offset    // The output that has been handed over ends here.
-	lastWriter Client    // Answers to earlier clients are unwanted, as this one has written or flushed.
+	lastWriter Client    // This client was the last to write or flush, so answers to earlier ones are dropped.
 }
 
-// answer is kept output. Its receipt, if it has one, is settled by the client that gets it.
+// answer is output that waits for a later client. That client's reading decides the outcome, if one was asked for.
 type answer struct {
 	data    []byte
 	outcome chan<- Outcome
@@ -51,7 +51,7 @@ func (m *machine) keepAnswer(out Output, outcome chan<- Outcome) {
 		m.withdrawAnswers(out.To + 1)
 	}
 	if out.To < h.lastWriter {
-		m.tell(outcome, Missed)
+		m.sendOutcome(outcome, Missed)
 		return
 	}
 	h.answers = append(h.answers, answer{data: slices.Clone(out.Data), outcome: outcome})
@@ -79,7 +79,8 @@ func (m *machine) keepUnread(unread []byte, exact bool) {
 	from := m.end() - offset(len(rest))
 	var kept []answer
 	m.receipts = slices.DeleteFunc(m.receipts, func(r receipt) bool {
-		// The tail of a message is not that message, except to a script that opens the port for each line that it reads.
+		// A partly read message loses its receipt, and so stays unread. The exception is a script that reads the answers
+		// in pieces, opening the port for each line.
 		whole := r.start >= from || h.state == readerFound && r.end > from
 		if !exact || !whole {
 			return false
@@ -92,7 +93,7 @@ func (m *machine) keepUnread(unread []byte, exact bool) {
 	h.answers = slices.Concat(kept, []answer{{data: rest}}, h.answers)
 }
 
-// scheduleOffer follows a client's arrival, or a late answer.
+// scheduleOffer starts the wait after which a silent client is offered the kept answers, if there are both.
 func (m *machine) scheduleOffer() {
 	h := &m.handover
 	if m.present && len(h.answers) > 0 && h.state != testingClient && h.offerAt.IsZero() {
@@ -128,15 +129,15 @@ func (m *machine) noteEmptyLineRead(upTo offset) {
 	}
 }
 
-// noteEarlyReader looks out for a client that has begun to read the last one's output before we could take it back. It
-// needs no test, and the empty line would land in the middle of what it is reading.
+// noteEarlyReader skips the test for a new client that began to read the last one's output before we could reclaim it.
+// The empty line would land in the middle of what it is reading.
 func (m *machine) noteEarlyReader() {
 	if m.presence.state == replaced {
 		m.handover.state = readerFound
 	}
 }
 
-// withdrawAnswers drops the answers to all clients before one, also where they have been queued already.
+// withdrawAnswers drops the answers to all clients before writer, even those that have been queued for it already.
 func (m *machine) withdrawAnswers(writer Client) {
 	h := &m.handover
 	if writer <= h.lastWriter {
@@ -144,7 +145,7 @@ func (m *machine) withdrawAnswers(writer Client) {
 	}
 	if m.present && h.end > m.reading.settled {
 		m.dropBacklog(Flushed)
-		m.decide(discardOutput)
+		m.addVerdict(discardOutput)
 	}
 	m.dropAnswers()
 	*h = handover{lastWriter: writer}
@@ -165,7 +166,7 @@ func (m *machine) expireAnswers() {
 
 func (m *machine) dropAnswers() {
 	for _, kept := range m.takeAnswers() {
-		m.tell(kept.outcome, Missed)
+		m.sendOutcome(kept.outcome, Missed)
 	}
 }
 

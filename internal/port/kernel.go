@@ -10,7 +10,7 @@ import (
 	"qmitty/internal/tty"
 )
 
-// ptyPair is the system calls on the two sides of a pty. None of them blocks.
+// ptyPair makes the system calls on the two sides of a pty. None of them blocks.
 //
 // We keep the slave side open ourselves. That is the only way to see what is still unread, and for a daemon that is not
 // root to undo a client's TIOCEXCL. The price is that the kernel no longer says when the last client has gone.
@@ -19,7 +19,7 @@ type ptyPair struct {
 	master     int
 	slave      int // This is -1 while a client has locked us out.
 	node       string
-	buffer     [1 + readSize]byte // In packet mode, a byte that tells data from a status begins each read.
+	buffer     [1 + readSize]byte // In packet mode, each read begins with a byte that says data or status.
 }
 
 func openPtyPair(access claim.Access) (*ptyPair, error) {
@@ -82,7 +82,7 @@ func (p *ptyPair) countUnread() int {
 	return p.queued() // A client that asks for several bytes at a time (VMIN) keeps poll from reporting fewer.
 }
 
-// queued takes a pty that we cannot look into for a full one, so that nothing in it counts as read.
+// queued returns TIOCINQ's count. If that fails, it reports a full pty, so that nothing in it counts as read.
 func (p *ptyPair) queued() int {
 	count, err := unix.IoctlGetUint32(p.slave, unix.TIOCINQ)
 	if err != nil {
@@ -91,8 +91,8 @@ func (p *ptyPair) queued() int {
 	return int(count)
 }
 
-// takeBack empties the pty and returns the output that was in it. exact says that this is all that nobody has read.
-func (p *ptyPair) takeBack() (unread []byte, exact bool) {
+// reclaimOutput empties the pty and returns the output that was in it. exact says that this is all that nobody has read.
+func (p *ptyPair) reclaimOutput() (unread []byte, exact bool) {
 	for {
 		n, _ := unix.Read(p.slave, p.buffer[:])
 		if n <= 0 {

@@ -3,7 +3,7 @@ package port
 import "time"
 
 // machine decides who has a pty open and what they have read. It is pure: it takes events, each with its time, and
-// returns verdicts. The system calls that produce the events and carry out the verdicts are in pty.go.
+// returns verdicts, which are the actions to take. pty.go makes the system calls behind both.
 //
 // It has three parts, each with its own states and file: presence.go, reading.go and handover.go.
 // docs/architecture.md has their diagrams.
@@ -22,18 +22,18 @@ const (
 	// Programs cause these.
 	opened        eventKind = iota // A program has opened the pty.
 	closed                         // A program has closed it.
-	readInTurn                     // A program has read, after the opens and closes so far. A clientRead reports the same read.
+	orderedRead                    // This repeats a clientRead in its order among opens and closes, to show who read.
 	opensLost                      // The kernel has dropped some reports of opens and closes.
 	clientWrote                    // A program has written the event's data.
 	clientRead                     // A program has read some output. The kernel does not say how much.
 	clientFlushed                  // A program has discarded its input, and count bytes have come since.
 
 	// The layer of system calls causes these.
-	caughtUp  // All input, opens and closes from before the event's time have been reported.
-	counted   // The pty holds count bytes of output.
-	sent      // The pty has taken count bytes of the backlog.
-	takenBack // The pty held the event's data, and is now empty.
-	probed    // The kernel has said whether anyone has the pty open.
+	batchEnded      // All input, opens and closes from before the event's time have been reported.
+	counted         // The pty holds count bytes of output.
+	sent            // The pty has taken count bytes of the backlog.
+	outputReclaimed // We have emptied the pty, which held the event's data.
+	probed          // The kernel has said whether anyone has the pty open.
 
 	// The daemon causes these.
 	queued       // The terminal has output, and perhaps wants a receipt for it.
@@ -47,7 +47,7 @@ type event struct {
 	at      time.Time
 	count   int
 	data    []byte
-	exact   bool // For takenBack, data is exactly the output that nobody has read or flushed.
+	exact   bool // For outputReclaimed, data is exactly the output that nobody has read or flushed.
 	inUse   bool // For probed, this is the kernel's answer.
 	output  Output
 	outcome chan<- Outcome
@@ -61,7 +61,7 @@ func (m *machine) step(e event) []verdict {
 		m.countOpen()
 	case closed:
 		m.countClose()
-	case readInTurn:
+	case orderedRead:
 		m.noteEarlyReader()
 	case opensLost:
 		m.presence.probeAt = m.now.Add(probeDelay)
@@ -72,14 +72,14 @@ func (m *machine) step(e event) []verdict {
 	case clientFlushed:
 		m.noteFlush(e.count)
 		m.withdrawAnswers(m.client)
-	case caughtUp:
+	case batchEnded:
 		m.expireAnswers()
 		m.reportClients()
 	case counted:
 		m.noteCount(e.count)
 	case sent:
 		m.noteSent(e.count)
-	case takenBack:
+	case outputReclaimed:
 		m.finishLeaving(e.data, e.exact)
 	case probed:
 		m.noteProbe(e.inUse)
@@ -89,11 +89,11 @@ func (m *machine) step(e event) []verdict {
 		m.reading.awaited = true
 	case stopping:
 		m.presence.state = stopped
-		m.decide(takeBack)
+		m.addVerdict(reclaimOutput)
 	}
 	if m.reading.awaited && m.drained() {
 		m.reading.awaited = false
-		m.decide(signalDrained)
+		m.addVerdict(signalDrained)
 	}
 	return m.takeVerdicts()
 }
@@ -105,14 +105,14 @@ func (m *machine) route(out Output, outcome chan<- Outcome) {
 		return
 	}
 	m.add(out, outcome)
-	m.settleRead(m.reading.settled) // A receipt for no bytes asks only whether all before it has been read.
+	m.settleRead(m.reading.settled) // A receipt for empty output is done at once if nothing is unread.
 }
 
 // due reports whether a deadline is set and has come.
 func (m *machine) due(deadline time.Time) bool { return !deadline.IsZero() && !m.now.Before(deadline) }
 
-// nextDeadline returns the first time after another at which the machine needs a counted and a caughtUp event,
-// even if nothing has happened. It is zero if there is none, so an idle port has no timer.
+// nextDeadline returns the machine's earliest deadline after the given time. It then needs a counted and a batchEnded
+// event, even if nothing has happened. The result is zero if there is no deadline, so an idle port has no timer.
 func (m *machine) nextDeadline(after time.Time) (next time.Time) {
 	for _, deadline := range []time.Time{m.presence.probeAt, m.readingDeadline(), m.handover.offerAt, m.expiryDeadline()} {
 		if deadline.After(after) && (next.IsZero() || deadline.Before(next)) {

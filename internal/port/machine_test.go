@@ -15,26 +15,26 @@ var machineCases = map[string]string{
 	"a client comes, writes and leaves": `
 		open, batch => Opened 0
 		write AT, batch => Input 0 AT
-		close, batch => takeBack
+		close, batch => reclaimOutput
 		back => Closed 0, resetPty
 		open, batch => Opened 1`,
 	"programs that overlap are one client": `
 		open, open, batch => Opened 0
 		close, batch =>
 		open, close, batch =>
-		close, batch => takeBack`,
+		close, batch => reclaimOutput`,
 	"a client that is gone before it is noticed": `
-		open, close, write AT, batch => takeBack
+		open, close, write AT, batch => reclaimOutput
 		back => Input 0 AT, Closed 0, resetPty`,
 	"several clients that are gone before they are noticed": `
-		open, close, open, close, write AT, batch, back => takeBack, Input 0 mixed AT, Closed 0, resetPty
+		open, close, open, close, write AT, batch, back => reclaimOutput, Input 0 mixed AT, Closed 0, resetPty
 		open, write ATI, batch => Opened 1, Input 1 ATI`,
 	"the next client is there already, and keeps its settings": `
 		open, batch => Opened 0
-		close, open, write text^ZAT, batch => takeBack
+		close, open, write text^ZAT, batch => reclaimOutput
 		back => Input 0 mixed text^Z, Closed 0, Opened 1, Input 1 mixed AT`,
 	"two opens that were reported as one": `
-		open, close, batch, back => takeBack, Closed 0, resetPty
+		open, close, batch, back => reclaimOutput, Closed 0, resetPty
 		wait 49ms, batch, deadline => in 1ms
 		wait 1ms, batch => probe
 		in use, batch, deadline => Opened 1, in 1s
@@ -42,16 +42,16 @@ var machineCases = map[string]string{
 	"two closes that were reported as one": `
 		open, open, close, batch => Opened 0
 		wait 50ms, batch => probe
-		not in use, batch, back, deadline => takeBack, Closed 0, resetPty, none`,
+		not in use, batch, back, deadline => reclaimOutput, Closed 0, resetPty, none`,
 	"a probe that agrees with the count changes nothing": `
-		open, close, batch, back => takeBack, Closed 0, resetPty
+		open, close, batch, back => reclaimOutput, Closed 0, resetPty
 		wait 50ms, batch, not in use, batch, deadline => probe, none`,
 	"an open during a probe voids it": `
-		open, close, batch, back => takeBack, Closed 0, resetPty
+		open, close, batch, back => reclaimOutput, Closed 0, resetPty
 		wait 50ms, batch => probe
 		open, not in use, batch => Opened 1`,
 	"no probe crosses a new client": `
-		open, close, batch, back => takeBack, Closed 0, resetPty
+		open, close, batch, back => reclaimOutput, Closed 0, resetPty
 		open, batch, deadline => Opened 1, none`,
 	"a probe waits until programs stop coming": `
 		open, open, close, batch => Opened 0
@@ -134,12 +134,12 @@ var machineCases = map[string]string{
 		open, batch, notice OK, read, count 0, deadline => Opened 0, none`,
 	"read, closed and opened again at once": `
 		open, batch, answer one => Opened 0
-		close, open, read, flush 0, batch, back => one Read, takeBack, Closed 0, Opened 1`,
+		close, open, read, flush 0, batch, back => one Read, reclaimOutput, Closed 0, Opened 1`,
 	"a client leaves in the middle of a message": `
-		open, batch, deliver one, deliver two, close, batch => Opened 0, takeBack
+		open, batch, deliver one, deliver two, close, batch => Opened 0, reclaimOutput
 		back wo => one Read, Closed 0, two Missed, resetPty`,
 	"what cannot be taken back is not taken as read": `
-		open, batch, answer one, read, count 0, answer two, close, batch => Opened 0, one Read, takeBack
+		open, batch, answer one, read, count 0, answer two, close, batch => Opened 0, one Read, reclaimOutput
 		roughly back => Closed 0, two Missed, resetPty`,
 	"output for nobody": `
 		deliver CMT => CMT Missed`,
@@ -149,13 +149,13 @@ var machineCases = map[string]string{
 		block, fill 1048575, unblock =>
 		block, fill 1048576, unblock => signalRoom`,
 	"the port closes": `
-		open, batch, answer one, answer two, stop => Opened 0, takeBack
+		open, batch, answer one, answer two, stop => Opened 0, reclaimOutput
 		back two => one Read, Closed 0, two Missed
 		late answer => answer Missed`,
 
 	// Answers that outlive their client.
 	"echo, then cat": `
-		open, write AT, batch, answer CRLFone, answer two, close, batch => Opened 0, Input 0 AT, takeBack
+		open, write AT, batch, answer CRLFone, answer two, close, batch => Opened 0, Input 0 AT, reclaimOutput
 		back CRLFonetwo => Closed 0, resetPty
 		open, batch, wait 99ms, batch, pty => Opened 1, holds CRLFonetwo
 		wait 1ms, batch, pty => holds CRLF
@@ -163,63 +163,63 @@ var machineCases = map[string]string{
 		wait 10ms, batch, pty => holds onetwothree
 		read, count 0 => CRLFone Read, two Read, three Read`,
 	"an answer that comes after cat": `
-		open, close, write AT, batch, back, open, batch => takeBack, Input 0 AT, Closed 0, resetPty, Opened 1
+		open, close, write AT, batch, back, open, batch => reclaimOutput, Input 0 AT, Closed 0, resetPty, Opened 1
 		wait 1m, late one, deadline => in 100ms
 		wait 100ms, batch, read, count 0, wait 10ms, batch, pty => holds CRLFone`,
 	"the backlog is handed over too": `
-		open, batch, answer one, block, answer two, close, batch, back one, unblock => Opened 0, takeBack, Closed 0, resetPty
+		open, batch, answer one, block, answer two, close, batch, back one, unblock => Opened 0, reclaimOutput, Closed 0, resetPty
 		open, batch, wait 100ms, batch, read, count 0, wait 10ms, batch, pty => Opened 1, holds oneCRLFonetwo`,
 	"the tail of a message is not that message": `
-		open, batch, answer one, answer two, close, batch => Opened 0, takeBack
+		open, batch, answer one, answer two, close, batch => Opened 0, reclaimOutput
 		back netwo => Closed 0, one Missed, resetPty`,
 	"except to a script that opens the port for each line": `
-		open, batch, answer one, close, batch, back one => Opened 0, takeBack, Closed 0, resetPty
-		open, batch, wait 100ms, batch, read, count 0, wait 10ms, batch, close, batch => Opened 1, takeBack
+		open, batch, answer one, close, batch, back one => Opened 0, reclaimOutput, Closed 0, resetPty
+		open, batch, wait 100ms, batch, read, count 0, wait 10ms, batch, close, batch => Opened 1, reclaimOutput
 		back ne, open, batch, pty => Closed 1, resetPty, Opened 2, holds oneCRLFone
 		wait 100ms, batch, pty, read, count 0 => holds ne, one Read`,
 	"cat has begun to read before we saw echo leave": `
-		open, batch, answer one, close, open, read in turn, batch => Opened 0, takeBack
+		open, batch, answer one, close, open, read in turn, batch => Opened 0, reclaimOutput
 		back ne, wait 100ms, batch, pty, read, count 0 => Closed 0, Opened 1, holds onene, one Read`,
 	"but a read before the close was not its": `
-		open, batch, answer one, read in turn, close, open, batch => Opened 0, takeBack
+		open, batch, answer one, read in turn, close, open, batch => Opened 0, reclaimOutput
 		back ne, wait 100ms, batch, pty => Closed 0, one Missed, Opened 1, holds oneCRLF`,
 	"a client that leaves the empty line unread has shown nothing": `
-		open, batch, answer one, close, batch, back one => Opened 0, takeBack, Closed 0, resetPty
-		open, batch, wait 100ms, batch, close, batch, back CRLF => Opened 1, takeBack, Closed 1, resetPty
+		open, batch, answer one, close, batch, back one => Opened 0, reclaimOutput, Closed 0, resetPty
+		open, batch, wait 100ms, batch, close, batch, back CRLF => Opened 1, reclaimOutput, Closed 1, resetPty
 		open, batch, pty, wait 100ms, batch, pty => Opened 2, holds oneCRLF, holds CRLF`,
 	"deliveries and what came before them are not handed over": `
-		open, batch, answer one, deliver CMT, answer two, close, batch => Opened 0, takeBack
+		open, batch, answer one, deliver CMT, answer two, close, batch => Opened 0, reclaimOutput
 		back oneCMTtwo => Closed 0, one Missed, CMT Missed, resetPty`,
 	"answers wait five seconds": `
-		open, batch, answer one, close, batch, back one => Opened 0, takeBack, Closed 0, resetPty
+		open, batch, answer one, close, batch, back one => Opened 0, reclaimOutput, Closed 0, resetPty
 		wait 4999ms, batch, not in use, deadline => probe, in 1ms
 		wait 1ms, open, batch, deadline => one Missed, Opened 1, none`,
 	"a client that writes gets none": `
-		open, batch, answer one, close, batch, back one => Opened 0, takeBack, Closed 0, resetPty
+		open, batch, answer one, close, batch, back one => Opened 0, reclaimOutput, Closed 0, resetPty
 		open, write AT, batch => Opened 1, one Missed, Input 1 AT
 		late two, deadline => two Missed, none`,
 	"nor does one that flushes": `
-		open, batch, answer one, close, batch, back one => Opened 0, takeBack, Closed 0, resetPty
+		open, batch, answer one, close, batch, back one => Opened 0, reclaimOutput, Closed 0, resetPty
 		open, batch, flush 0 => Opened 1, one Missed`,
 	"nor one that wrote just before it read the empty line": `
-		open, batch, answer one, close, batch, back one => Opened 0, takeBack, Closed 0, resetPty
+		open, batch, answer one, close, batch, back one => Opened 0, reclaimOutput, Closed 0, resetPty
 		open, batch, wait 100ms, batch, read, count 0 => Opened 1
 		wait 10ms, write AT, batch => one Missed, Input 1 AT`,
 	"what has been handed over is withdrawn from a client that writes": `
-		open, batch, answer one, close, batch, back one => Opened 0, takeBack, Closed 0, resetPty
+		open, batch, answer one, close, batch, back one => Opened 0, reclaimOutput, Closed 0, resetPty
 		open, batch, wait 100ms, batch, read, count 0, block, wait 10ms, batch => Opened 1
 		write AT, batch => one Flushed, discardOutput, Input 1 AT`,
 	"too many answers are all dropped": `
-		open, close, batch, back => takeBack, Closed 0, resetPty
+		open, close, batch, back => reclaimOutput, Closed 0, resetPty
 		late one, late fill 1048573 =>
 		late x => one Missed, x Missed
 		late y => y Missed
-		open, close, batch, back, late z => takeBack, Closed 1, resetPty`,
+		open, close, batch, back, late z => reclaimOutput, Closed 1, resetPty`,
 	"a client's last input does not withdraw its own answers": `
 		open, write AT, batch, answer one => Opened 0, Input 0 AT
-		write ATI, close, batch, back one => takeBack, Input 0 ATI, Closed 0, resetPty`,
+		write ATI, close, batch, back one => reclaimOutput, Input 0 ATI, Closed 0, resetPty`,
 	"an answer that is withdrawn too late counts as read": `
-		open, close, batch, back, late one => takeBack, Closed 0, resetPty
+		open, close, batch, back, late one => reclaimOutput, Closed 0, resetPty
 		open, batch, wait 100ms, batch, read, count 0, wait 10ms, batch => Opened 1
 		write AT, batch, read, flush 0 => discardOutput, Input 1 AT, one Read`,
 }
@@ -254,12 +254,12 @@ type dialogue struct {
 
 var (
 	plainEvents = map[string]event{
-		"open": {kind: opened}, "close": {kind: closed}, "overflow": {kind: opensLost}, "batch": {kind: caughtUp},
-		"read": {kind: clientRead}, "read in turn": {kind: readInTurn}, "await": {kind: drainAwaited}, "stop": {kind: stopping},
-		"in use": {kind: probed, inUse: true}, "not in use": {kind: probed}, "roughly back": {kind: takenBack},
+		"open": {kind: opened}, "close": {kind: closed}, "overflow": {kind: opensLost}, "batch": {kind: batchEnded},
+		"read": {kind: clientRead}, "read in turn": {kind: orderedRead}, "await": {kind: drainAwaited}, "stop": {kind: stopping},
+		"in use": {kind: probed, inUse: true}, "not in use": {kind: probed}, "roughly back": {kind: outputReclaimed},
 	}
 	verdictNames = map[verdictKind]string{
-		signalRoom: "signalRoom", signalDrained: "signalDrained", takeBack: "takeBack",
+		signalRoom: "signalRoom", signalDrained: "signalDrained", reclaimOutput: "reclaimOutput",
 		discardOutput: "discardOutput", resetPty: "resetPty", probe: "probe",
 	}
 	outcomeNames = map[Outcome]string{Missed: "Missed", Flushed: "Flushed", Read: "Read"}
@@ -284,7 +284,7 @@ func (d *dialogue) play(t *testing.T, words string) {
 	case verb == "count":
 		d.step(event{kind: counted, count: number})
 	case verb == "back":
-		d.step(event{kind: takenBack, data: data, exact: true})
+		d.step(event{kind: outputReclaimed, data: data, exact: true})
 	case verb == "notice":
 		d.step(event{kind: queued, output: Output{To: client, Data: data}})
 	case verb == "fill":

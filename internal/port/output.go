@@ -12,9 +12,9 @@ import (
 const (
 	// stallTimeout is how long output waits for a client whose backlog is full, and that reads nothing.
 	stallTimeout = 5 * time.Second
-	// firstRecheck is the first wait before we look again at output of which the kernel has said nothing.
+	// firstRecheck is the first interval at which pending output is polled, in case the kernel does not wake us.
 	firstRecheck = 25 * time.Millisecond
-	// slowRecheck is the longest such wait on a pty or a socket. It keeps a client that never reads from costing wake-ups.
+	// slowRecheck is the longest such interval on a pty or a socket, so that a client that never reads costs few wake-ups.
 	slowRecheck = 10 * time.Minute
 )
 
@@ -67,7 +67,7 @@ func (p *Port) transmit() {
 	}
 }
 
-// SettleReceipts looks at once how far the client has read, since its next command can arrive before word of that.
+// SettleReceipts checks now how far the client has read. Its next command can arrive before the kernel reports the read.
 func (p *Port) SettleReceipts() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -89,7 +89,7 @@ func (p *Port) Drained(client Client) bool {
 // DrainSignal receives when [Port.Drained] is worth asking again.
 func (p *Port) DrainSignal() <-chan struct{} { return p.drained }
 
-// AwaitRoom holds back the making of more output while a client is far behind.
+// AwaitRoom blocks while a client's backlog is full.
 // It reports false if that client has stopped reading.
 func (p *Port) AwaitRoom(client Client) bool {
 	p.mu.Lock()
@@ -136,7 +136,7 @@ func (p *Port) sendTo(file pollable, longestRecheck time.Duration) (stop func())
 			}
 			for wait := firstRecheck; ; wait = min(2*wait, longestRecheck) {
 				_ = file.SetWriteDeadline(time.Now().Add(wait))
-				if err := raw.Write(p.tendOutput); !errors.Is(err, os.ErrDeadlineExceeded) {
+				if err := raw.Write(p.advanceOutput); !errors.Is(err, os.ErrDeadlineExceeded) {
 					break
 				}
 			}
@@ -146,8 +146,8 @@ func (p *Port) sendTo(file pollable, longestRecheck time.Duration) (stop func())
 	return func() { close(stopped) }
 }
 
-// tendOutput moves the receipts and the backlog on, and reports whether nothing is left to wait for.
-func (p *Port) tendOutput(uintptr) bool {
+// advanceOutput settles receipts and sends backlog as far as it can, and reports whether nothing is left to wait for.
+func (p *Port) advanceOutput(uintptr) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.driver.observe()

@@ -36,7 +36,7 @@ func TestAClientThatIsFarBehindHasFiveSecondsToRead(t *testing.T) {
 		p.Write(Output{Data: make([]byte, 1)})
 		time.AfterFunc(4*time.Second, func() {
 			line.room = 1
-			p.tendOutput(0)
+			p.advanceOutput(0)
 		})
 		await(0, true, 4*time.Second)
 		p.Write(Output{Data: make([]byte, 1)})

@@ -6,8 +6,8 @@ import (
 )
 
 const (
-	// probeDelay is how long after a close the kernel is asked whether the count of opens is right. The count can be
-	// wrong because two opens, or two closes, in the same instant are reported as one.
+	// probeDelay is the wait between a close and a probe, which asks the kernel whether anyone has the pty open. Our count
+	// of opens can be wrong, because two opens, or two closes, in the same instant are reported as one.
 	probeDelay = 50 * time.Millisecond
 	// secondProbeDelay is the wait before a probe that found an uncounted program is repeated. The kernel reports a
 	// close before it has taken effect, so that program may only have been slow to leave.
@@ -16,7 +16,7 @@ const (
 
 const ctrlZ = 0x1A
 
-// presenceState says who has the pty open. Opens and closes are reported in batches, each ended by a caughtUp event,
+// presenceState says who has the pty open. Opens and closes are reported in batches, each ended by a batchEnded event,
 // so arriving, leaving and replaced last only until the end of a batch.
 type presenceState uint8
 
@@ -32,8 +32,8 @@ const (
 // presence is the part of a machine that turns opens, closes and input into the events of clients.
 type presence struct {
 	state   presenceState
-	opens   int       // So many programs are thought to have the pty open.
-	probeAt time.Time // This is zero unless the count is in doubt.
+	opens   int       // This is our count of the programs that have the pty open.
+	probeAt time.Time // The next probe is due then. It is zero unless the count is in doubt.
 	input   []byte    // This is the batch's input. The kernel does not say which program wrote it.
 	mixed   bool      // The batch has seen more than one client.
 }
@@ -50,7 +50,7 @@ func (m *machine) countOpen() {
 	}
 	switch {
 	case p.opens == 1:
-		p.probeAt = time.Time{} // A probe could cross the new client's TIOCEXCL, which would lock us out.
+		p.probeAt = time.Time{} // If the new client set TIOCEXCL during a probe, we could not reopen the slave.
 	case !p.probeAt.IsZero():
 		p.probeAt = m.now.Add(probeDelay)
 	}
@@ -79,11 +79,11 @@ func (m *machine) clientChanging() bool {
 	return m.presence.state == leaving || m.presence.state == replaced
 }
 
-// reportClients ends a batch.
+// reportClients ends a batch, by telling the terminal who has come or gone and what they wrote.
 func (m *machine) reportClients() {
 	p := &m.presence
 	if m.clientChanging() {
-		m.decide(takeBack) // finishLeaving follows.
+		m.addVerdict(reclaimOutput) // finishLeaving follows.
 		return
 	}
 	if p.state == arriving {
@@ -92,7 +92,7 @@ func (m *machine) reportClients() {
 	m.reportInput(len(p.input))
 	m.offerAnswers()
 	if m.due(p.probeAt) {
-		m.decide(probe)
+		m.addVerdict(probe)
 	}
 }
 
@@ -122,11 +122,11 @@ func (m *machine) report(e Event) {
 // finishLeaving ends a client, once the output that it left unread is back from the pty.
 func (m *machine) finishLeaving(unread []byte, exact bool) {
 	p := &m.presence
-	m.noteTakenBack(unread, exact)
+	m.noteReclaimed(unread, exact)
 	m.keepUnread(unread, exact)
 	last := len(p.input)
 	if p.state == replaced {
-		// The input may be either client's. The end of a text is more likely the old one's, as the new one has seen no prompt.
+		// The input may be either client's. All up to the last Ctrl-Z goes to the old one, as the new one has seen no prompt.
 		last = bytes.LastIndexByte(p.input, ctrlZ) + 1
 	}
 	m.reportInput(last)
@@ -135,7 +135,7 @@ func (m *machine) finishLeaving(unread []byte, exact bool) {
 	switch p.state {
 	case leaving:
 		p.state = vacant
-		m.decide(resetPty)
+		m.addVerdict(resetPty)
 	case replaced: // The pty's settings stay, as the new client may have made its own.
 		m.reportArrival()
 		m.reportInput(len(p.input))

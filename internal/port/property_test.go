@@ -160,7 +160,7 @@ func (w *ptyModel) take(count int) {
 		}
 	}
 	w.output = w.output[count:]
-	w.notify(readInTurn)
+	w.notify(orderedRead)
 	w.lateRead = true
 	// The machine takes input as a sign that earlier reads have been reported, and cannot tell which came first.
 	if w.random.IntN(3) > 0 || len(w.input) > 0 {
@@ -244,7 +244,7 @@ func (w *ptyModel) batch() {
 		w.step(event{kind: clientWrote, data: w.input})
 	}
 	w.input = nil
-	w.step(event{kind: caughtUp})
+	w.step(event{kind: batchEnded})
 	w.transmit()
 }
 
@@ -276,13 +276,13 @@ func (w *ptyModel) step(e event) {
 			w.awaiting = false
 		case reportEvent:
 			w.hear(v.event)
-		case takeBack:
+		case reclaimOutput:
 			w.session++
 			unread := w.output
 			w.output = nil
 			w.act()
 			w.read = false
-			w.step(event{kind: takenBack, data: unread, exact: true})
+			w.step(event{kind: outputReclaimed, data: unread, exact: true})
 		case discardOutput:
 			w.discard()
 			w.observe()

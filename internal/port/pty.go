@@ -29,10 +29,10 @@ type ptyDriver struct {
 
 	inputWork    chan struct{} // This wakes the input goroutine.
 	lineRequests chan lineRequest
-	// secondLook wakes the input goroutine again after an open or a close, which the two inotify queues do not get at once.
-	secondLook *time.Timer
+	// recheckOpens wakes the input goroutine again after an open or a close, in case the second inotify queue got it late.
+	recheckOpens *time.Timer
 
-	timer     *time.Timer // This keeps the machine's deadlines.
+	timer     *time.Timer // This fires at the machine's next deadline.
 	timerDue  time.Time   // This is zero while the timer is not running.
 	lastFired time.Time
 }
@@ -65,7 +65,7 @@ func OpenPty(link *claim.Claim, access claim.Access, log zerolog.Logger) (*Port,
 
 func (d *ptyDriver) start() {
 	p := d.port
-	d.secondLook = stoppedTimer(func() { wake.Signal(d.inputWork) })
+	d.recheckOpens = stoppedTimer(func() { wake.Signal(d.inputWork) })
 	d.timer = stoppedTimer(d.deadlinePassed)
 	stopOutput := p.sendTo(d.pair.masterFile, slowRecheck)
 	stopLines, err := modemlines.Serve(d.pair.node, d.requestLines)
@@ -75,7 +75,7 @@ func (d *ptyDriver) start() {
 	p.release = func() {
 		stopOutput()
 		stopLines()
-		d.secondLook.Stop()
+		d.recheckOpens.Stop()
 		d.timer.Stop()
 		d.watch.close()
 		d.pair.close()
@@ -143,7 +143,7 @@ func (d *ptyDriver) readBatch() (reports []Event, more bool) {
 		total += count
 		again = count+changes > 0
 	}
-	d.step(event{kind: caughtUp, at: began})
+	d.step(event{kind: batchEnded, at: began})
 	d.port.transmit()
 	reports = d.reports
 	d.reports = nil
@@ -165,14 +165,15 @@ func (d *ptyDriver) readInputAndOpens() (count, changes int) {
 func (d *ptyDriver) reportOpens() (changes int) {
 	for _, kind := range d.watch.takeOpens() {
 		d.step(event{kind: kind})
-		if kind != readInTurn {
+		if kind != orderedRead {
 			changes++
 		}
 	}
 	return changes
 }
 
-// reportReading tells the machine of reads and flushes, and how much output is left. flushed says that one is known of.
+// reportReading tells the machine of reads and flushes, and how much output is left. flushed says that the caller has
+// seen a flush already.
 //
 // The order matters. Reads come before the count, so that the count includes them. The check for a flush comes after it,
 // so that a pty that a flush has emptied is never taken for one that has been read.
@@ -202,7 +203,7 @@ func (d *ptyDriver) takeActivity() bool {
 	read, openedOrClosed := d.watch.takeActivity()
 	if openedOrClosed {
 		wake.Signal(d.inputWork)
-		d.secondLook.Reset(quietTime)
+		d.recheckOpens.Reset(quietTime)
 	}
 	return read
 }
@@ -226,11 +227,11 @@ func (d *ptyDriver) carryOut(v verdict) {
 	switch v.kind {
 	case reportEvent:
 		d.reports = append(d.reports, v.event)
-	case takeBack:
-		unread, exact := d.pair.takeBack()
+	case reclaimOutput:
+		unread, exact := d.pair.reclaimOutput()
 		d.takeActivity() // Those reads were ours.
 		d.lines = linesAtOpen
-		d.step(event{kind: takenBack, data: unread, exact: exact})
+		d.step(event{kind: outputReclaimed, data: unread, exact: exact})
 	case discardOutput:
 		d.pair.discardOutput()
 		d.observe()
@@ -258,7 +259,7 @@ func (d *ptyDriver) probe() {
 	wake.Signal(d.inputWork) // The next batch reports any change.
 }
 
-// deadlinePassed gives the machine a count at once, and has the input goroutine give it a batch.
+// deadlinePassed runs when the timer fires. It counts the unread output, and wakes the input goroutine to end a batch.
 func (d *ptyDriver) deadlinePassed() {
 	d.port.mu.Lock()
 	defer d.port.mu.Unlock()

@@ -5,7 +5,7 @@ import "slices"
 const (
 	// maxBacklog is the most output held for a client that is behind with its reading. It is more than a listing of every store.
 	maxBacklog = 1 << 20
-	// backlogReserve is room beyond that for what was under way, and for the results that tell of the loss.
+	// backlogReserve is extra room, so that the answer in progress and the ERRORs for dropped answers still fit.
 	backlogReserve = 64 << 10
 )
 
@@ -26,7 +26,7 @@ const (
 	signalRoom                       // Wake a terminal that waits for the backlog to shrink.
 	signalDrained                    // Wake a terminal that waits for all output to be read.
 	reportEvent                      // Pass the verdict's event to the terminal.
-	takeBack                         // Read back what is left in the pty, and answer with a takenBack event.
+	reclaimOutput                    // Read back what is left in the pty, and answer with an outputReclaimed event.
 	discardOutput                    // Flush the pty as a client would.
 	resetPty                         // Undo the settings that a client has left behind.
 	probe                            // Ask the kernel whether anyone has the pty open, and answer with a probed event.
@@ -49,13 +49,13 @@ type queue struct {
 	sent        offset // The kernel has taken the output before this.
 	backlog     []byte // This is the output after sent.
 	stalled     bool   // The backlog is full, and the client reads none of it.
-	answersFrom offset // All output from here on is answers.
+	answersFrom offset // All output from here on has [Output.Answer] set, so a later client may get it.
 	receipts    []receipt
 
 	verdicts []verdict
 }
 
-func (q *queue) decide(kind verdictKind) { q.verdicts = append(q.verdicts, verdict{kind: kind}) }
+func (q *queue) addVerdict(kind verdictKind) { q.verdicts = append(q.verdicts, verdict{kind: kind}) }
 
 // takeVerdicts returns what is to be done, in order, and forgets it.
 func (q *queue) takeVerdicts() []verdict {
@@ -77,7 +77,7 @@ func (q *queue) accepts(out Output) bool {
 // add queues output, if it is accepted. The outcome channel may be nil.
 func (q *queue) add(out Output, outcome chan<- Outcome) {
 	if !q.accepts(out) {
-		q.tell(outcome, Missed)
+		q.sendOutcome(outcome, Missed)
 		return
 	}
 	start := q.end()
@@ -98,7 +98,7 @@ func (q *queue) advance(count int) {
 
 func (q *queue) shrinkBacklog(rest []byte) {
 	if len(q.backlog) >= maxBacklog {
-		q.decide(signalRoom)
+		q.addVerdict(signalRoom)
 	}
 	q.stalled = false
 	q.backlog = rest
@@ -114,7 +114,7 @@ func (q *queue) dropBacklog(outcome Outcome) {
 	q.answersFrom = q.sent
 }
 
-func (q *queue) tell(to chan<- Outcome, outcome Outcome) {
+func (q *queue) sendOutcome(to chan<- Outcome, outcome Outcome) {
 	if to != nil {
 		q.verdicts = append(q.verdicts, verdict{kind: settleReceipt, receipt: to, outcome: outcome})
 	}
@@ -126,7 +126,7 @@ func (q *queue) settle(outcome Outcome, matches func(receipt) bool) {
 		if !matches(r) {
 			return false
 		}
-		q.tell(r.outcome, outcome)
+		q.sendOutcome(r.outcome, outcome)
 		return true
 	})
 }
@@ -144,7 +144,7 @@ func (q *queue) disconnect() {
 	q.client++
 }
 
-// nextReceiptEnd returns where in the backlog the first receipt ends, or else the backlog's end.
+// nextReceiptEnd returns the end of the first receipt whose output is not all sent, or else the backlog's end.
 func (q *queue) nextReceiptEnd() offset {
 	if i := slices.IndexFunc(q.receipts, func(r receipt) bool { return r.end > q.sent }); i >= 0 {
 		return q.receipts[i].end

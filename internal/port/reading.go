@@ -6,10 +6,10 @@ const (
 	// quietTime is how long the pty must stay empty before we trust that every read has been reported. The kernel
 	// reports a read just after it has taken the bytes, and the reader can lose the processor in between.
 	quietTime = 10 * time.Millisecond
-	// unreportedReadTime is how long we wait for word of a read or a flush when output has gone without either. After
-	// that it counts as read, since the kernel does not report reads through /dev/tty.
+	// unreportedReadTime is how long we wait for the kernel to report a read or a flush that explains an empty pty.
+	// After that the output counts as read, since the kernel does not report reads through /dev/tty.
 	unreportedReadTime = 100 * time.Millisecond
-	// fullCount is a count of waiting bytes that may not be all of them. A pty holds 20 KiB, but counts only 4,095.
+	// fullCount is the count of unread bytes from which there may be more. A pty holds 20 KiB, but TIOCINQ stops at 4,095.
 	fullCount = 4000
 )
 
@@ -61,6 +61,7 @@ func (m *machine) noteRead() {
 	}
 }
 
+// noteCount handles a count of the unread bytes in the pty, taken while no flush has been reported.
 func (m *machine) noteCount(count int) {
 	r := &m.reading
 	switch {
@@ -80,7 +81,7 @@ func (m *machine) noteCount(count int) {
 	}
 }
 
-// noteFlush takes a flush after which the pty holds count bytes. Those were sent after it, or were still on their way.
+// noteFlush handles a client's flush. count is the bytes that reached the pty after the flush, and so have survived it.
 func (m *machine) noteFlush(count int) {
 	r := &m.reading
 	gone := m.sent - offset(count)
@@ -110,8 +111,8 @@ func (m *machine) endQuietTime() {
 	m.reading.state = drained
 }
 
-// noteTakenBack settles what a client that has left did read, which is all that we could not take back.
-func (m *machine) noteTakenBack(unread []byte, exact bool) {
+// noteReclaimed works out how far a client had read when it left: it has read whatever was no longer in the pty.
+func (m *machine) noteReclaimed(unread []byte, exact bool) {
 	m.endQuietTime()
 	readUpTo := m.sent - offset(len(unread))
 	if !exact {
@@ -127,7 +128,7 @@ func (m *machine) confirmRead(upTo offset) {
 	m.settleUpTo(upTo)
 }
 
-// confirmFlushed fails the receipts that have lost any byte before an offset.
+// confirmFlushed gives the outcome Flushed to each receipt whose output begins before an offset.
 func (m *machine) confirmFlushed(upTo offset) {
 	if upTo > m.reading.settled {
 		m.settle(Flushed, func(r receipt) bool { return r.start < upTo || r.end == upTo })

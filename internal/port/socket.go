@@ -86,8 +86,8 @@ func (s *stream) serveSocket(client *net.UnixConn) {
 }
 
 // socketWrites works out how far a socket's client has read. The kernel charges the sender for the memory of each write
-// until the client has read all of that write, and SIOCOUTQ gives the sum. So the writes that the sum is too small to
-// include have been read.
+// until the client has read all of that write, and SIOCOUTQ gives the sum. When that sum falls below the total of
+// the writes that we have listed as unread, the oldest of them has been read.
 type socketWrites struct {
 	unread []socketWrite // These are oldest first.
 	charge int           // This is the sum of their charges.
@@ -148,8 +148,8 @@ func (w *socketWrites) add(end offset, charge int) {
 }
 
 func (w *socketWrites) noteCharge(charged int) {
-	const kernelsOwn = 1 // The kernel keeps one byte charged while it wakes us.
-	for len(w.unread) > 0 && (charged <= kernelsOwn || charged < w.charge) {
+	const wakeUpCharge = 1 // The kernel keeps one byte charged while it wakes us, even if all has been read.
+	for len(w.unread) > 0 && (charged <= wakeUpCharge || charged < w.charge) {
 		w.read = w.unread[0].end
 		w.charge -= w.unread[0].charge
 		w.unread = w.unread[1:]

@@ -11,16 +11,16 @@ import (
 
 // ptyWatch learns from inotify what programs do with a pty's node. It has two queues.
 //
-// The first watches the node alone, and wakes us. It cannot count opens, because inotify merges equal neighbours in a
-// queue. The second watches the node's folder as well, which puts another event between any two. That one hears of every
-// pty on the machine, so nothing waits for it, and it is read only when we are awake anyway. If it has overflowed by
-// then, a probe corrects the count.
+// The first watches the node alone, and wakes us. It cannot count opens, because inotify merges an event with an equal
+// one just before it. The second also watches the node's folder, so each open or close is reported twice, by different
+// watches, which keeps equal events apart. It gets events for every pty on the machine, so it is read only when we are
+// awake anyway. If it has overflowed by then, a probe corrects the count.
 type ptyWatch struct {
 	activity   *os.File
 	activityFD int
 	opensFD    int
 	nodeWatch  int // This is the node's watch in the second queue.
-	// ownOpens and ownCloses count our own, which are still to be reported and must not be taken for a client's.
+	// ownOpens and ownCloses count the opens and closes of our own probes that inotify has yet to report. They are skipped.
 	ownOpens, ownCloses int
 	buffer              [4096]byte
 }
@@ -78,7 +78,7 @@ func (w *ptyWatch) takeOpens() (events []eventKind) {
 			events = append(events, opensLost)
 		case watch != w.nodeWatch:
 		case mask&unix.IN_ACCESS != 0:
-			events = append(events, readInTurn)
+			events = append(events, orderedRead)
 		case mask&unix.IN_OPEN != 0 && w.ownOpens > 0:
 			w.ownOpens--
 		case mask&unix.IN_OPEN != 0:

@@ -12,11 +12,11 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// maxAdoptedSlots bounds what is believed of a bank's size: a list of more does not fit a frame.
+// maxAdoptedSlots caps the size that a recording can give a bank, because a longer listing would not fit in a QMI frame.
 const maxAdoptedSlots = 10000
 
-// adopt puts the simulation in the state of the replayed modem. It reads that
-// state as any host would, and keeps its own where the other modem did not tell.
+// adopt puts the simulation in the state of the recorded modem. It queries the recording
+// as a host would query a modem, and keeps its defaults where the recording has no answer.
 func (m *Modem) adopt(r *replay) {
 	conn := r.connect()
 	defer conn.Close()
@@ -85,7 +85,7 @@ func (m *Modem) adoptCard(cards uim.Client, device dms.Client) {
 	if state, _, err := cards.State(); err == nil {
 		m.card.state = state
 		m.card.inactive, _ = cards.Inactive()
-		if m.card.inactive { // what it is once activated, the other modem has not shown
+		if m.card.inactive { // The recording cannot show the state after activation, so we assume a ready card.
 			m.card.state = uim.Ready
 		}
 		return
@@ -104,7 +104,8 @@ func (m *Modem) adoptCard(cards uim.Client, device dms.Client) {
 func (m *Modem) adoptNetwork(access nas.Client, messaging wms.Client) {
 	network, err := access.Network()
 	if network.Registration != nas.Registered {
-		// Where the SIM or the radio accounts for that, mending them should bring service.
+		// Coverage is taken away only if neither the SIM nor the radio explains the lack of service.
+		// Otherwise, unlocking the SIM or switching the radio on should bring service.
 		if m.registered() && (err == nil || wasRefused(err) && !qmi.Unsupported(err)) {
 			m.network.covered = false
 		}

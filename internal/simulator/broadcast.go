@@ -12,9 +12,9 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// reception is one protocol's broadcast settings. An entry is two numbers and a
+// broadcastSettings says which broadcasts one protocol receives. An entry is two numbers and a
 // flag: a range of channels for 3GPP, a category and a language for CDMA.
-type reception struct {
+type broadcastSettings struct {
 	active  bool
 	entries []selection
 }
@@ -32,10 +32,10 @@ func configTLV(mode wms.Mode) qmi.TLVType {
 }
 
 func (m *Modem) activateBroadcasts(r *request) (qmi.TLVs, qmi.Error) {
-	f := r.need(0x01)
+	f := r.required(0x01)
 	mode := wms.Mode(f.U8())
 	on := f.Bool()
-	failure := cmp.Or(r.check(), m.usable(mode))
+	failure := cmp.Or(r.check(), m.protocolError(mode))
 	if failure == 0 {
 		m.broadcasts[mode].active = on
 	}
@@ -43,13 +43,13 @@ func (m *Modem) activateBroadcasts(r *request) (qmi.TLVs, qmi.Error) {
 }
 
 func (m *Modem) configureBroadcasts(r *request) (qmi.TLVs, qmi.Error) {
-	mode := wms.Mode(r.need(0x01).U8())
+	mode := wms.Mode(r.required(0x01).U8())
 	var entries []selection
-	list := r.need(configTLV(mode))
+	list := r.required(configTLV(mode))
 	list.Each(uint32(list.U16()), func() {
 		entries = append(entries, selection{first: list.U16(), second: list.U16(), selected: list.Bool()})
 	})
-	failure := cmp.Or(m.usable(mode), r.check())
+	failure := cmp.Or(m.protocolError(mode), r.check())
 	if failure == 0 {
 		m.broadcasts[mode].entries = entries
 	}
@@ -57,8 +57,8 @@ func (m *Modem) configureBroadcasts(r *request) (qmi.TLVs, qmi.Error) {
 }
 
 func (m *Modem) broadcastConfig(r *request) (qmi.TLVs, qmi.Error) {
-	mode := wms.Mode(r.need(0x01).U8())
-	if failure := cmp.Or(r.check(), m.usable(mode)); failure != 0 {
+	mode := wms.Mode(r.required(0x01).U8())
+	if failure := cmp.Or(r.check(), m.protocolError(mode)); failure != 0 {
 		return nil, failure
 	}
 	settings := m.broadcasts[mode]
@@ -76,8 +76,8 @@ func (m *Modem) receives(mode wms.Mode, id uint16) bool {
 	})
 }
 
-// airPage sends a page with the ack indicator and transaction seen on real firmware.
-func (m *Modem) airPage(page []byte) {
+// broadcastPage sends a page with the ack indicator and transaction seen on real firmware.
+func (m *Modem) broadcastPage(page []byte) {
 	if m.receives(wms.Mode3GPP, binary.BigEndian.Uint16(page[2:])) {
 		m.transfer(wms.Raw{Format: wms.FormatBroadcast, Data: page}, true, 0xFFFFFFFF)
 	}
@@ -108,7 +108,7 @@ func (m *Modem) broadcast(body string, channel pdumode.Channel, warning bool) er
 		if warning {
 			m.indicate(qmi.WMS, wms.EventReport, wantsMessages, qmi.NewTLV(0x13, byte(wms.GSMWarning)).Long(octets))
 		} else {
-			m.airPage(octets)
+			m.broadcastPage(octets)
 		}
 	}
 	return err

@@ -14,7 +14,7 @@ import (
 const (
 	allPINTries = 3
 	allPUKTries = 10
-	// cardEvents is the switch of UIM's Register Events.
+	// cardEvents is the TLV of UIM's Register Events that switches card status indications on.
 	cardEvents qmi.TLVType = 0x01
 )
 
@@ -36,7 +36,7 @@ func newCard(number int) card {
 	return card{state: uim.Ready, number: number, pin: pin, pinTries: allPINTries, pukTries: allPUKTries}
 }
 
-func (c *card) usable() qmi.Error {
+func (c *card) accessError() qmi.Error {
 	if c.state != uim.Ready || c.inactive {
 		return qmi.ErrDeviceNotReady
 	}
@@ -122,10 +122,10 @@ func (c *card) slotStatus() []byte {
 	return oneApp.U8(usim, app.state, app.personalisation, noFeature, 0, 0).Short(usimID).U8(pins...).Value
 }
 
-// unlock handles both services' PIN messages, which differ only in the TLV's type.
+// unlock handles the PIN messages of both DMS and UIM, which differ only in the TLV's type.
 func unlock(t qmi.TLVType, withPUK bool) handler {
 	return func(m *Modem, r *request) (qmi.TLVs, qmi.Error) {
-		f := r.need(t)
+		f := r.required(t)
 		f.U8() // which PIN
 		given := string(f.Short())
 		newPIN := m.card.pin
@@ -144,7 +144,7 @@ func unlock(t qmi.TLVType, withPUK bool) handler {
 type lock struct {
 	code  string
 	tries *uint8
-	// asking is the state in which the card takes the code, and spent the one after the last try.
+	// asking is the state in which the card asks for this code. spent is its state once no tries are left.
 	asking, spent uim.State
 }
 
@@ -182,13 +182,13 @@ var uimHandlers = map[qmi.MessageID]handler{
 	uim.ChangeProvisioningSession: (*Modem).changeSession,
 }
 
-// changeSession knows only the primary 3GPP session, on the card in the first slot.
+// changeSession activates or deactivates the SIM. It supports only the primary 3GPP session, in the first slot.
 func (m *Modem) changeSession(r *request) (qmi.TLVs, qmi.Error) {
-	change := r.need(0x01)
+	change := r.required(0x01)
 	valid := change.U8() == 0
 	activate := change.Bool()
 	if activate {
-		application := r.need(0x10)
+		application := r.required(0x10)
 		slot := application.U8()
 		id := application.Short()
 		valid = valid && slot == 1 && bytes.Equal(id, usimID) && m.card.state != uim.Absent
@@ -209,9 +209,9 @@ func (m *Modem) readFile(r *request) (qmi.TLVs, qmi.Error) {
 		iccidFile = 0x2FE2
 		imsiFile  = 0x6F07
 	)
-	r.need(0x01)
-	r.need(0x03)
-	file := r.need(0x02).U16()
+	r.required(0x01)
+	r.required(0x03)
+	file := r.required(0x02).U16()
 	if failure := r.check(); failure != 0 {
 		return nil, failure
 	}
@@ -223,7 +223,7 @@ func (m *Modem) readFile(r *request) (qmi.TLVs, qmi.Error) {
 		content = semiOctets(m.card.iccid())
 	case file != imsiFile:
 		return nil, qmi.ErrSIMFileNotFound
-	case m.card.usable() != 0:
+	case m.card.accessError() != 0:
 		return nil, qmi.ErrAccessDenied
 	default:
 		content = semiOctets("809" + m.card.imsi()) // its length, and the nibble for an odd count

@@ -30,5 +30,5 @@ func defineRefuse(o *options.Set) Action {
 	})
 	o.Flag("qmi N", "With this QMI error (3), or 0 to accept it again.", options.Number(&refusal.failure, 0, 0xFFFF))
 	o.Switch("no-answer", "Leave it unanswered.", &refusal.silent)
-	return changing(func(m *Modem) { m.refusals[kind] = refusal })
+	return changeAction(func(m *Modem) { m.refusals[kind] = refusal })
 }

@@ -7,9 +7,9 @@ import (
 	"qmitty/internal/options"
 )
 
-// changingMBIM is [changing], for a command that means nothing to a modem in QMI mode.
-func changingMBIM(change func(*Modem)) Action {
-	return trying(func(m *Modem) error {
+// mbimAction is [changeAction], for a command that means nothing to a modem in QMI mode.
+func mbimAction(change func(*Modem)) Action {
+	return lockedAction(func(m *Modem) error {
 		if !m.SpeaksMBIM() {
 			return errors.New("the simulated modem is not in MBIM mode; start it with --mbim")
 		}
@@ -18,7 +18,7 @@ func changingMBIM(change func(*Modem)) Action {
 	})
 }
 
-// openForAnother acts on an OPEN whose reply has gone to another program.
+// openForAnother imitates an OPEN by another program. The host sees no reply, but loses its clients.
 func (m *Modem) openForAnother() {
 	const usualTransfer = 4096
 	maxTransfer := usualTransfer
@@ -45,5 +45,5 @@ func (m *Modem) emitGarbage() {
 func defineFragment(o *options.Set) Action {
 	var size int
 	o.Arg("SIZE", "64 to 4096 octets.", options.Number(&size, mbim.MinTransfer, 4096))
-	return changingMBIM(func(m *Modem) { m.function.fragmentSize = size })
+	return mbimAction(func(m *Modem) { m.function.fragmentSize = size })
 }

@@ -41,7 +41,7 @@ func defineDeliver(o *options.Set) Action {
 	o.Flag("class N", "0 to 3.", options.Number(&t.class, pdumode.Class0, pdumode.Class3))
 	o.Switch("acked", ackedHelp, &t.acked)
 	o.Switch("unannounced", "If it is stored, the indication is lost.", &t.unannounced)
-	return trying(func(m *Modem) error {
+	return lockedAction(func(m *Modem) error {
 		arrivals, err := m.compose(t)
 		if err != nil {
 			return err
@@ -57,11 +57,11 @@ func definePDU(o *options.Set) Action {
 	o.Switch("cdma", "It is a C.S0015 transport layer message instead.", &isCDMA)
 	o.Switch("acked", ackedHelp, &a.acked)
 	o.Switch("transferred", "The firmware hands it over and waits for an ack, whatever the routes.", &a.transferred)
-	return trying(func(m *Modem) error {
+	return lockedAction(func(m *Modem) error {
 		if isCDMA {
 			a.raw.Format = wms.FormatCDMA
 		}
-		if m.usable(a.raw.Format.Mode()) != 0 {
+		if m.protocolError(a.raw.Format.Mode()) != 0 {
 			return errProtocol
 		}
 		return m.enqueue(a)
@@ -75,7 +75,7 @@ func defineReport(o *options.Set) Action {
 	o.Arg("MR", "The reference of the message.", options.Number(&reference, 0, 255))
 	o.Flag("to NUMBER", "Its recipient ("+otherNumber+").", phoneNumber(&to))
 	o.Flag("status N", "TP-ST (0: delivered).", options.Number(&status, 0, 255))
-	return trying(func(m *Modem) error {
+	return lockedAction(func(m *Modem) error {
 		return m.enqueue(arrival{raw: m.statusReport(m.network.mode(), to, reference, status)})
 	})
 }
@@ -87,19 +87,19 @@ func defineBroadcast(o *options.Set) Action {
 	o.Arg("TEXT", "Up to 15 pages.", options.Text(&body))
 	o.Flag("channel N", "The message identifier or, on CDMA, the service category (50).", options.Number(&channel, 0, 0xFFFF))
 	o.Switch("warning", "Send it as an earthquake or tsunami warning.", &warning)
-	return trying(func(m *Modem) error { return m.broadcast(body, channel, warning) })
+	return lockedAction(func(m *Modem) error { return m.broadcast(body, channel, warning) })
 }
 
 func definePage(o *options.Set) Action {
 	var page []byte
 	o.Arg("HEX", "The page, from its serial number on.", octets(&page, pdumode.PageHeader))
-	return changing(func(m *Modem) { m.airPage(page) })
+	return changeAction(func(m *Modem) { m.broadcastPage(page) })
 }
 
 func defineVoicemail(o *options.Set) Action {
 	var count uint8
 	o.Arg("COUNT", "0 to 99.", options.Number(&count, 0, 99))
-	return trying(func(m *Modem) error {
+	return lockedAction(func(m *Modem) error {
 		m.voicemail = count
 		if m.network.mode() == wms.ModeCDMA {
 			return m.enqueue(arrival{raw: m.voicemailNotice(count)})
@@ -144,7 +144,7 @@ func defineFail(o *options.Set) Action {
 	o.Switch("permanent", "Call the failure permanent.", &f.permanent)
 	o.Switch("barred", "Barred by the SIM's call control.", &f.barred)
 	o.Switch("no-answer", "The message goes out, but no result comes.", &f.silent)
-	return changing(func(m *Modem) { m.network.nextSend = f.outcome() })
+	return changeAction(func(m *Modem) { m.network.nextSend = f.outcome() })
 }
 
 func (f plannedFailure) outcome() outcome {
@@ -167,7 +167,7 @@ func defineDelay(o *options.Set) Action {
 	var latency bool
 	o.Arg("TIME", "Such as 2s; 0 for none.", options.Duration(&wait))
 	o.Switch("latency", "Delay every QMI message instead.", &latency)
-	return changing(func(m *Modem) {
+	return changeAction(func(m *Modem) {
 		if latency {
 			m.latency = wait
 		} else {
@@ -179,5 +179,5 @@ func defineDelay(o *options.Set) Action {
 func defineReference(o *options.Set) Action {
 	var next pdumode.Reference
 	o.Arg("MR", "0 to 255.", options.Number(&next, 0, 255))
-	return changing(func(m *Modem) { m.network.reference = next - 1 })
+	return changeAction(func(m *Modem) { m.network.reference = next - 1 })
 }

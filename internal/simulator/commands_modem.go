@@ -14,7 +14,7 @@ import (
 func defineSMSC(o *options.Set) Action {
 	var number pdumode.Address
 	o.Arg("NUMBER", `"" removes it.`, phoneNumber(&number))
-	return changing(func(m *Modem) { m.changeSMSC(number.String()) })
+	return changeAction(func(m *Modem) { m.changeSMSC(number.String()) })
 }
 
 func defineFill(o *options.Set) Action {
@@ -22,7 +22,7 @@ func defineFill(o *options.Set) Action {
 	var inUse bool
 	o.Arg("STORE", "ME or SM.", options.Named(&storage, map[string]wms.Storage{"ME": wms.NV, "SM": wms.SIM}))
 	o.Switch("in-use", "Only its part for the protocol that the network uses now.", &inUse)
-	return changing(func(m *Modem) {
+	return changeAction(func(m *Modem) {
 		for _, mode := range m.modes {
 			if !inUse || mode == m.network.mode() {
 				m.fill(storage, mode)
@@ -48,7 +48,7 @@ func (m *Modem) spoil() error {
 	return nil
 }
 
-// cardStates holds what 'sim' can make of the card. An inactive one is ready but for that.
+// cardStates maps the arguments of the command 'sim' to states. An inactive card is ready, but has no session.
 var cardStates = map[string]uim.State{
 	"ready":    uim.Ready,
 	"locked":   uim.NeedsPIN,
@@ -62,7 +62,7 @@ func defineSIM(o *options.Set) Action {
 	var name string
 	o.Arg("STATE", "ready, locked, blocked, removed, busy or inactive.",
 		options.Choice(&name, "ready", "locked", "blocked", "removed", "busy", "inactive"))
-	return trying(func(m *Modem) error {
+	return lockedAction(func(m *Modem) error {
 		if name == "inactive" && m.old {
 			return errors.New("this personality has no provisioning sessions")
 		}
@@ -96,7 +96,7 @@ func definePower(o *options.Set) Action {
 	var refusal qmi.Error
 	o.Flag("fcc-lock ERROR", "Refuse to go online with this QMI error, 3 or 60, until the next 'power'.",
 		options.Named(&refusal, map[string]qmi.Error{"3": qmi.ErrInternal, "60": qmi.ErrInvalidTransition}))
-	return trying(func(m *Modem) error {
+	return lockedAction(func(m *Modem) error {
 		m.fccRefusal = refusal
 		if m.changeMode(mode) != 0 {
 			return errors.New("the modem is offline, and only a restart ends that")
@@ -108,7 +108,7 @@ func definePower(o *options.Set) Action {
 func defineRestart(o *options.Set) Action {
 	var silent bool
 	o.Switch("silent", "Without the Sync indication.", &silent)
-	return changing(func(m *Modem) { m.restart(!silent) })
+	return changeAction(func(m *Modem) { m.restart(!silent) })
 }
 
 func (m *Modem) hang() { m.hung = true }

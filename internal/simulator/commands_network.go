@@ -18,7 +18,7 @@ var errProtocol = errors.New("this personality lacks that protocol")
 func defineCoverage(o *options.Set) Action {
 	var state string
 	o.Arg("STATE", "on, off, roaming or packet-only.", options.Choice(&state, "on", "off", "roaming", "packet-only"))
-	return changing(func(m *Modem) {
+	return changeAction(func(m *Modem) {
 		m.network.covered = state != "off"
 		m.network.roaming = state == "roaming"
 		m.network.packetOnly = state == "packet-only"
@@ -31,7 +31,7 @@ var radioNames = map[string]nas.Radio{"gsm": nas.GSM, "umts": nas.UMTS, "lte": n
 func defineRadio(o *options.Set) Action {
 	var radio nas.Radio
 	o.Arg("KIND", "gsm, umts, lte, nr (5G) or cdma.", options.Named(&radio, radioNames))
-	return trying(func(m *Modem) error { return m.moveTo(radio, m.network.ims) })
+	return lockedAction(func(m *Modem) error { return m.moveTo(radio, m.network.ims) })
 }
 
 var imsNames = map[string]*wms.Mode{"off": nil, "3gpp": new(wms.Mode3GPP), "3gpp2": new(wms.ModeCDMA)}
@@ -39,12 +39,12 @@ var imsNames = map[string]*wms.Mode{"off": nil, "3gpp": new(wms.Mode3GPP), "3gpp
 func defineIMS(o *options.Set) Action {
 	var mode *wms.Mode
 	o.Arg("FORMAT", "off, 3gpp or 3gpp2.", options.Named(&mode, imsNames))
-	return trying(func(m *Modem) error { return m.moveTo(m.network.radio, mode) })
+	return lockedAction(func(m *Modem) error { return m.moveTo(m.network.radio, mode) })
 }
 
 func (m *Modem) moveTo(radio nas.Radio, ims *wms.Mode) error {
 	target := network{radio: radio, ims: ims}
-	if m.usable(target.radioMode()) != 0 || m.usable(target.mode()) != 0 {
+	if m.protocolError(target.radioMode()) != 0 || m.protocolError(target.mode()) != 0 {
 		return errProtocol
 	}
 	m.network.radio = radio
@@ -57,7 +57,7 @@ func defineOperator(o *options.Set) Action {
 	var name, alphabet string
 	o.Arg("NAME", `"" for none.`, options.Text(&name))
 	o.Flag("alphabet NAME", "How the firmware gives it: utf-8, gsm or ucs2 (utf-8).", options.Choice(&alphabet, "utf-8", "gsm", "ucs2"))
-	return trying(func(m *Modem) error {
+	return lockedAction(func(m *Modem) error {
 		encoded, err := encodeName(name, alphabet)
 		if err != nil {
 			return err

@@ -12,7 +12,7 @@ import (
 	"qmitty/qmibackend/wms"
 )
 
-// international is for the simulation's own numbers, which start with a plus sign.
+// international makes an address of one of the simulation's own numbers, which start with a plus sign.
 func international(number string) pdumode.Address {
 	return pdumode.Address{Type: pdumode.InternationalNumber, Value: number[1:]}
 }
@@ -21,7 +21,7 @@ func (m *Modem) raw3GPP(message pdumode.Message) wms.Raw {
 	return wms.Raw{Format: wms.Format3GPP, Data: pdumode.NewPDU(international(smscNumber), message.Encode())}
 }
 
-// rawCDMA is for messages that are known to fit.
+// rawCDMA encodes a CDMA message that is known to fit, and so returns no error.
 func rawCDMA(message cdma.Message) wms.Raw {
 	octets, _ := message.Encode()
 	return wms.Raw{Format: wms.FormatCDMA, Data: octets}
@@ -123,7 +123,7 @@ func (m *Modem) statusReport(mode wms.Mode, to pdumode.Address, reference pdumod
 	return rawCDMA(message)
 }
 
-// cdmaStatus goes by the class of a TP-ST, which is in its bits 5 and 6 (23.040 9.2.3.15).
+// cdmaStatus converts a TP-ST to a CDMA status by its class, which is in bits 5 and 6 (23.040 9.2.3.15).
 func cdmaStatus(status pdumode.Status) *cdma.Status {
 	const (
 		delivered = 2

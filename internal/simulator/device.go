@@ -22,20 +22,20 @@ var dmsHandlers = map[qmi.MessageID]handler{
 	dms.GetTime:          (*Modem).getTime,
 	dms.GetOperatingMode: (*Modem).getMode,
 	dms.SetOperatingMode: (*Modem).setMode,
-	dms.BindSubscription: recent(accept),
-	dms.VerifyPIN:        legacy(unlock(0x01, false)),
-	dms.UnblockPIN:       legacy(unlock(0x01, true)),
-	dms.GetICCID:         legacy((*Modem).getICCID),
-	dms.GetIMSI:          legacy((*Modem).getIMSI),
-	dms.GetPINStatus:     legacy((*Modem).pinStatus),
+	dms.BindSubscription: newFirmwareOnly(accept),
+	dms.VerifyPIN:        oldFirmwareOnly(unlock(0x01, false)),
+	dms.UnblockPIN:       oldFirmwareOnly(unlock(0x01, true)),
+	dms.GetICCID:         oldFirmwareOnly((*Modem).getICCID),
+	dms.GetIMSI:          oldFirmwareOnly((*Modem).getIMSI),
+	dms.GetPINStatus:     oldFirmwareOnly((*Modem).pinStatus),
 }
 
 func says(t qmi.TLVType, text string) handler {
 	return func(*Modem, *request) (qmi.TLVs, qmi.Error) { return answer(qmi.NewTLV(t, []byte(text)...)) }
 }
 
-// legacy is for the SIM messages of DMS, which firmware with a UIM service refuses.
-func legacy(h handler) handler {
+// oldFirmwareOnly wraps the handler of one of DMS's SIM messages, which firmware with a UIM service refuses.
+func oldFirmwareOnly(h handler) handler {
 	return func(m *Modem, r *request) (qmi.TLVs, qmi.Error) {
 		switch {
 		case !m.old:
@@ -52,7 +52,7 @@ func (m *Modem) getICCID(*request) (qmi.TLVs, qmi.Error) {
 }
 
 func (m *Modem) getIMSI(*request) (qmi.TLVs, qmi.Error) {
-	if m.card.usable() != 0 {
+	if m.card.accessError() != 0 {
 		return nil, qmi.ErrUIMUninitialized
 	}
 	return answer(qmi.NewTLV(0x01, []byte(m.card.imsi())...))
@@ -67,7 +67,7 @@ func (m *Modem) getMode(*request) (qmi.TLVs, qmi.Error) {
 }
 
 func (m *Modem) setMode(r *request) (qmi.TLVs, qmi.Error) {
-	mode := dms.OperatingMode(r.need(0x01).U8())
+	mode := dms.OperatingMode(r.required(0x01).U8())
 	if failure := r.check(); failure != 0 {
 		return nil, failure
 	}
@@ -77,7 +77,7 @@ func (m *Modem) setMode(r *request) (qmi.TLVs, qmi.Error) {
 	if mode != dms.Reset {
 		return nil, m.changeMode(mode)
 	}
-	r.later = true
+	r.deferred = true
 	m.respond(r, nil, 0)
 	m.restart(true)
 	return answer()
@@ -108,7 +108,7 @@ func (m *Modem) bootMode() dms.OperatingMode {
 	return dms.Online
 }
 
-// restart announces itself before it boots, as an MBIM function is closed afterwards and can say nothing.
+// restart reboots the modem. Any announcement goes first, because a modem in MBIM mode boots closed and can then send nothing.
 func (m *Modem) restart(announced bool) {
 	m.hung = false
 	if announced {

@@ -16,41 +16,41 @@ type clientKey struct {
 	id      qmi.ClientID
 }
 
-// tlv names the client as the control service does.
+// tlv returns the TLV by which the control service identifies a client.
 func (k clientKey) tlv() qmi.TLV { return qmi.NewTLV(0x01, byte(k.service), byte(k.id)) }
 
 // client holds what one client has asked to be told.
 type client struct {
 	messages bool
-	// subscribed is by the type of the TLV that switched an indication on.
+	// subscribed says which indications are on, keyed by the type of the TLV that switches each.
 	subscribed map[qmi.TLVType]bool
 	// systemInfoLimits names the changes that bring a system info indication. With none named, every change does.
 	systemInfoLimits nas.Limits
 }
 
-// request is a message from the host. Its TLVs are read through need and want.
+// request is a message from the host. Its TLVs are read through required and optional.
 type request struct {
 	qmi.Message
 	client *client
 	taken  []*qmi.Fields
-	// later says that the handler will respond by itself.
-	later bool
+	// deferred says that the handler will send the response later, or never.
+	deferred bool
 	// reply takes the response back the way that the request came.
 	reply func(qmi.Message)
 }
 
-// need returns a TLV that must be there, and whole.
-func (r *request) need(t qmi.TLVType) *qmi.Fields {
+// required returns a TLV that must be present and complete. check reports if it is not.
+func (r *request) required(t qmi.TLVType) *qmi.Fields {
 	r.taken = append(r.taken, r.TLVs.Get(t))
 	return r.taken[len(r.taken)-1]
 }
 
-// want returns a TLV that must be whole if it is there.
-func (r *request) want(t qmi.TLVType) *qmi.Fields {
+// optional returns a TLV that may be absent, but must otherwise be complete.
+func (r *request) optional(t qmi.TLVType) *qmi.Fields {
 	if f := r.TLVs.Get(t); !f.Present() {
 		return f
 	}
-	return r.need(t)
+	return r.required(t)
 }
 
 // check reports what is wrong with the TLVs that have been read.
@@ -71,22 +71,22 @@ type handler func(*Modem, *request) (qmi.TLVs, qmi.Error)
 
 func answer(tlvs ...qmi.TLV) (qmi.TLVs, qmi.Error) { return tlvs, 0 }
 
-// accept is for settings that change nothing in the simulation.
+// accept handles a setting that changes nothing in the simulation.
 func accept(_ *Modem, r *request) (qmi.TLVs, qmi.Error) {
-	r.need(0x01).U8()
+	r.required(0x01).U8()
 	return nil, r.check()
 }
 
-// subscribe records indication switches.
+// subscribe records which indications a client switches on or off.
 func subscribe(_ *Modem, r *request) (qmi.TLVs, qmi.Error) {
 	for _, tlv := range r.TLVs {
-		r.client.subscribed[tlv.Type] = r.need(tlv.Type).Bool()
+		r.client.subscribed[tlv.Type] = r.required(tlv.Type).Bool()
 	}
 	return nil, r.check()
 }
 
-// recent is for messages that old firmware lacks.
-func recent(h handler) handler {
+// newFirmwareOnly wraps the handler of a message that old firmware refuses as unknown.
+func newFirmwareOnly(h handler) handler {
 	return func(m *Modem, r *request) (qmi.TLVs, qmi.Error) {
 		if m.old {
 			return nil, qmi.ErrInvalidCommand
@@ -132,7 +132,7 @@ func (m *Modem) handle(message qmi.Message, reply func(qmi.Message)) {
 	default:
 		tlvs, failure = run(m, r)
 	}
-	if !r.later {
+	if !r.deferred {
 		m.respond(r, tlvs, failure)
 	}
 	m.deliverNext()
@@ -145,7 +145,7 @@ func (m *Modem) respond(r *request, tlvs qmi.TLVs, failure qmi.Error) {
 	r.reply(response)
 }
 
-// indicate tells the clients of a service that wants picks, and reports whether there were any.
+// indicate sends an indication to each client of a service for which wants is true, and reports whether there was one.
 func (m *Modem) indicate(service qmi.Service, id qmi.MessageID, wants func(*client) bool, tlvs ...qmi.TLV) (heard bool) {
 	for key, c := range m.clients {
 		if key.service == service && wants(c) {
@@ -199,7 +199,7 @@ func (m *Modem) versionInfo(*request) (qmi.TLVs, qmi.Error) {
 }
 
 func (m *Modem) release(r *request) (qmi.TLVs, qmi.Error) {
-	named := r.need(0x01)
+	named := r.required(0x01)
 	key := clientKey{service: qmi.Service(named.U8()), id: qmi.ClientID(named.U8())}
 	if m.clients[key] == nil {
 		return nil, qmi.ErrInvalidClientID
@@ -221,7 +221,7 @@ func (m *Modem) dropClients() {
 
 func (m *Modem) allocate(r *request) (qmi.TLVs, qmi.Error) {
 	const invalidServiceType = 31
-	key := clientKey{service: qmi.Service(r.need(0x01).U8())}
+	key := clientKey{service: qmi.Service(r.required(0x01).U8())}
 	if _, offered := m.services()[key.service]; !offered || key.service == qmi.CTL {
 		return nil, invalidServiceType
 	}
@@ -241,7 +241,7 @@ func (m *Modem) allocate(r *request) (qmi.TLVs, qmi.Error) {
 
 func (m *Modem) drop(key clientKey) {
 	if m.clients[key].messages {
-		m.recall()
+		m.requeueUnanswered()
 	}
 	delete(m.clients, key)
 }

@@ -140,7 +140,7 @@ func (m *Modem) ServePty(link *claim.Claim) error {
 		if err != nil {
 			return err
 		}
-		m.attach(heldPty{ReadWriteCloser: master, slave: slave})
+		m.attach(ptyLink{ReadWriteCloser: master, slave: slave})
 		if err := claim.Private.Apply(slave.Name()); err != nil {
 			return err
 		}
@@ -149,13 +149,13 @@ func (m *Modem) ServePty(link *claim.Claim) error {
 	return m.plug(true)
 }
 
-// heldPty keeps the slave open, so that the master outlives each host.
-type heldPty struct {
+// ptyLink keeps the slave open, so that the master outlives each host.
+type ptyLink struct {
 	io.ReadWriteCloser
 	slave io.Closer
 }
 
-func (p heldPty) Close() error { return errors.Join(p.ReadWriteCloser.Close(), p.slave.Close()) }
+func (p ptyLink) Close() error { return errors.Join(p.ReadWriteCloser.Close(), p.slave.Close()) }
 
 func (m *Modem) setPlugged(in bool) error {
 	if m.unplugged != in {

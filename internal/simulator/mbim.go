@@ -8,7 +8,7 @@ import (
 	"qmitty/qmibackend/qmi"
 )
 
-// mbimFunction is what a modem in MBIM mode has between its host and its QMI services.
+// mbimFunction is the MBIM layer between a host and the modem's QMI services. "Function" is the standard's word for it.
 type mbimFunction struct {
 	// session is nil while the function is closed. It outlives the host's file descriptor.
 	session *mbimSession

@@ -129,7 +129,7 @@ var readyStates = map[uim.State]uint32{uim.Ready: 1, uim.Absent: 2, uim.Failed: 
 func (m *Modem) subscriberStatus() []byte {
 	const (
 		noFlags = 0
-		// The one number's pair is the last of nine fields. Its text is the last of the data.
+		// The phone number's offset and length are the last of the nine fields, and its text ends the buffer.
 		numberOffset = 7 * 4
 	)
 	if m.card.inactive {
@@ -153,7 +153,7 @@ func (m *Modem) radioState() []byte {
 	return mbimWords(hardwareOn, mbimBool(m.mode == dms.Online))
 }
 
-// pinState calls PIN2 locked when the card is ready, as Qualcomm's firmware does.
+// pinState reports PIN2 as locked when the card is ready, as Qualcomm's firmware does.
 func (m *Modem) pinState() []byte {
 	const (
 		pin1, pin2, puk1 = 2, 3, 11

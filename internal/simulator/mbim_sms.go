@@ -26,7 +26,7 @@ func (m *Modem) nativeIndex(bank wms.Bank, index uint32) uint32 {
 	return uint32(first) + index
 }
 
-// storeFlags calls the store full once an ordinary message would be refused.
+// storeFlags reports the store as full once an ordinary message would be refused.
 func (m *Modem) storeFlags() mbim.StoreFlags {
 	slots := m.banks[wms.Bank{Storage: m.routes[pdumode.NoClass].Storage, Mode: m.network.mode()}]
 	if slots != nil && used(slots) == len(slots) {
@@ -41,7 +41,7 @@ func (m *Modem) smsConfig() []byte {
 	for _, slots := range m.banks {
 		capacity += len(slots)
 	}
-	return mbim.Structure([]uint32{mbimBool(m.card.usable() == 0), pduFormat, uint32(capacity), noCDMASize}, mbimStrings(m.smsc))
+	return mbim.Structure([]uint32{mbimBool(m.card.accessError() == 0), pduFormat, uint32(capacity), noCDMASize}, mbimStrings(m.smsc))
 }
 
 func (m *Modem) indicateNativeSMS(command mbim.Command, buffer []byte) {

@@ -63,22 +63,22 @@ type Modem struct {
 	// The link to the host.
 	host      *host
 	unplugged bool
-	hung      bool                // it neither hears nor speaks
+	hung      bool                // The modem ignores requests and sends nothing.
 	plug      func(in bool) error // makes the device node come and go, if there is one
 	// listenerLost says that the modem has dropped the client that wanted messages, and no other has come since.
 	listenerLost bool
 	latency      time.Duration
 
-	// What a restart clears.
+	// A restart clears these.
 	clients    map[clientKey]*client
 	lastClient qmi.ClientID
 	routes     [wms.ClassCDMA + 1]wms.Route
 	reports    bool // status reports are transferred
-	broadcasts map[wms.Mode]*reception
+	broadcasts map[wms.Mode]*broadcastSettings
 	mode       dms.OperatingMode
 	boots      int
 
-	// What it does not.
+	// These survive a restart.
 	banks     map[wms.Bank][]*slot
 	flash     map[wms.Bank][]*slot // what a restart puts back in the banks of a memory that is only RAM
 	card      card
@@ -132,7 +132,7 @@ func (m *Modem) boot() {
 	m.mode = m.bootMode()
 	m.card.inactive = m.phone
 	m.network.sending = false
-	m.broadcasts = map[wms.Mode]*reception{wms.Mode3GPP: {}, wms.ModeCDMA: {}}
+	m.broadcasts = map[wms.Mode]*broadcastSettings{wms.Mode3GPP: {}, wms.ModeCDMA: {}}
 	for class := range m.routes {
 		m.routes[class] = wms.Route{Class: wms.Class(class), Storage: wms.NV, Action: wms.StoreAndNotify}
 		if class == 2 || m.noNV {
@@ -148,7 +148,7 @@ func (m *Modem) boot() {
 	}
 	m.ussd.dialogue = nil
 	m.network.announced = m.service()
-	m.recall()
+	m.requeueUnanswered()
 }
 
 // Now returns the network's time.

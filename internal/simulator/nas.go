@@ -22,12 +22,12 @@ const (
 
 var nasHandlers = map[qmi.MessageID]handler{
 	nas.RegisterIndications:    subscribe,
-	nas.BindSubscription:       recent(accept),
+	nas.BindSubscription:       newFirmwareOnly(accept),
 	nas.ServingSystem:          (*Modem).servingSystem,
 	nas.GetSelectionPreference: (*Modem).selectionPreference,
 	nas.GetSignalStrength:      (*Modem).signalStrength,
-	nas.GetSignalInfo:          recent((*Modem).signalInfo),
-	nas.LimitSystemInfo:        recent(limitSystemInfo),
+	nas.GetSignalInfo:          newFirmwareOnly((*Modem).signalInfo),
+	nas.LimitSystemInfo:        newFirmwareOnly(limitSystemInfo),
 }
 
 func (m *Modem) hasSignal() bool { return m.network.covered && m.mode == dms.Online }
@@ -45,7 +45,7 @@ func (m *Modem) signalStrength(*request) (qmi.TLVs, qmi.Error) {
 	return answer(qmi.NewTLV(0x01, m.signal(), byte(m.network.radio)))
 }
 
-// signalInfo leaves at zero the measures of noise, which qmitty does not read.
+// signalInfo reports the signal. Its measures of noise are zero, as qmitty does not read them.
 func (m *Modem) signalInfo(*request) (qmi.TLVs, qmi.Error) {
 	if m.phone && !m.registered() {
 		return nil, qmi.ErrInfoUnavailable
@@ -110,7 +110,7 @@ func (m *Modem) servingSystem(*request) (qmi.TLVs, qmi.Error) {
 }
 
 func limitSystemInfo(_ *Modem, r *request) (qmi.TLVs, qmi.Error) {
-	mask := r.need(0x01)
+	mask := r.required(0x01)
 	limits := nas.Limits(mask.U32())
 	mask.U32() // The upper half names nothing that the simulated network has.
 	if failure := r.check(); failure != 0 {

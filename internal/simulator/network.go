@@ -36,12 +36,12 @@ type network struct {
 	reference pdumode.Reference
 	sent      []Sent
 
-	serial uint16 // of the last long message or broadcast
-	// ready are next in turn, unanswered awaits its ack, and refused wait for another try.
+	serial uint16 // This numbers the last long message or broadcast.
+	// ready holds the messages to deliver next, and refused those that wait for another try. unanswered awaits its ack.
 	ready, refused  []arrival
 	unanswered      *arrival
 	transaction     uint32
-	timer, ackTimer *time.Timer // for refused, and for unanswered
+	timer, ackTimer *time.Timer // timer retries the refused messages, and ackTimer gives up on the unanswered one.
 	accepted        int
 	refusals        int
 	lastRefusal     string
@@ -54,7 +54,7 @@ type arrival struct {
 	acked bool
 	// transferred has the firmware hand it over and wait for an ack, whatever the routes.
 	transferred bool
-	// unannounced loses the indication of a stored message.
+	// unannounced has the firmware store the message without an indication.
 	unannounced bool
 }
 
@@ -81,7 +81,7 @@ func (n *network) waiting() int {
 }
 
 func (m *Modem) registered() bool {
-	return m.network.covered && m.mode == dms.Online && !m.unplugged && (m.card.usable() == 0 || m.network.radio == nas.CDMA)
+	return m.network.covered && m.mode == dms.Online && !m.unplugged && (m.card.accessError() == 0 || m.network.radio == nas.CDMA)
 }
 
 func (m *Modem) enqueue(arrivals ...arrival) error {
@@ -92,14 +92,14 @@ func (m *Modem) enqueue(arrivals ...arrival) error {
 	return nil
 }
 
-// retry puts the refused messages first in turn: something has changed that may let them in.
+// retry moves the refused messages to the head of the queue, after a change that may let the modem accept them.
 func (m *Modem) retry() {
 	m.network.ready = append(m.network.refused, m.network.ready...)
 	m.network.refused = nil
 }
 
-// recall takes back a message whose ack can no longer come.
-func (m *Modem) recall() {
+// requeueUnanswered returns a message to the head of the queue when its ack can no longer come.
+func (m *Modem) requeueUnanswered() {
 	n := &m.network
 	if n.unanswered != nil {
 		n.ready = slices.Insert(n.ready, 0, *n.unanswered)
@@ -146,7 +146,7 @@ func (m *Modem) deliverNext() {
 	}
 }
 
-// routeFor applies the routes, and the exceptions that firmware makes to them.
+// routeFor returns the route that a message takes, with the exceptions that firmware makes.
 func (m *Modem) routeFor(a arrival) wms.Route {
 	const silentType = 0x40
 	message := m.decode(a.raw)
@@ -181,7 +181,7 @@ func (m *Modem) receive(a arrival) {
 		m.transfer(a.raw, false, 0)
 		m.handOverNatively(a.raw)
 		m.accept(a)
-	case slots != nil && used(slots) == len(slots): // even for a transfer, if its route names a store
+	case slots != nil && used(slots) == len(slots): // A full store refuses even a transfer whose route names it.
 		m.indicate(qmi.WMS, wms.MemoryFullInd, everyone, qmi.NewTLV(0x01, byte(route.Storage), byte(mode)))
 		m.indicateNativeSMS(mbim.SMSStoreStatus, mbim.StoreStatus{Flags: mbim.StoreFull}.Encode())
 		m.refuse(a, "memory full")
@@ -218,7 +218,7 @@ func (m *Modem) transfer(raw wms.Raw, needsAck bool, transaction uint32) (heard 
 
 func (m *Modem) awaitAck(a arrival) {
 	n := &m.network
-	transaction := n.transaction // the first is 0, as on an MDM6600
+	transaction := n.transaction // The first is 0, as on an MDM6600.
 	n.transaction++
 	if !m.transfer(a.raw, true, transaction) {
 		m.refuse(a, "no client")
@@ -239,16 +239,16 @@ func (m *Modem) awaitAck(a arrival) {
 
 func (m *Modem) sendAck(r *request) (qmi.TLVs, qmi.Error) {
 	n := &m.network
-	ack := r.need(0x01)
+	ack := r.required(0x01)
 	transaction := ack.U32()
 	mode := wms.Mode(ack.U8())
 	success := ack.Bool()
 	why := ""
 	if !success && mode == wms.Mode3GPP {
-		causes := r.need(0x11)
+		causes := r.required(0x11)
 		why = fmt.Sprintf("RP %d TP %d", causes.U8(), causes.U8())
 	} else if !success {
-		causes := r.need(0x10)
+		causes := r.required(0x10)
 		why = fmt.Sprintf("class %d cause %d", causes.U8(), causes.U8())
 	}
 	if failure := r.check(); failure != 0 {

@@ -32,9 +32,9 @@ type personality struct {
 	// fccRefusal, unless zero, is the error with which an FCC-locked module refuses to go online. The command 'power' sets it.
 	fccRefusal qmi.Error
 
-	// mbim is always in MBIM mode. The quirks that follow show only there.
+	// mbim puts the modem in MBIM mode, whatever the configuration says. The quirks that follow show only there.
 	mbim bool
-	// noWMSIndications passes none through the tunnel, and noNativeIndications has none from MBIM's own SMS service.
+	// noWMSIndications drops the WMS indications inside MBIM, and noNativeIndications those of MBIM's own SMS service.
 	noWMSIndications, noNativeIndications bool
 	// noTunnel offers no QMI, like the modems of Intel and MediaTek.
 	noTunnel bool

@@ -26,5 +26,5 @@ func (m *Modem) selectionPreference(*request) (qmi.TLVs, qmi.Error) {
 func defineSelection(o *options.Set) Action {
 	var mode string
 	o.Arg("MODE", "automatic or manual.", options.Choice(&mode, "automatic", "manual"))
-	return changing(func(m *Modem) { m.network.manual = mode == "manual" })
+	return changeAction(func(m *Modem) { m.network.manual = mode == "manual" })
 }

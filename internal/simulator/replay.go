@@ -43,14 +43,14 @@ type exchange struct {
 	request  qmi.Message
 	answered bool
 	failure  qmi.Error
-	// tlvs are the answer's, less its result.
+	// tlvs are the answer's TLVs without the result TLV.
 	tlvs qmi.TLVs
-	// simulated is what the simulation answered at the start. While it still does, nothing
-	// has changed that the request is about, and the other modem's answer stands.
+	// simulated is the simulation's own answer at the start. The recorded answer is given until the simulation's
+	// differs from this, which shows that a host or a command has changed what the request asks about.
 	simulated []byte
 }
 
-// replay is what another modem said, by the request.
+// replay holds the recorded answers of a real modem, keyed by [requestKey].
 type replay struct {
 	exchanges map[string]*exchange
 	services  map[qmi.Service]qmi.Version
@@ -69,7 +69,7 @@ func requestKey(m qmi.Message) string {
 // itself about whatever a host or a command has changed since.
 func (m *Modem) imitate(messages []qmi.Message) {
 	r := &replay{exchanges: map[string]*exchange{}}
-	for _, e := range pair(messages) {
+	for _, e := range pairExchanges(messages) {
 		key := requestKey(e.request)
 		if first := r.exchanges[key]; e.isReplayed() && (first == nil || !first.answered) {
 			r.exchanges[key] = e
@@ -87,8 +87,8 @@ func (m *Modem) imitate(messages []qmi.Message) {
 	}
 }
 
-// pair returns the requests in their order, each with its answer.
-func pair(messages []qmi.Message) (exchanges []*exchange) {
+// pairExchanges returns the requests in their order, each with its answer.
+func pairExchanges(messages []qmi.Message) (exchanges []*exchange) {
 	waiting := map[string]*exchange{}
 	for _, m := range messages {
 		call := fmt.Sprint(m.Service, m.Client, m.Transaction, m.ID)
@@ -110,7 +110,7 @@ func pair(messages []qmi.Message) (exchanges []*exchange) {
 func isQuestion(m qmi.Message) bool { return slices.Contains(questions[m.Service], m.ID) }
 
 func (e *exchange) isReplayed() bool {
-	if e.failure == qmi.ErrInvalidClientID { // that was about the client, not the request
+	if e.failure == qmi.ErrInvalidClientID { // That error was about the client, not the request.
 		return false
 	}
 	return isQuestion(e.request) || e.failure != 0 && slices.Contains(setUps[e.request.Service], e.request.ID)
@@ -129,21 +129,21 @@ func (m *Modem) simulate(question qmi.Message) []byte {
 // handlerOf returns the handler of a request, or nil if the firmware lacks the message.
 func (m *Modem) handlerOf(message qmi.Message) handler {
 	if m.replay != nil {
-		if e := m.replay.exchanges[requestKey(message)]; e != nil && m.stands(e) {
+		if e := m.replay.exchanges[requestKey(message)]; e != nil && m.stillValid(e) {
 			return e.repeat
 		}
 	}
 	return handlersOf(message.Service)[message.ID]
 }
 
-// stands reports whether a recorded answer is still the one to give.
-func (m *Modem) stands(e *exchange) bool {
+// stillValid reports whether a recorded answer is still the one to give.
+func (m *Modem) stillValid(e *exchange) bool {
 	lacked := e.failure == qmi.ErrInvalidCommand || e.failure == qmi.ErrNotSupported
 	return lacked || !isQuestion(e.request) || bytes.Equal(m.simulate(e.request), e.simulated)
 }
 
-// repeat is a handler. Where the other modem was silent, so is this one.
+// repeat is the handler that gives the recorded answer, or no answer if none was recorded.
 func (e *exchange) repeat(_ *Modem, r *request) (qmi.TLVs, qmi.Error) {
-	r.later = !e.answered
+	r.deferred = !e.answered
 	return e.tlvs, e.failure
 }

@@ -58,13 +58,13 @@ type outcome struct {
 	silent  bool
 }
 
-// linkOptions checks the optional TLVs of a send, and reports whether they keep the link.
+// linkOptions checks the optional TLVs of a send, and reports whether they ask to keep the radio link open for another.
 func (m *Modem) linkOptions(r *request, format wms.Format) (keep bool, failure qmi.Error) {
-	dedicated := r.want(0x10).Bool()
-	followOn := r.want(0x11).Bool()
-	seconds := r.want(0x12)
+	dedicated := r.optional(0x10).Bool()
+	followOn := r.optional(0x11).Bool()
+	seconds := r.optional(0x12)
 	timer := time.Duration(seconds.U8()) * time.Second
-	overIMS := r.want(0x13).Bool()
+	overIMS := r.optional(0x13).Bool()
 	switch {
 	case timer > wms.LinkTime:
 		return false, qmi.ErrInvalidArgument
@@ -97,7 +97,7 @@ func (m *Modem) canSend(raw wms.Raw, message pdumode.Message, ims wms.IMS) qmi.E
 		return qmi.ErrEncoding
 	case m.network.sending:
 		return qmi.ErrInvalidOperation
-	case mode == wms.Mode3GPP && m.card.usable() != 0:
+	case mode == wms.Mode3GPP && m.card.accessError() != 0:
 		return qmi.ErrDeviceNotReady
 	case !m.registered(), m.phone && m.network.packetOnly && ims != wms.IMSYes:
 		return qmi.ErrNetworkNotReady
@@ -110,7 +110,7 @@ func (m *Modem) canSend(raw wms.Raw, message pdumode.Message, ims wms.IMS) qmi.E
 }
 
 func (m *Modem) rawSend(r *request) (qmi.TLVs, qmi.Error) {
-	data := r.need(0x01)
+	data := r.required(0x01)
 	raw := wms.Raw{Format: wms.Format(data.U8()), Data: data.Long()}
 	keepLink, badOption := m.linkOptions(r, raw.Format)
 	message, failure := m.checkRaw(raw, pdumode.FromMobile)
@@ -123,7 +123,7 @@ func (m *Modem) rawSend(r *request) (qmi.TLVs, qmi.Error) {
 	planned := m.network.nextSend
 	m.network.nextSend = outcome{}
 	m.network.sending = true
-	r.later = true
+	r.deferred = true
 	boot := m.boots
 	finish := func() {
 		if m.boots != boot {

@@ -27,7 +27,7 @@ type slot struct {
 func (m *Modem) bank(r *request, storage uint8, modeTLV qmi.TLVType) ([]*slot, qmi.Error) {
 	mode := m.modes[0]
 	if len(m.modes) > 1 || r.TLVs.Get(modeTLV).Present() {
-		mode = wms.Mode(r.need(modeTLV).U8())
+		mode = wms.Mode(r.required(modeTLV).U8())
 	}
 	if failure := r.check(); failure != 0 {
 		return nil, failure
@@ -36,11 +36,11 @@ func (m *Modem) bank(r *request, storage uint8, modeTLV qmi.TLVType) ([]*slot, q
 }
 
 func (m *Modem) slots(bank wms.Bank) ([]*slot, qmi.Error) {
-	failure := m.usable(bank.Mode)
+	failure := m.protocolError(bank.Mode)
 	switch {
 	case bank.Storage > wms.NV:
 		return nil, qmi.ErrInvalidArgument
-	case bank.Storage == wms.SIM && (m.card.usable() != 0 || failure == qmi.ErrUnknown):
+	case bank.Storage == wms.SIM && (m.card.accessError() != 0 || failure == qmi.ErrUnknown):
 		return nil, qmi.ErrDeviceNotReady
 	case failure == 0 && m.banks[bank] == nil:
 		return nil, qmi.ErrDeviceUnsupported
@@ -62,7 +62,7 @@ func occupied(slots []*slot, index uint32, failure qmi.Error) qmi.Error {
 }
 
 func (m *Modem) storeSize(r *request) (qmi.TLVs, qmi.Error) {
-	slots, failure := m.bank(r, r.need(0x01).U8(), 0x10)
+	slots, failure := m.bank(r, r.required(0x01).U8(), 0x10)
 	if failure != 0 {
 		return nil, failure
 	}
@@ -78,11 +78,11 @@ func used(slots []*slot) (count int) {
 	return count
 }
 
-// list answers in falling order, as nothing promises any other.
+// list gives the highest index first. QMI promises no order, so a host must not depend on one.
 func (m *Modem) list(r *request) (qmi.TLVs, qmi.Error) {
-	filter := r.want(0x10)
+	filter := r.optional(0x10)
 	tag := wms.Tag(filter.U8())
-	slots, failure := m.bank(r, r.need(0x01).U8(), 0x11)
+	slots, failure := m.bank(r, r.required(0x01).U8(), 0x11)
 	if failure != 0 {
 		return nil, failure
 	}
@@ -98,7 +98,7 @@ func (m *Modem) list(r *request) (qmi.TLVs, qmi.Error) {
 }
 
 func (m *Modem) rawRead(r *request) (qmi.TLVs, qmi.Error) {
-	place := r.need(0x01)
+	place := r.required(0x01)
 	storage := place.U8()
 	index := place.U32()
 	slots, failure := m.bank(r, storage, 0x10)
@@ -116,7 +116,7 @@ func (m *Modem) rawRead(r *request) (qmi.TLVs, qmi.Error) {
 }
 
 func (m *Modem) modifyTag(r *request) (qmi.TLVs, qmi.Error) {
-	place := r.need(0x01)
+	place := r.required(0x01)
 	storage := place.U8()
 	index := place.U32()
 	tag := wms.Tag(place.U8())
@@ -132,11 +132,11 @@ func (m *Modem) modifyTag(r *request) (qmi.TLVs, qmi.Error) {
 }
 
 func (m *Modem) delete(r *request) (qmi.TLVs, qmi.Error) {
-	byIndex := r.want(0x10)
+	byIndex := r.optional(0x10)
 	index := byIndex.U32()
-	byTag := r.want(0x11)
+	byTag := r.optional(0x11)
 	tag := wms.Tag(byTag.U8())
-	slots, failure := m.bank(r, r.need(0x01).U8(), 0x12)
+	slots, failure := m.bank(r, r.required(0x01).U8(), 0x12)
 	switch {
 	case byIndex.Present() && byTag.Present():
 		return nil, qmi.ErrInvalidArgument
@@ -144,7 +144,7 @@ func (m *Modem) delete(r *request) (qmi.TLVs, qmi.Error) {
 		if failure = occupied(slots, index, failure); failure == 0 {
 			slots[index] = nil
 		}
-	default: // with neither, everything goes
+	default: // With neither an index nor a tag, every message is deleted.
 		for i, s := range slots {
 			if s != nil && (!byTag.Present() || s.tag == tag) {
 				slots[i] = nil
@@ -172,14 +172,14 @@ func (m *Modem) checkRaw(raw wms.Raw, direction pdumode.Direction) (message pdum
 	if err != nil {
 		return nil, qmi.ErrEncoding
 	}
-	return message, m.usable(raw.Format.Mode())
+	return message, m.protocolError(raw.Format.Mode())
 }
 
 func (m *Modem) rawWrite(r *request) (qmi.TLVs, qmi.Error) {
-	data := r.need(0x01)
+	data := r.required(0x01)
 	storage := wms.Storage(data.U8())
 	raw := wms.Raw{Format: wms.Format(data.U8()), Data: data.Long()}
-	tagged := r.want(0x10)
+	tagged := r.optional(0x10)
 	tag := wms.Tag(tagged.U8())
 	message, failure := m.checkRaw(raw, pdumode.Direction(tag.Outgoing()))
 	if failure = cmp.Or(r.check(), failure); failure != 0 {

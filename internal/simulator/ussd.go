@@ -29,7 +29,7 @@ const (
 	longestDialogue = 10 * time.Minute
 )
 
-// ussdPage is a text of the network. With choices it wants an answer, and "" stands for any other.
+// ussdPage is a text of the network. If it has choices it awaits an answer, and the key "" matches any other answer.
 type ussdPage struct {
 	text    string
 	choices map[string]*ussdPage
@@ -71,9 +71,9 @@ type USSDState struct {
 
 var voiceHandlers = map[qmi.MessageID]handler{
 	voice.IndicationRegister:  subscribe,
-	voice.BindSubscription:    recent(accept),
+	voice.BindSubscription:    newFirmwareOnly(accept),
 	voice.OriginateUSSD:       (*Modem).originateUSSD,
-	voice.OriginateUSSDNoWait: recent((*Modem).originateUSSD),
+	voice.OriginateUSSDNoWait: newFirmwareOnly((*Modem).originateUSSD),
 	voice.AnswerUSSD:          (*Modem).answerUSSD,
 	voice.CancelUSSD:          (*Modem).cancelUSSD,
 }
@@ -81,7 +81,7 @@ var voiceHandlers = map[qmi.MessageID]handler{
 var wantsUSSD = subscribedTo(0x16)
 
 func readUSSD(r *request) (string, qmi.Error) {
-	data := r.need(0x01)
+	data := r.required(0x01)
 	coding := voice.Coding(data.U8())
 	text := string(data.Short())
 	switch {
@@ -99,7 +99,7 @@ func (m *Modem) canUseUSSD() qmi.Error {
 	switch {
 	case m.network.radio == nas.CDMA:
 		return qmi.ErrNetworkUnsupported
-	case m.card.usable() != 0:
+	case m.card.accessError() != 0:
 		return qmi.ErrDeviceNotReady
 	case !m.registered():
 		return qmi.ErrNoRadio
@@ -116,7 +116,7 @@ func (m *Modem) originateUSSD(r *request) (qmi.TLVs, qmi.Error) {
 	}
 	m.openDialogue()
 	m.ussd.last = code
-	r.later = r.ID == voice.OriginateUSSD
+	r.deferred = r.ID == voice.OriginateUSSD
 	m.replyLater(func() {
 		const unexpectedValue voice.Cause = 127
 		switch code {
@@ -162,9 +162,9 @@ func (m *Modem) replyLater(reply func()) {
 // concludeUSSD gives the outcome of a request: in the response to Originate, or in an indication after No Wait.
 func (m *Modem) concludeUSSD(r *request, text string, cause voice.Cause) {
 	switch {
-	case r.later && cause != 0:
+	case r.deferred && cause != 0:
 		m.respond(r, qmi.TLVs{qmi.NewTLV(0x10).U16(uint16(cause))}, qmi.ErrSupsFailure)
-	case r.later:
+	case r.deferred:
 		m.respond(r, m.ussdText(text, 0x12, 0x16), 0)
 	default:
 		tlvs := m.ussdText(text, 0x12, 0x14)
@@ -241,7 +241,7 @@ func isASCII(text string) bool {
 	return !strings.ContainsFunc(text, func(r rune) bool { return r > unicode.MaxASCII })
 }
 
-// ussdMessage takes a text that fits one USSD message.
+// ussdMessage returns the setter of an option whose text must fit in one USSD message.
 func ussdMessage(target *string) options.Setter {
 	return func(text string) error {
 		const maxOctets = 160
@@ -262,7 +262,7 @@ func defineUSSD(o *options.Set) Action {
 	var asks bool
 	o.Arg("TEXT", "What the network says.", ussdMessage(&page.text))
 	o.Switch("ask", "The network waits for an answer.", &asks)
-	return trying(func(m *Modem) error {
+	return lockedAction(func(m *Modem) error {
 		if m.noVoice || m.canUseUSSD() != 0 {
 			return errors.New("USSD needs the VOICE service, a 3GPP network and no other dialogue")
 		}
@@ -278,7 +278,7 @@ func defineUSSD(o *options.Set) Action {
 func defineBalance(o *options.Set) Action {
 	var text string
 	o.Arg("TEXT", "The whole reply.", ussdMessage(&text))
-	return changing(func(m *Modem) { m.ussd.balance = text })
+	return changeAction(func(m *Modem) { m.ussd.balance = text })
 }
 
 func (m *Modem) endUSSD() error {

@@ -38,19 +38,19 @@ var wmsHandlers = map[qmi.MessageID]handler{
 	wms.GetDomainPref:          (*Modem).getDomain,
 	wms.SetDomainPref:          (*Modem).setDomain,
 	wms.GetMessageWaiting:      func(m *Modem, _ *request) (qmi.TLVs, qmi.Error) { return answer(m.waitingTLV()) },
-	wms.IndicationRegister:     recent(subscribe),
-	wms.GetIndicationRegister:  recent((*Modem).subscriptions),
-	wms.GetTransportLayerInfo:  recent((*Modem).transportLayer),
-	wms.GetTransportRegInfo:    recent(func(m *Modem, _ *request) (qmi.TLVs, qmi.Error) { return answer(m.imsTLV(0x10)) }),
-	wms.GetServiceReadyStatus:  recent(func(m *Modem, _ *request) (qmi.TLVs, qmi.Error) { return answer(m.readyTLV(0x11)) }),
-	wms.BindSubscription:       recent(accept),
+	wms.IndicationRegister:     newFirmwareOnly(subscribe),
+	wms.GetIndicationRegister:  newFirmwareOnly((*Modem).subscriptions),
+	wms.GetTransportLayerInfo:  newFirmwareOnly((*Modem).transportLayer),
+	wms.GetTransportRegInfo:    newFirmwareOnly(func(m *Modem, _ *request) (qmi.TLVs, qmi.Error) { return answer(m.imsTLV(0x10)) }),
+	wms.GetServiceReadyStatus:  newFirmwareOnly(func(m *Modem, _ *request) (qmi.TLVs, qmi.Error) { return answer(m.readyTLV(0x11)) }),
+	wms.BindSubscription:       newFirmwareOnly(accept),
 }
 
 func (m *Modem) setEventReport(r *request) (qmi.TLVs, qmi.Error) {
 	if len(r.TLVs) == 0 {
 		return nil, qmi.ErrMissingArgument
 	}
-	if f := r.want(0x10); f.Present() {
+	if f := r.optional(0x10); f.Present() {
 		r.client.messages = f.Bool()
 		m.listenerLost = m.listenerLost && !r.client.messages
 		m.retry()
@@ -72,8 +72,8 @@ func (m *Modem) protocol(*request) (qmi.TLVs, qmi.Error) {
 	return answer(qmi.NewTLV(0x01, byte(m.modes[0])))
 }
 
-// usable says what a request for a protocol fails with, if it does.
-func (m *Modem) usable(mode wms.Mode) qmi.Error {
+// protocolError returns the error with which the firmware refuses requests for a protocol, or zero.
+func (m *Modem) protocolError(mode wms.Mode) qmi.Error {
 	switch {
 	case mode > wms.Mode3GPP:
 		return qmi.ErrInvalidArgument
@@ -100,7 +100,7 @@ func (m *Modem) canRoute(route wms.Route) bool {
 
 func (m *Modem) setRoutes(r *request) (qmi.TLVs, qmi.Error) {
 	routes := m.routes
-	list := r.need(0x01)
+	list := r.required(0x01)
 	count := list.U16()
 	valid := count > 0
 	list.Each(uint32(count), func() {
@@ -112,7 +112,7 @@ func (m *Modem) setRoutes(r *request) (qmi.TLVs, qmi.Error) {
 			valid = false
 		}
 	})
-	reports := r.want(0x10).Bool()
+	reports := r.optional(0x10).Bool()
 	if failure := r.check(); failure != 0 {
 		return nil, failure
 	}
@@ -147,7 +147,7 @@ func (m *Modem) smscUsable() qmi.Error {
 	if !m.has(wms.Mode3GPP) {
 		return qmi.ErrDeviceUnsupported
 	}
-	return m.card.usable()
+	return m.card.accessError()
 }
 
 func (m *Modem) getSMSC(*request) (qmi.TLVs, qmi.Error) {
@@ -161,7 +161,7 @@ func (m *Modem) getSMSC(*request) (qmi.TLVs, qmi.Error) {
 }
 
 func (m *Modem) setSMSC(r *request) (qmi.TLVs, qmi.Error) {
-	number := string(r.need(0x01).Rest())
+	number := string(r.required(0x01).Rest())
 	digits := strings.TrimPrefix(number, "+")
 	if failure := cmp.Or(r.check(), m.smscUsable()); failure != 0 {
 		return nil, failure
@@ -171,7 +171,7 @@ func (m *Modem) setSMSC(r *request) (qmi.TLVs, qmi.Error) {
 		return nil, qmi.ErrArgumentTooLong
 	case strings.Trim(digits, "0123456789*#") != "":
 		return nil, qmi.ErrInvalidArgument
-	case string(r.want(0x10).Rest()) == "145":
+	case string(r.optional(0x10).Rest()) == "145":
 		number = "+" + digits
 	}
 	m.changeSMSC(number)
@@ -184,7 +184,7 @@ func (m *Modem) changeSMSC(number string) {
 }
 
 func (m *Modem) setRetryPeriod(r *request) (qmi.TLVs, qmi.Error) {
-	if time.Duration(r.need(0x01).U32())*time.Second > wms.MaxRetryPeriod {
+	if time.Duration(r.required(0x01).U32())*time.Second > wms.MaxRetryPeriod {
 		return nil, qmi.ErrInvalidArgument
 	}
 	return nil, r.check()
@@ -195,7 +195,7 @@ func (m *Modem) getDomain(*request) (qmi.TLVs, qmi.Error) {
 }
 
 func (m *Modem) setDomain(r *request) (qmi.TLVs, qmi.Error) {
-	domain := wms.Domain(r.need(0x01).U8())
+	domain := wms.Domain(r.required(0x01).U8())
 	if domain > wms.PacketOnly {
 		return nil, qmi.ErrInvalidArgument
 	}
@@ -229,10 +229,10 @@ func (m *Modem) imsTLV(t qmi.TLVType) qmi.TLV {
 
 func (m *Modem) readyTLV(t qmi.TLVType) qmi.TLV {
 	var ready wms.Readiness
-	if m.usable(wms.Mode3GPP) == 0 && m.card.usable() == 0 {
+	if m.protocolError(wms.Mode3GPP) == 0 && m.card.accessError() == 0 {
 		ready |= wms.Ready3GPP
 	}
-	if m.usable(wms.ModeCDMA) == 0 {
+	if m.protocolError(wms.ModeCDMA) == 0 {
 		ready |= wms.ReadyCDMA
 	}
 	return qmi.NewTLV(t).U32(uint32(ready))
