@@ -123,7 +123,7 @@ func (m *Mailbox) list(area sms.Store) error {
 			e.Tag = line.Tag
 			m.occupy(at, e)
 		case e != nil && e.busy: // The operation that is under way will update the entry.
-		case e == nil, e.Tag != wms.Unread && line.Tag == wms.Unread: // No message becomes unread again, so this is another.
+		case e == nil, e.Tag != wms.Unread && line.Tag == wms.Unread: // Only we make a message unread again, so this is another.
 			m.addListed(at, line.Tag)
 		default:
 			e.stale = e.stale || e.Tag != line.Tag

@@ -129,6 +129,7 @@ func (d *Delivery) Acknowledge() error {
 		return cms.NoAckExpected
 	}
 	m.waitUntilIdle(e)
+	e.presumedReads = 0 // This client has the message, so a flush on another port must not make it unread again.
 	// A stored copy that a client has read is that client's to delete.
 	if e.Tag == wms.Unread && (!m.config.Shared || !e.slot.area.InModem()) {
 		m.discard(e)

@@ -80,3 +80,17 @@ func TestAFlushLeavesTheMarkOfAMessageThatWasReadSince(t *testing.T) {
 		r.count(r.ask(listUnread), "+CMGL:", 0)
 	})
 }
+
+func TestAFlushedListingDoesNotBringBackWhatAnotherPortHasTaken(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		poller := r.addPort()
+		r.ask(direct)
+		r.ctl("deliver", "alarm")
+		r.pass(5 * time.Second)
+		poller.write(listUnread)
+		poller.write("AT\r")
+		r.count(r.read(), "alarm", 1)
+		poller.flushInput()
+		r.count(poller.ask(listUnread), "+CMGL:", 0)
+	})
+}
