@@ -27,6 +27,13 @@ func (t centreTable) check() error {
 	return nil
 }
 
+// requestLock is a mutex that may be held across a request to the modem. It is a channel with room for one value, because
+// a goroutine that waits for a sync.Mutex stops the fake clock of testing/synctest, and the modem would never answer.
+type requestLock chan struct{}
+
+func (l requestLock) Lock()   { l <- struct{}{} }
+func (l requestLock) Unlock() { <-l }
+
 // Centres remembers which service centre each message went through, because QMI hands status reports over without one.
 // Its methods may be called from any goroutine, once it has been given to [New].
 type Centres struct {
@@ -41,11 +48,11 @@ type Centres struct {
 	stored pdumode.Address
 
 	// storedMu is held across requests to the modem, so that an old answer cannot replace a newer one.
-	storedMu    sync.Mutex
+	storedMu    requestLock
 	storedKnown atomic.Bool
 
 	// The file has only the entries that differ from the stored centre, so an ordinary send writes nothing.
-	fileMu sync.Mutex
+	fileMu requestLock
 	file   *state.File[centreTable]
 	saved  centreTable
 }
@@ -55,7 +62,10 @@ func LoadCentres(dir *state.Dir, log zerolog.Logger) (*Centres, error) {
 	file, saved, err := state.Load(dir, "centres", centreTable.check)
 	used := centreTable{}
 	maps.Copy(used, saved)
-	return &Centres{log: log, used: used, file: file, saved: saved}, err
+	return &Centres{
+		log: log, used: used, file: file, saved: saved,
+		storedMu: make(requestLock, 1), fileMu: make(requestLock, 1),
+	}, err
 }
 
 // For returns the centre that a status report's message went through or, if that is unknown, the stored one.

@@ -261,3 +261,15 @@ func TestAClientThatCatchesUpIsServedAgain(t *testing.T) {
 		r.want(r.read(), "direct again")
 	})
 }
+
+func TestTwoPortsAskASlowModemForItsCentre(t *testing.T) {
+	withRig(t, "", func(r *rig) {
+		other := r.addPort()
+		r.ctl("delay", "--latency", "20ms")
+		r.write("AT+CSCA?\r")
+		other.write("AT+CSCA?\r")
+		r.pass(time.Second)
+		r.want(r.read(), "+12025550199")
+		r.want(other.read(), "+12025550199")
+	})
+}
