@@ -36,6 +36,7 @@ type record struct {
 
 	accepted  bool // the network was told that we have it
 	handovers int  // how often the modem has transferred it to the daemon
+	returned  int  // how many of those a restart has sent back to the network unacknowledged
 	crashes   int  // each may cause a duplicate
 	excused   bool // docs/delivery.md says that it can be lost
 
@@ -109,7 +110,12 @@ func (l *ledger) removeCard(contents []simulator.Held) {
 // excuseUnmoved is for a modem that forgets its store: nothing can save what it has stored by itself a moment before.
 func (l *ledger) excuseUnmoved(copies map[*record][]storedCopy) {
 	for r, stored := range copies {
-		r.excused = r.excused || len(stored) == 1 && stored[0].inModemsMemory && (r.handovers == 0 || l.diskFailed)
+		r.excused = r.excused || len(stored) == 1 && stored[0].inModemsMemory && (r.handovers == r.returned || l.diskFailed)
+	}
+	for _, r := range l.records {
+		if !r.accepted { // the network delivers it again, and the modem may store it before we are back
+			r.returned = r.handovers
+		}
 	}
 }
 
