@@ -167,9 +167,14 @@ func TestClientsThatFloodOrNeverRead(t *testing.T) {
 	flood := strings.Repeat("9", 4<<20)
 	other.write("AT+CMGD=" + flood + "\rAT+CMGS=9\r" + flood + "\x1aAT+CMGF=1;+CMGS=\"1\"\r" + flood + "\x1aAT\r")
 	other.exactly("\r\nERROR\r\n\r\n> \r\n+CMS ERROR: 304\r\n\r\n> \r\n+CMS ERROR: 305\r\n" + okFramed)
-	deaf.write(strings.Repeat("AT+CLAC\r", 40000) + "AT+CMGF=1;+CMGS=\"123\"\rstill runs\x1a") // 20 MB of answers
+	commands := 40000 // each is answered with about a kilobyte
+	if underRace() {
+		commands = 4000 // Memory is not checked then, and this is still far more than a port keeps for its client.
+	}
+	deaf.write(strings.Repeat("AT+CLAC\r", commands) + "AT+CMGF=1;+CMGS=\"123\"\rstill runs\x1a")
 	contains(t, other.send("123", "unhindered"), "+CMGS")
 	d.awaitSent("still runs")
+	d.awaitLog(t, "the client reads nothing")
 	if peak := peakMemory(t, d.Process.Pid); peak > 16<<10 && !underRace() || len(d.sent()) != 2 {
 		t.Errorf("the daemon grew to %d KiB and sent %v", peak, d.sent())
 	}
