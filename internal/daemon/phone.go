@@ -3,7 +3,6 @@ package daemon
 import (
 	"cmp"
 	"context"
-	"strings"
 
 	"qmitty/internal/phone"
 )
@@ -27,8 +26,7 @@ func (d *Daemon) keepsMEOnDisk() bool {
 	case d.config.MEStore == MEStoreModem || d.mailbox == nil:
 		return false
 	}
-	device, _, _ := strings.Cut(d.mailbox.Modem.Status().Device, " through ")
-	reason, volatile := phone.StoreIsVolatile(d.root(), device)
+	reason, volatile := phone.StoreIsVolatile(d.root(), d.mailbox.Modem.Status().Path)
 	if volatile {
 		d.config.Log.Info().Str("reason", reason).Msg("keeping the store ME in the state folder; --me-store modem turns that off")
 	}
